@@ -1,0 +1,37 @@
+"""Clear electricity auctions with non-convex bids, and price them exactly.
+
+The names exported here are the public interface. The subpackages are not.
+"""
+
+from importlib.metadata import version
+
+from clearprice.clearing import Allocation, clear
+from clearprice.errors import ClearpriceError, ClearpriceWarning, InfeasibleError, InputError, SolverError
+from clearprice.formats import read, write
+from clearprice.market import Market
+from clearprice.model import build
+from clearprice.settlement import settle
+from clearprice.study import Comparison, Outcome, Pricing, compare, price, prices
+
+__version__ = version("clearprice")
+
+__all__ = [
+    "Allocation",
+    "ClearpriceError",
+    "ClearpriceWarning",
+    "Comparison",
+    "InfeasibleError",
+    "InputError",
+    "Market",
+    "Outcome",
+    "Pricing",
+    "SolverError",
+    "build",
+    "clear",
+    "compare",
+    "price",
+    "prices",
+    "read",
+    "settle",
+    "write",
+]

@@ -1,0 +1,3 @@
+from clearprice.cli import main
+
+main()

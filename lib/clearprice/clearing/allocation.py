@@ -1,0 +1,116 @@
+"""Clear a market: the dispatch of greatest welfare, audited, with a proven bound."""
+
+import math
+import time
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from clearprice.clearing.audit import audit
+from clearprice.clearing.price_then_fix import is_within, price_then_fix
+from clearprice.errors import ClearpriceWarning, InputError, SolverError, itemise
+from clearprice.hull import Equilibrium, convex_hull, equilibrium
+from clearprice.market import Market
+from clearprice.model import Auction, Schedules
+from clearprice.solver import solver_named
+
+DEFAULT_GAP = 1e-6
+DEFAULT_TIME_LIMIT = 600.0
+
+
+@dataclass(frozen=True, eq=False)
+class Workings:
+    """What pricing and settlement reuse from clearing."""
+
+    auction: Auction
+    schedules: list[Schedules]
+    hull: Equilibrium
+    hull_seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """A feasible dispatch of a market. No dispatch has more welfare than `welfare_bound`."""
+
+    market: Market
+    welfare: float
+    welfare_bound: float
+    solver: str
+    seconds: float
+    _workings: Workings = field(repr=False)
+
+    @property
+    def dispatch(self) -> pd.DataFrame:
+        """One row for each participant, node and period: `quantity` in MW, sales positive, and `on`."""
+        return _dispatch_table(self._workings.auction, self._workings.schedules)
+
+    @property
+    def gap(self) -> float:
+        """The distance from the bound, as a share of the welfare (or of 1, if that is smaller)."""
+        return (self.welfare_bound - self.welfare) / max(abs(self.welfare), 1.0)
+
+
+def clear(
+    market: Market, *, gap: float = DEFAULT_GAP, time_limit: float = DEFAULT_TIME_LIMIT, solver: str = "highs"
+) -> Allocation:
+    """The dispatch of greatest welfare, proven to the relative `gap`.
+
+    After `time_limit` seconds the best dispatch so far is returned with a ClearpriceWarning; if there
+    is none yet, the search goes on to the first. Raises InfeasibleError if the market cannot balance.
+    """
+    check_limits(gap, time_limit)
+    began, engine = time.monotonic(), solver_named(solver)
+    auction = Auction(market)
+    hull = equilibrium(auction, [convex_hull(group) for group in auction.groups], engine)
+    hull_seconds = time.monotonic() - began
+    best, bound = price_then_fix(auction, hull, engine, gap, began + time_limit)
+    _require_sound(auction, best.schedules, -best.cost)
+
+    workings = Workings(auction, best.schedules, hull, hull_seconds)
+    allocation = Allocation(market, 0 - best.cost, 0 - bound, solver, time.monotonic() - began, workings)
+    if not is_within(gap, best.cost, bound):
+        message = (
+            f"the time limit of {time_limit:g} s was reached: the dispatch is feasible and within "
+            f"{best.cost - bound:,.2f} of the optimum, a gap of {allocation.gap:.2e} where {gap:g} was asked"
+        )
+        warnings.warn(message, ClearpriceWarning, stacklevel=2)
+    return allocation
+
+
+def check_limits(gap: float, time_limit: float) -> None:
+    if not (isinstance(gap, Real) and 0 <= gap < 1):
+        raise InputError(f"the gap is {gap!r}, not a share from 0 to below 1, such as 1e-6")
+    if not (isinstance(time_limit, Real) and time_limit >= 0):
+        raise InputError(f"the time limit is {time_limit!r}, not a number of seconds")
+
+
+def _require_sound(auction: Auction, schedules: Sequence[Schedules], welfare: float) -> None:
+    report = audit(auction.market, _dispatch_table(auction, schedules))
+    turnover = sum(float(np.abs(group.cost).sum()) for group in schedules)
+    faults = list(report.violations)
+    if not math.isclose(report.welfare, welfare, abs_tol=1e-7 * turnover + 1e-4):
+        faults.append(f"the tables give a welfare of {report.welfare:,.4f}, and the model {welfare:,.4f}")
+    if faults:
+        raise SolverError(f"the dispatch failed its audit:\n{itemise(faults)}")
+
+
+def _dispatch_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataFrame:
+    goods, tables = auction.goods, []
+    for group, own in zip(auction.groups, schedules, strict=True):
+        member, good = group.footprint()
+        node, period = np.divmod(good, goods.periods)
+        energy = (own.injection - auction.firm_demand(group))[member, good]
+        committed = group.committed(own.binaries)
+        table = {
+            "participant": np.array(group.names, object)[member],
+            "node": np.array(goods.nodes, object)[node],
+            "period": period + 1,
+            "quantity": energy / goods.hours + 0.0,
+            "on": pd.array([None] * len(good) if committed is None else committed[member, period], "boolean"),
+        }
+        tables.append(pd.DataFrame(table))
+    return pd.concat(tables, ignore_index=True)

@@ -1,0 +1,203 @@
+"""The command line."""
+
+import json
+import math
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+import clearprice as cp
+from clearprice.clearing import DEFAULT_GAP, DEFAULT_TIME_LIMIT
+from clearprice.formats.catalogue import catalogue
+from clearprice.pricing import RULES
+from clearprice.study import DEFAULT_RULES
+from clearprice.study.results import totals
+from clearprice.study.saving import check_destination, price_rows, save_run
+from clearprice.terminal import print_table, progress
+
+app = typer.Typer(
+    help="Clear an electricity auction with non-convex bids, and price it exactly.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+Case = Annotated[
+    str,
+    typer.Argument(
+        metavar="CASE",
+        help="Market tables (a folder or an .xlsx), a pglib-uc .json, or a name that `cases` lists.",
+    ),
+]
+Periods = Annotated[int | None, typer.Option(metavar="N", help="Keep only the first N periods.")]
+NoReserves = Annotated[bool, typer.Option("--no-reserves", help="Drop the case's reserve requirement.")]
+Formulation = Annotated[Literal["tight", "plain"], typer.Option(help="The formulation that elmp relaxes.")]
+Gap = Annotated[float, typer.Option(metavar="G", help="The relative gap to which the dispatch is proven.")]
+TimeLimit = Annotated[
+    float, typer.Option(metavar="S", help="Seconds, after which the best dispatch so far stands.")
+]
+Solver = Annotated[Literal["highs", "gurobi"], typer.Option(help="The LP and MILP solver.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results to this folder.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(cp.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Options that come before a command."""
+
+
+@app.command()
+def compare(
+    case: Case,
+    rules: Annotated[str, typer.Option(metavar="A,B", help="Pricing rules, joined by commas.")] = ",".join(
+        DEFAULT_RULES
+    ),
+    periods: Periods = None,
+    no_reserves: NoReserves = False,
+    formulation: Formulation = "tight",
+    gap: Gap = DEFAULT_GAP,
+    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
+    solver: Solver = "highs",
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Clear once, then price and settle under each rule."""
+    options: dict[str, Any] = {
+        "formulation": formulation,
+        "gap": gap,
+        "time_limit": time_limit,
+        "solver": solver,
+    }
+    with progress():
+        market = _read(case, periods, no_reserves, out)
+        comparison = cp.compare(market, rules, **options)
+        outcomes = list(comparison.outcomes.values())
+        _save(out, market, outcomes, case, periods, no_reserves, options)
+    records, allocation = [totals(outcome) for outcome in outcomes], comparison.allocation
+    if as_json:
+        _print_json(records)
+        return
+    print(f"{repr(market).strip('<>')}, cleared in {allocation.seconds:.1f} s")
+    print(f"Welfare {allocation.welfare:,.2f}, at most {allocation.welfare_bound:,.2f}\n")
+    print_table([{k: v for k, v in record.items() if not k.startswith("welfare")} for record in records])
+
+
+@app.command()
+def prices(
+    case: Case,
+    rule: Annotated[str, typer.Option(metavar="R", help="The pricing rule.")],
+    periods: Periods = None,
+    no_reserves: NoReserves = False,
+    formulation: Formulation = "tight",
+    gap: Gap = DEFAULT_GAP,
+    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
+    solver: Solver = "highs",
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Give one rule's prices, solving only what it needs: chp and elmp need no dispatch."""
+    options: dict[str, Any] = {
+        "formulation": formulation,
+        "gap": gap,
+        "time_limit": time_limit,
+        "solver": solver,
+    }
+    with progress():
+        market = _read(case, periods, no_reserves, out)
+        result = cp.prices(market, rule, **options)
+        _save(out, market, [result], case, periods, no_reserves, options)
+    rows = price_rows(result).to_dict("records")
+    if as_json:
+        _print_json(totals(result) | {"prices": rows})
+        return
+    print(
+        f"Mean {rule} price {result.mean_price:,.4f} per MWh; welfare at most {result.welfare_bound:,.2f}\n"
+    )
+    print_table(rows, decimals=4)
+
+
+@app.command()
+def convert(
+    case: Case,
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="A folder, or a workbook ending in .xlsx.")],
+    periods: Periods = None,
+    no_reserves: NoReserves = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace market tables already at OUT.")
+    ] = False,
+) -> None:
+    """Write any case as market tables, losing nothing."""
+    with progress():
+        market = _read(case, periods, no_reserves)
+        cp.write(market, out, overwrite=overwrite)
+    print(f"{repr(market).strip('<>')}, written to {out}")
+
+
+@app.command()
+def cases(as_json: Json = False) -> None:
+    """List the cases that can be given by name."""
+    if as_json:
+        _print_json([{"case": name} for name in catalogue()])
+    else:
+        print(*catalogue(), sep="\n")
+
+
+@app.command()
+def rules(as_json: Json = False) -> None:
+    """List the pricing rules."""
+    records = [{"rule": r.name, "description": r.title, "minimises": r.minimises} for r in RULES.values()]
+    (_print_json if as_json else print_table)(records)
+
+
+def _read(case: str, periods: int | None, no_reserves: bool, out: Path | None = None) -> cp.Market:
+    if out is not None:
+        check_destination(out)
+    return cp.read(case, periods=periods, reserves=not no_reserves)
+
+
+def _save(
+    out: Path | None,
+    market: cp.Market,
+    results: Sequence[cp.Pricing],
+    case: str,
+    periods: int | None,
+    no_reserves: bool,
+    options: dict[str, Any],
+) -> None:
+    if out is not None:
+        asked = {
+            "case": case,
+            "rules": [r.rule for r in results],
+            "periods": periods,
+            "reserves": not no_reserves,
+        }
+        # JSON has no infinity, so "no limit" is null.
+        save_run(out, market, results, asked | {k: None if v == math.inf else v for k, v in options.items()})
+
+
+def _print_json(value: object) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def main() -> None:
+    # Python would hold an interrupt back until the solver returns. Dying at once is safe, since output
+    # is written only at the end, with interrupts deferred.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        app()
+    except cp.ClearpriceError as error:
+        sys.exit(f"Error: {error}")

@@ -1,0 +1,43 @@
+"""Decode a text file, however it was saved."""
+
+import codecs
+import warnings
+from pathlib import Path
+
+from clearprice.errors import ClearpriceWarning, InputError
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_text(path: Path) -> str:
+    """The file as UTF-8, -16 or -32, or failing those as Windows-1252, with a warning."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = "\0" if encoding else _legacy_text(path, data)
+    if "\0" in text:
+        raise InputError(f"{path}: not text in a known encoding; save it as UTF-8")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _legacy_text(path: Path, data: bytes) -> str:
+    if b"\0" not in data:
+        message = f"{path}: not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8"
+        warnings.warn(message, ClearpriceWarning, stacklevel=2)
+    # Windows reads the five bytes that the code page leaves out as Latin-1, which keeps names apart.
+    table = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
+    return data.decode("latin-1").translate(table)

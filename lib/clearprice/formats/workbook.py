@@ -1,0 +1,124 @@
+"""Market tables as the sheets of an .xlsx workbook. The sheet `market` lists the settings."""
+
+import io
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+import pandas as pd
+from openpyxl.cell import WriteOnlyCell
+
+from clearprice.errors import InputError, warn_ignored
+from clearprice.formats.decimals import with_plain_numbers
+from clearprice.formats.grid import Row, check_unread, contents_of, frame_of, is_blank, market_of, table_named
+from clearprice.formats.publish import publish_folder
+from clearprice.market import Market
+from clearprice.market.cells import header_key
+from clearprice.market.faults import Faults
+
+SETTINGS_SHEET = "market"
+MAX_UNPACKED_BYTES = 1_000_000_000
+MAX_SHEET_ROWS = 1_048_576
+
+
+def read_workbook(path: Path) -> Market:
+    faults = Faults({"market": str(path)})
+    tables: dict[str, pd.DataFrame | None] = {}
+    settings, unread = {}, {}
+    try:
+        data = io.BytesIO(path.read_bytes())
+        if sum(member.file_size for member in zipfile.ZipFile(data).infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(f"{path}: unpacks to more than {MAX_UNPACKED_BYTES:,} bytes; use CSV files")
+        values, formulas = (
+            openpyxl.load_workbook(data, read_only=True, data_only=only) for only in (True, False)
+        )
+        for title in values.sheetnames:
+            source = f"{path}, sheet {title}"
+            rows = _rows(values[title], formulas[title], source, faults)
+            if header_key(title) == SETTINGS_SHEET:
+                faults.sources["settings"] = source
+                settings = _settings(rows, faults)
+            elif (table := table_named(title)) in tables:
+                faults.add(source, "holds the same table as another sheet: remove one")
+            elif table:
+                faults.sources[table] = source
+                frame = frame_of(table, _padded(rows), faults)
+                tables[table] = None if frame is None else with_plain_numbers(table, frame, ".", faults)
+            else:
+                unread[source] = title
+    except InputError:
+        raise
+    # openpyxl passes on whatever the zip and XML libraries raise, and does so while rows are read.
+    except (OSError, zipfile.BadZipFile, KeyError, ValueError, SyntaxError, TypeError) as error:
+        raise InputError(f"{path}: not a workbook that can be read: {error}") from None
+    warn_ignored(path, "sheets", check_unread(unread, tables, faults))
+    return market_of(tables, settings, faults)
+
+
+def _rows(values: Any, formulas: Any, source: str, faults: Faults) -> Iterator[Row]:
+    for sheet in (values, formulas):
+        sheet.reset_dimensions()  # some programs state a wrong size, which would cut the sheet short
+    pairs = zip(values.iter_rows(), formulas.iter_rows(values_only=True), strict=True)
+    for number, (cells, written) in enumerate(pairs, 1):
+        for cell, formula in zip(cells, written, strict=True):
+            if cell.value is None and formula is not None and cell.data_type == "n":
+                cause = "the formula has no saved value; open the workbook in a spreadsheet and save it"
+                faults.add(source, cause, number, cell.column_letter)
+            elif cell.data_type == "e":
+                faults.add(source, f"the cell holds the error {cell.value}", number, cell.column_letter)
+        yield number, [cell.value for cell in cells]
+
+
+def _padded(rows: Iterable[Row]) -> Iterator[Row]:
+    """A sheet does not store the empty cells at the end of a row."""
+    width = 0
+    for number, cells in rows:
+        width = max(width, len(cells))
+        yield number, [*cells, *[None] * (width - len(cells))]
+
+
+def _settings(rows: Iterable[Row], faults: Faults) -> dict[str, Any]:
+    settings = {}
+    for number, cells in rows:
+        content = [cell for cell in cells if not is_blank(cell)]
+        if len(content) < 2 or str(content[0]).startswith("#") or header_key(content[1]) == "value":
+            continue
+        if str(content[0]) in settings:
+            faults.add("settings", f"{content[0]!r} appears twice", number)
+        settings[str(content[0])] = content[1]
+    return settings
+
+
+def write_workbook(market: Market, path: Path, overwrite: bool) -> None:
+    if path.exists() and not overwrite:
+        raise FileExistsError(path)
+    tables, settings = contents_of(market)
+    for name, table in tables.items():
+        if len(table) >= MAX_SHEET_ROWS:
+            raise InputError(f"{name} has {len(table):,} rows, more than a sheet holds: write a folder")
+    workbook = openpyxl.Workbook(write_only=True)
+    for name, table in tables.items():
+        _write_sheet(
+            workbook.create_sheet(name), list(table.columns), table.astype(object).to_numpy().tolist()
+        )
+    _write_sheet(workbook.create_sheet(SETTINGS_SHEET), ["setting", "value"], list(settings.items()))
+    content = io.BytesIO()
+    workbook.save(content)
+    publish_folder(path.parent, {path.name: content.getvalue()})
+
+
+def _write_sheet(sheet: Any, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    def cell_of(value: Any) -> Any:
+        if not isinstance(value, str | float) or pd.isna(value):
+            return None if pd.isna(value) else value
+        # Left to itself, openpyxl takes a name like =x for a formula, and drops a float's last digit.
+        cell = WriteOnlyCell(sheet, str(value))
+        cell.data_type = "s" if isinstance(value, str) else "n"
+        return cell
+
+    sheet.freeze_panes = "A2"
+    sheet.append(header)
+    for row in rows:
+        sheet.append([cell_of(value) for value in row])

@@ -1,0 +1,94 @@
+"""Clear a market of convex stand-ins, and read the prices off its balance rows."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from clearprice.arrays import Floats
+from clearprice.errors import SolverError
+from clearprice.hull.balance import BALANCED, check_balance
+from clearprice.hull.master import Master
+from clearprice.hull.opening import opening_prices
+from clearprice.hull.stand_in import Hull, StandIn
+from clearprice.model import Auction, Form, Participants
+from clearprice.response import best_response
+from clearprice.solver import NoOptimumError, Solver
+
+log = logging.getLogger("clearprice")
+
+# Relative. The search aims at the first, and its result stands only if it meets the second.
+AIM, CERTIFIED = 1e-11, 1e-9
+FIRST_BOX = 0.02  # of the mean opening price
+SHRINK = 0.7
+# By how much the box may grow before it is worth asking whether any price balances the market.
+SUSPICIOUS_GROWTH = 1e3
+MOST_ROUNDS = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """Prices of a convex market, with their certificate.
+
+    `cost` is that of a balanced mixture of schedules, and no such mixture costs less than `bound`,
+    the Lagrangian dual value at `prices`. The two meet, so both are optimal.
+    """
+
+    prices: Floats
+    bound: float
+    cost: float
+
+
+def equilibrium(auction: Auction, stand_ins: Sequence[StandIn], solver: Solver) -> Equilibrium:
+    """One LP if every stand-in is explicit, and column generation if any is a hull."""
+    forms = [stand_in for stand_in in stand_ins if isinstance(stand_in, Form)]
+    if groups := [stand_in.group for stand_in in stand_ins if isinstance(stand_in, Hull)]:
+        return _generate_columns(auction, forms, groups, solver)
+    log.info("Solving the pricing LP")
+    try:
+        optimum = solver(auction.assemble(forms)).optimise()
+    except NoOptimumError:
+        check_balance(auction, solver)
+        raise SolverError("the pricing LP is infeasible by the solver's tolerance") from None
+    return Equilibrium(optimum.duals[: len(auction.goods)], optimum.cost, optimum.cost)
+
+
+def _generate_columns(
+    auction: Auction, forms: Sequence[Form], groups: Sequence[Participants], solver: Solver
+) -> Equilibrium:
+    """Dantzig-Wolfe decomposition, with the prices held in a box around the best so far.
+
+    The box shrinks after a step that fails. It doubles, where its edge binds, after one that succeeds.
+    """
+    members = sum(map(len, groups))
+    master = Master(auction, forms, members, solver)
+    centre, bound = opening_prices(auction, solver), -np.inf
+    first_radius = FIRST_BOX * (np.abs(centre).mean() or 1.0)
+    radius, may_be_infeasible = np.full(len(centre), first_radius), True
+    master.offer([best_response(group, centre, solver) for group in groups], 0)
+
+    for round_ in range(1, MOST_ROUNDS):
+        mixture = master.solve(centre - radius, centre + radius)
+        responses = [best_response(group, mixture.prices, solver) for group in groups]
+        profits = np.concatenate([response.profit(mixture.prices) for response in responses])
+        dual_value = mixture.cost - float(np.sum(profits - mixture.profits))
+        # Against the turnover too, since costs and values may cancel to nothing.
+        size = max(abs(mixture.cost), 1e-3 * float(np.abs(profits).sum()), 1e-3)
+        added = master.offer(responses, AIM * size / members)
+        succeeded = dual_value > bound or not added
+        if succeeded:
+            centre, bound = mixture.prices, dual_value
+        gap = (mixture.cost - bound) / size
+        log.info("Convex hull prices: round %d, relative gap %.1e", round_, gap)
+
+        binding = np.abs(mixture.shortage) > BALANCED
+        if not binding.any() and (gap <= AIM or not added):
+            if gap > CERTIFIED:
+                break
+            return Equilibrium(centre, bound, mixture.cost)
+        radius = np.where(binding, 2 * radius, radius) if succeeded else SHRINK * radius
+        if may_be_infeasible and radius.max() > SUSPICIOUS_GROWTH * first_radius:
+            check_balance(auction, solver)
+            may_be_infeasible = False
+    raise SolverError(f"column generation stopped at a relative gap of {gap:.1e}, short of {CERTIFIED:g}")

@@ -1,0 +1,186 @@
+"""The immutable market."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+
+from clearprice.errors import InputError
+from clearprice.market.cells import typed_table
+from clearprice.market.checks import ROUNDING, check_tables, greatest_outputs
+from clearprice.market.faults import Faults
+from clearprice.market.schema import MAX_PERIODS, PARTICIPANT_COLUMNS, SETTINGS, TABLES
+
+
+class Market:
+    """The bids of one auction, validated and immutable.
+
+    Each table is a DataFrame with the columns in docs/market-tables.md, and each is optional.
+    `periods` defaults to the last period that a table names. Reading a table gives a copy;
+    `replace` makes a changed market.
+    """
+
+    __slots__ = ("_settings", "_tables")
+    _settings: dict[str, Any]
+    _tables: dict[str, pd.DataFrame]
+
+    def __init__(
+        self,
+        *,
+        bids: pd.DataFrame | None = None,
+        units: pd.DataFrame | None = None,
+        offers: pd.DataFrame | None = None,
+        startup_costs: pd.DataFrame | None = None,
+        blocks: pd.DataFrame | None = None,
+        reserves: pd.DataFrame | None = None,
+        periods: int | None = None,
+        period_hours: float = 1.0,
+        price_floor: float = -500.0,
+        price_cap: float = 4000.0,
+        _faults: Faults | None = None,
+    ) -> None:
+        raw = dict(zip(TABLES, (bids, units, offers, startup_costs, blocks, reserves), strict=True))
+        settings = dict(zip(SETTINGS, (periods, period_hours, price_floor, price_cap), strict=True))
+        faults = _faults or Faults()  # a reader passes its own, which know its files
+        for name, table in raw.items():
+            if not (table is None or isinstance(table, pd.DataFrame)):
+                raise InputError(f"{name} must be a pandas DataFrame, not {type(table).__name__}")
+        tables = {name: typed_table(name, table, faults) for name, table in raw.items()}
+        _check_settings(settings, faults)
+        faults.raise_any()
+
+        check_tables(tables, faults)
+        if all(tables[name].empty for name in PARTICIPANT_COLUMNS):
+            faults.add("market", "there are no bids, units or blocks")
+        timed = {name: table for name, table in tables.items() if "period" in table}
+        if periods is None:
+            periods = max(int(t["period"].fillna(1).to_numpy(int).max(initial=1)) for t in timed.values())
+        for name, table in timed.items():
+            late = table[table["period"].fillna(1) > periods]
+            faults.add_rows(name, late, "period", lambda r: f"{r.period} is past the last period, {periods}")
+        faults.raise_any()
+
+        self._tables = {name: table.reset_index(drop=True) for name, table in tables.items()}
+        self._settings = {
+            name: int(periods) if name == "periods" else float(value or 0) for name, value in settings.items()
+        }
+
+    @property
+    def bids(self) -> pd.DataFrame:
+        """Divisible steps to buy or sell."""
+        return self._tables["bids"].copy()
+
+    @property
+    def units(self) -> pd.DataFrame:
+        """Generators that are committed on or off."""
+        return self._tables["units"].copy()
+
+    @property
+    def offers(self) -> pd.DataFrame:
+        """The units' cost steps."""
+        return self._tables["offers"].copy()
+
+    @property
+    def startup_costs(self) -> pd.DataFrame:
+        """The units' start-up costs after longer times offline."""
+        return self._tables["startup_costs"].copy()
+
+    @property
+    def blocks(self) -> pd.DataFrame:
+        """Orders that are accepted over all their periods together."""
+        return self._tables["blocks"].copy()
+
+    @property
+    def reserves(self) -> pd.DataFrame:
+        """The spinning reserve required in each period."""
+        return self._tables["reserves"].copy()
+
+    @property
+    def periods(self) -> int:
+        return int(self._settings["periods"])
+
+    @property
+    def period_hours(self) -> float:
+        return float(self._settings["period_hours"])
+
+    @property
+    def price_floor(self) -> float:
+        return float(self._settings["price_floor"])
+
+    @property
+    def price_cap(self) -> float:
+        return float(self._settings["price_cap"])
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        """The nodes, in order of first mention."""
+        mentions = pd.concat([self._tables[name]["node"] for name in PARTICIPANT_COLUMNS])
+        return tuple(mentions.unique())
+
+    def replace(self, **changes: Any) -> "Market":
+        """A market with the given tables or settings in place of this one's."""
+        arguments: dict[str, Any] = {**self._tables, **self._settings, **changes}
+        return Market(**arguments)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Market) and fingerprint(self) == fingerprint(other)
+
+    def __hash__(self) -> int:
+        return hash(fingerprint(self))
+
+    def __repr__(self) -> str:
+        counts = {
+            "unit": len(self._tables["units"]),
+            "bidder": self._tables["bids"]["participant"].nunique(),
+            "block": self._tables["blocks"]["block"].nunique(),
+            "node": len(self.nodes),
+            "period": self.periods,
+        }
+        parts = [f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count]
+        return f"<Market of {', '.join(parts)} of {self.period_hours:g} h>"
+
+
+def _check_settings(settings: Mapping[str, Any], faults: Faults) -> None:
+    def is_number(value: object) -> bool:
+        return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+    periods, hours, floor, cap = (settings[name] for name in SETTINGS)
+    if periods is not None and not (
+        is_number(periods) and isinstance(periods, Integral) and 1 <= int(periods) <= MAX_PERIODS
+    ):
+        faults.add("settings", f"periods is {periods!r}, not a whole number from 1 to {MAX_PERIODS:,}")
+    if not (is_number(hours) and hours > 0):
+        faults.add("settings", f"period_hours is {hours!r}, not a number above 0")
+    if not (is_number(floor) and is_number(cap) and floor < cap):
+        faults.add("settings", f"price_floor ({floor!r}) must be a number below price_cap ({cap!r})")
+
+
+def first_periods(market: Market, periods: int) -> Market:
+    """The market cut off after `periods`. A block that runs past the cut keeps its earlier rows."""
+    if isinstance(periods, bool) or not isinstance(periods, Integral) or not 1 <= periods <= market.periods:
+        raise InputError(f"periods is {periods!r}, but the case has periods 1 to {market.periods}")
+    tables = {
+        name: table[table["period"].fillna(1) <= periods]
+        for name in TABLES
+        if "period" in (table := getattr(market, name))
+    }
+    # A unit that can only run after the cut has no part in the shorter market.
+    units = market.units
+    usable = units["unit"].map(greatest_outputs(tables["offers"])) >= units["min_output"] - ROUNDING
+    tables |= {"units": units, "startup_costs": market.startup_costs}
+    for name in ("units", "offers", "startup_costs"):
+        tables[name] = tables[name][tables[name]["unit"].isin(units["unit"][usable])]
+    return market.replace(periods=periods, **tables)
+
+
+def fingerprint(market: Market) -> str:
+    """A SHA-256 of the market's content, the same whichever format it was read from."""
+    digest = hashlib.sha256(repr([getattr(market, name) for name in SETTINGS]).encode())
+    for name in TABLES:
+        table = getattr(market, name)
+        if not table.empty:
+            digest.update(f"{name}\n{table.to_csv(index=False, lineterminator=chr(10))}".encode())
+    return digest.hexdigest()

@@ -1,0 +1,88 @@
+"""The market tables: each column's type, unit, default and meaning.
+
+Validation, the readers, the writers and a test of the docs all work from these schemas.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+FORMAT_VERSION = 1
+MAX_PERIODS = 10_000
+# Past this size, a solver's absolute tolerances are lost in rounding.
+MAX_MAGNITUDE = 1e12
+
+Kind = Literal["name", "side", "period", "number", "flag"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column is required if it must be in the header, and its cells may be empty if it has a default."""
+
+    name: str
+    kind: Kind
+    unit: str = ""
+    required: bool = True
+    default: float | None = None
+    least: float = -MAX_MAGNITUDE
+    most: float = MAX_MAGNITUDE
+
+
+def _optional(name: str, unit: str, default: float, least: float = 0, most: float = MAX_MAGNITUDE) -> Column:
+    return Column(name, "number", unit, required=False, default=default, least=least, most=most)
+
+
+_NODE = Column("node", "name")
+_SIDE = Column("side", "side")
+_UNIT = Column("unit", "name")
+_PERIOD = Column("period", "period")
+_QUANTITY = Column("quantity", "number", "MW", least=0)
+_PRICE = Column("price", "number", "per MWh")
+
+TABLES: dict[str, tuple[Column, ...]] = {
+    "bids": (
+        Column("participant", "name"),
+        _SIDE,
+        _NODE,
+        _PERIOD,
+        _QUANTITY,
+        Column("price", "number", "per MWh", default=math.nan),
+    ),
+    "units": (
+        _UNIT,
+        _NODE,
+        _optional("min_output", "MW", 0),
+        _optional("no_load_cost", "per hour", 0, least=-MAX_MAGNITUDE),
+        _optional("startup_cost", "per start", 0),
+        _optional("min_up", "hours", 0),
+        _optional("min_down", "hours", 0),
+        _optional("ramp_up", "MW per hour", math.inf),
+        _optional("ramp_down", "MW per hour", math.inf),
+        _optional("startup_limit", "MW", math.inf),
+        _optional("shutdown_limit", "MW", math.inf),
+        Column("must_run", "flag", required=False, default=0),
+        _optional("initial_status", "hours", math.nan, least=-MAX_MAGNITUDE),
+        _optional("initial_output", "MW", math.nan),
+    ),
+    "offers": (_UNIT, Column("period", "period", default=math.nan), _QUANTITY, _PRICE),
+    "startup_costs": (
+        _UNIT,
+        Column("hours_offline", "number", "hours", least=0),
+        Column("cost", "number", "per start", least=0),
+    ),
+    "blocks": (
+        Column("block", "name"),
+        _SIDE,
+        _NODE,
+        _PERIOD,
+        _QUANTITY,
+        _PRICE,
+        _optional("min_ratio", "share", 1, most=1),
+    ),
+    "reserves": (_PERIOD, _QUANTITY),
+}
+
+# The column that names the participant, in each table that declares participants.
+PARTICIPANT_COLUMNS = {"bids": "participant", "units": "unit", "blocks": "block"}
+
+SETTINGS = ("periods", "period_hours", "price_floor", "price_cap")

@@ -1,0 +1,19 @@
+"""Participants as feasible sets, costs and injections, and the assembler that joins them."""
+
+from clearprice.model.auction import Auction, schedules_at
+from clearprice.model.form import FREE, Binaries, Form, Schedules
+from clearprice.model.participants import Formulation, Participants, checked_formulation
+from clearprice.model.welfare import build
+
+__all__ = [
+    "FREE",
+    "Auction",
+    "Binaries",
+    "Form",
+    "Formulation",
+    "Participants",
+    "Schedules",
+    "build",
+    "checked_formulation",
+    "schedules_at",
+]

@@ -1,0 +1,82 @@
+"""Bidders: divisible steps to buy or sell."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from clearprice.arrays import Ints
+from clearprice.model.form import Binaries, Form
+from clearprice.model.goods import Goods
+from clearprice.model.participants import Formulation, Participants
+from clearprice.solver import Programme
+
+
+class Bidders(Participants):
+    """Each step is a column in MW. Firm supply is a step fixed at its quantity, at no cost.
+
+    Firm demand has no value and no choice, so it is no part of a bidder's feasible set: it is kept
+    apart, as `firm_demand`, in MWh by bidder and good.
+    """
+
+    kind = "bidder"
+    relaxation_is_hull = True
+
+    def __init__(self, bids: pd.DataFrame, goods: Goods) -> None:
+        owner, names = pd.factorize(bids["participant"])
+        selling = (bids["side"] == "sell").to_numpy()
+        sells, buys = (np.bincount(owner[rows], minlength=len(names)) > 0 for rows in (selling, ~selling))
+        super().__init__(goods, names, np.where(sells & buys, "both", np.where(sells, "sell", "buy")), 0)
+
+        good, quantity, firm = (
+            goods.of_rows(bids),
+            bids["quantity"].to_numpy(),
+            bids["price"].isna().to_numpy(),
+        )
+        self._pairs: Ints = owner * len(goods) + good
+        demand = firm & ~selling
+        self.firm_demand = sparse.csr_array(
+            (quantity[demand] * goods.hours, (owner[demand], good[demand])), shape=(len(self), len(goods))
+        )
+        steps = ~demand
+        self._good = good[steps]
+        self._sign = np.where(selling, 1.0, -1.0)[steps]
+        energy = self._sign * goods.hours
+        self._form = Form(
+            Programme.box(
+                energy * bids["price"].fillna(0).to_numpy()[steps], (quantity * firm)[steps], quantity[steps]
+            ),
+            sparse.csc_array((energy, (self._good, np.arange(len(energy)))), shape=(len(goods), len(energy))),
+            owner[steps].astype(np.int64),
+            self.shape,
+        )
+
+    def form(self, binaries: Binaries | None = None, formulation: Formulation = "tight") -> Form:
+        return self._form
+
+    def footprint(self) -> tuple[Ints, Ints]:
+        return np.divmod(np.unique(self._pairs), len(self.goods))
+
+    @cached_property
+    def _steps_of(self) -> dict[Any, Ints]:
+        return dict(pd.Series(self._form.owner).groupby(self._form.owner).indices)  # type: ignore[arg-type]
+
+    def build(self, block: Any, member: int, formulation: Formulation) -> None:
+        import pyomo.environ as pyo
+
+        programme = self._form.programme
+        steps = dict(enumerate(self._steps_of.get(member, ()), 1))
+        block.accepted = pyo.Var(
+            list(steps),
+            bounds=lambda _, k: (float(programme.lower[steps[k]]), float(programme.upper[steps[k]])),
+        )
+        block.cost = pyo.Expression(
+            expr=sum(float(programme.cost[j]) * block.accepted[k] for k, j in steps.items())
+        )
+        injection: dict[tuple[str, int], Any] = {}
+        for k, j in steps.items():
+            good = self.goods.label(self._good[j])
+            injection[good] = injection.get(good, 0) + float(self._sign[j]) * block.accepted[k]
+        block.injection = pyo.Expression(list(injection), initialize=injection)

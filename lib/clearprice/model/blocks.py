@@ -1,0 +1,57 @@
+"""Block orders: one acceptance ratio over several periods."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from clearprice.arrays import Bools, Ints
+from clearprice.model.form import Binaries
+from clearprice.model.goods import Goods
+from clearprice.model.participants import Formulation, PyomoParticipants
+
+
+class Blocks(PyomoParticipants):
+    """A block is rejected, or accepted at a ratio from `min_ratio` to 1. Its binary is `accepted`."""
+
+    kind = "block"
+    relaxation_is_hull = True
+    idle_when_off = True
+
+    def __init__(self, blocks: pd.DataFrame, goods: Goods) -> None:
+        owner, names = pd.factorize(blocks["block"])
+        first = blocks.drop_duplicates("block")
+        super().__init__(goods, names, first["side"], 1)
+        energy = np.where(blocks["side"] == "sell", 1.0, -1.0) * blocks["quantity"].to_numpy() * goods.hours
+        self.min_ratio = first["min_ratio"].to_numpy()
+        # The injection and the cost of each block when it is accepted in full.
+        self.energy = sparse.csr_array(
+            (energy, (owner, goods.of_rows(blocks))), shape=(len(self), len(goods))
+        )
+        self.cost = np.bincount(owner, energy * blocks["price"].to_numpy(), len(self)).astype(float)
+
+    def build(self, block: Any, member: int, formulation: Formulation) -> None:
+        import pyomo.environ as pyo
+
+        min_ratio = float(self.min_ratio[member])
+        # With no minimum ratio the block is convex, and fixing its binary must not take away a choice.
+        block.accepted = pyo.Var(domain=pyo.Binary, bounds=(int(min_ratio == 0), 1))
+        block.ratio = pyo.Var(bounds=(0, 1))
+        block.only_if_accepted = pyo.Constraint(expr=block.ratio <= block.accepted)
+        block.minimum_ratio = pyo.Constraint(expr=block.ratio >= min_ratio * block.accepted)
+
+        rows = slice(*self.energy.indptr[member : member + 2])
+        injection = {
+            self.goods.label(good): float(energy) / self.goods.hours * block.ratio
+            for good, energy in zip(self.energy.indices[rows], self.energy.data[rows], strict=True)
+        }
+        block.injection = pyo.Expression(list(injection), initialize=injection)
+        block.cost = pyo.Expression(expr=float(self.cost[member]) * block.ratio)
+
+    def footprint(self) -> tuple[Ints, Ints]:
+        entries = self.energy.tocoo()
+        return entries.row.astype(np.int64), entries.col.astype(np.int64)
+
+    def committed(self, binaries: Binaries) -> Bools:
+        return np.repeat(binaries == 1, self.goods.periods, axis=1)

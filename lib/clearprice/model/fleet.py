@@ -1,0 +1,149 @@
+"""The units' tables as arrays, in periods and in output above the minimum."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from clearprice.arrays import Bools, Floats, Ints
+from clearprice.market import Market
+from clearprice.market.checks import ROUNDING
+
+OFF, ON, UNKNOWN = 0, 1, -1
+
+
+class Fleet(NamedTuple):
+    """Arrays by unit g, by [unit, period] counted from 0, by offer curve c, or by step.
+
+    Outputs are MW above the unit's minimum, and limits are finite.
+    """
+
+    hours: float
+    min_output: Floats  # [g]
+    min_up: Ints  # [g] periods, at least 1
+    min_down: Ints  # [g]
+    ramp_up: Floats  # [g] per period
+    ramp_down: Floats  # [g]
+    start_room: Floats  # [g] the most in the first period of a run
+    stop_room: Floats  # [g] the most in the last period of a run
+    initial: Ints  # [g] ON, OFF or UNKNOWN, before the first period
+    first_low: Floats  # [g] the least in the first period, for a unit that does not start in it
+    first_high: Floats  # [g] the most, likewise
+    room: Floats  # [g, t] the most
+    may_run: Bools  # [g, t]
+    may_rest: Bools  # [g, t]
+    first_start_cost: Floats  # [g, t] of a start with no shut-down before it; no start at t costs more
+    restart_cost: Floats  # [g, d] of a start after d periods offline
+    curve: Ints  # [g, t] the offer curve
+    floor_cost: Floats  # [c] of a period at minimum output
+    first_step: Ints  # [c] the curve's steps are first_step[c] up to first_step[c + 1]
+    step_top: Floats  # [step] the output at which it ends
+    step_price: Floats  # [step] per MWh, rising along a curve
+
+
+def fleet_of(market: Market) -> Fleet:
+    units, hours, period = market.units, market.period_hours, np.arange(market.periods)
+    column = {name: units[name].to_numpy(float) for name in units.columns.drop(["unit", "node"])}
+    minimum, status = column["min_output"], column["initial_status"]
+    initial = np.where(status > 0, ON, np.where(status < 0, OFF, UNKNOWN))
+
+    def periods_in(duration: Floats) -> Ints:
+        return np.clip(np.ceil(np.nan_to_num(duration) / hours - 1e-9), 0, market.periods).astype(np.int64)
+
+    curve, maximum, floor_cost, first_step, step_top, step_price = _offer_curves(market, units)
+    room = np.maximum(maximum - minimum[:, None], 0)
+    ramp_up, ramp_down = column["ramp_up"] * hours, column["ramp_down"] * hours
+    # As in pglib-uc, ramps also hold between zero above the minimum and the ends of a run.
+    start_room = np.maximum(np.minimum(column["startup_limit"] - minimum, ramp_up), 0)
+    stop_room = np.maximum(np.minimum(column["shutdown_limit"] - minimum, ramp_down), 0)
+    before = np.where(initial == ON, column["initial_output"] - minimum, np.nan)
+    first_low, first_high = np.fmax(before - ramp_down, 0), np.fmin(before + ramp_up, room[:, 0])
+
+    may_run = maximum >= minimum[:, None] - ROUNDING
+    may_run &= period >= periods_in((column["min_down"] + status) * (initial == OFF))[:, None]
+    may_run[:, 0] &= first_low <= first_high + ROUNDING
+    may_rest = period >= periods_in((column["min_up"] - status) * (initial == ON))[:, None]
+    may_rest &= column["must_run"][:, None] == 0
+    may_rest[:, 0] &= ~(before > stop_room + ROUNDING)
+
+    offline = np.where(initial == OFF, -status, np.where(initial == ON, 0, np.inf))
+    first_start_cost = _startup_costs(market, units, offline[:, None] + period * hours)
+    # A unit that can idle at no cost is convex. Holding it on keeps a solver's arbitrary choice
+    # between "off" and "on at zero" out of the prices that depend on the commitment.
+    costless = (minimum == 0) & (column["no_load_cost"] <= 0)
+    costless &= (initial != OFF) | (first_start_cost[:, -1] == 0)
+    may_rest &= ~(costless[:, None] & may_run)
+
+    span = room.max(axis=1)
+    return Fleet(
+        hours=hours,
+        min_output=minimum.copy(),
+        min_up=np.maximum(periods_in(column["min_up"]), 1),
+        min_down=np.maximum(periods_in(column["min_down"]), 1),
+        ramp_up=np.minimum(ramp_up, span),
+        ramp_down=np.minimum(ramp_down, span),
+        start_room=np.minimum(start_room, span),
+        stop_room=np.minimum(stop_room, span),
+        initial=initial.astype(np.int64),
+        first_low=np.clip(first_low, 0, np.maximum(first_high, 0)),
+        first_high=np.maximum(first_high, 0),
+        room=room,
+        may_run=may_run,
+        may_rest=may_rest,
+        first_start_cost=first_start_cost,
+        restart_cost=_startup_costs(market, units, np.tile(period * hours, (len(units), 1))),
+        curve=curve,
+        floor_cost=floor_cost,
+        first_step=first_step,
+        step_top=step_top,
+        step_price=step_price,
+    )
+
+
+def _startup_costs(market: Market, units: pd.DataFrame, hours_offline: Floats) -> Floats:
+    """The cost of a start after each [unit, i] of `hours_offline`."""
+    cost = np.zeros_like(hours_offline) + units["startup_cost"].to_numpy()[:, None]
+    colder = market.startup_costs
+    unit = pd.Index(units["unit"]).get_indexer(pd.Index(colder["unit"]))
+    reached = hours_offline[unit] >= colder["hours_offline"].to_numpy()[:, None] - 1e-9
+    np.maximum.at(cost, unit, reached * colder["cost"].to_numpy()[:, None])
+    return cost
+
+
+def _offer_curves(market: Market, units: pd.DataFrame) -> tuple[Ints, Floats, Floats, Ints, Floats, Floats]:
+    """One curve for a unit whose offers never change, and one a period for any other."""
+    offers = market.offers
+    unit = pd.Index(units["unit"]).get_indexer(pd.Index(offers["unit"]))
+    period = offers["period"].fillna(0).to_numpy(np.int64) - 1
+    varies = np.bincount(unit[period >= 0], minlength=len(units)) > 0
+    counts = np.where(varies, market.periods, 1)
+    first_curve = np.cumsum(counts) - counts
+    curve = first_curve[:, None] + np.outer(varies, np.arange(market.periods))
+
+    # A step with no period goes into each of its unit's curves.
+    copies = np.where(period < 0, counts[unit], 1)
+    row = np.repeat(np.arange(len(offers)), copies)
+    nth_copy = np.arange(len(row)) - np.repeat(np.cumsum(copies) - copies, copies)
+    step_curve = first_curve[unit[row]] + np.maximum(period[row], 0) + nth_copy
+    order = np.lexsort((offers["price"].to_numpy()[row], step_curve))
+    row, step_curve = row[order], step_curve[order]
+    quantity, price = offers["quantity"].to_numpy()[row], offers["price"].to_numpy()[row]
+
+    minimum = units["min_output"].to_numpy()[unit[row]]
+    top = pd.Series(quantity).groupby(step_curve).cumsum().to_numpy()
+    below_minimum = np.clip(minimum - (top - quantity), 0, quantity)
+    curves = int(counts.sum())
+    floor_cost = np.repeat(units["no_load_cost"].to_numpy(), counts)
+    floor_cost = (floor_cost + np.bincount(step_curve, below_minimum * price, curves)) * market.period_hours
+    maximum = np.zeros(curves)
+    np.maximum.at(maximum, step_curve, top)
+    above = (top > minimum) & (quantity > 0)
+    first_step = np.searchsorted(step_curve[above], np.arange(curves + 1)).astype(np.int64)
+    return (
+        curve.astype(np.int64),
+        maximum[curve],
+        floor_cost,
+        first_step,
+        (top - minimum)[above],
+        price[above],
+    )

@@ -1,0 +1,90 @@
+"""The one interface through which clearing, pricing and settlement see every kind of participant."""
+
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable
+from typing import Any, ClassVar, Literal, TypeAlias, get_args
+
+import numpy as np
+
+from clearprice.arrays import Bools, Ints
+from clearprice.errors import InputError
+from clearprice.model.form import Binaries, Form
+from clearprice.model.goods import Goods
+
+log = logging.getLogger("clearprice")
+
+Formulation: TypeAlias = Literal["tight", "plain"]
+
+
+def checked_formulation(formulation: Formulation) -> Formulation:
+    if formulation not in get_args(Formulation):
+        raise InputError(f"unknown formulation {formulation!r}: choose tight or plain")
+    return formulation
+
+
+class Participants(ABC):
+    """All participants of one kind. Each member is a feasible set, a cost, and an injection of goods.
+
+    Members are handled as a group, so that a million bid steps are arrays and not objects.
+    """
+
+    kind: ClassVar[str]
+    # True if relaxing the binaries gives each member's exact convex hull.
+    relaxation_is_hull: ClassVar[bool] = False
+
+    def __init__(self, goods: Goods, names: Iterable[str], sides: Iterable[str], binaries: int) -> None:
+        self.goods = goods
+        self.names = list(names)
+        self.sides = list(sides)
+        self.shape = (len(self.names), binaries)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @abstractmethod
+    def form(self, binaries: Binaries | None = None, formulation: Formulation = "tight") -> Form:
+        """The members in sparse form, with those of `binaries` that are not FREE fixed."""
+
+    @abstractmethod
+    def build(self, block: Any, member: int, formulation: Formulation) -> None:
+        """State one member on a Pyomo block, with its `cost` and its `injection[node, period]` in MW."""
+
+    @abstractmethod
+    def footprint(self) -> tuple[Ints, Ints]:
+        """The pairs of member and good in which there may be a trade."""
+
+    def committed(self, binaries: Binaries) -> Bools | None:
+        """Whether each member is on in each period, or None for a kind that is neither on nor off."""
+        return None
+
+
+class PyomoParticipants(Participants):
+    """Participants whose sparse form is compiled from `build`, when first needed and only once."""
+
+    # True if a member whose binaries are all zero is idle at no cost, and so needs no form.
+    idle_when_off: ClassVar[bool] = False
+
+    def __init__(self, goods: Goods, names: Iterable[str], sides: Iterable[str], binaries: int) -> None:
+        super().__init__(goods, names, sides, binaries)
+        self._compiled: dict[tuple[Hashable, Formulation], Form] = {}
+
+    def identity(self, member: int) -> Hashable:
+        """Members with equal identities are interchangeable."""
+        return member
+
+    def form(self, binaries: Binaries | None = None, formulation: Formulation = "tight") -> Form:
+        from clearprice.model.compiler import compile_member
+
+        needed = np.ones(len(self), bool)
+        if binaries is not None and self.idle_when_off:
+            needed = np.asarray(binaries.any(axis=1))
+        members: dict[int, Form] = {}
+        for member in np.flatnonzero(needed).tolist():
+            key = (self.identity(member), formulation)
+            if key not in self._compiled:
+                log.info("Building %s %d of %d", self.kind, len(members) + 1, needed.sum())
+                self._compiled[key] = compile_member(self, member, formulation)
+            members[member] = self._compiled[key]
+        form = Form.of_members(members, len(self.goods), self.shape)
+        return form if binaries is None else form.with_binaries(binaries)

@@ -1,0 +1,97 @@
+"""Units: generators that are committed on or off, as in pglib-uc."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from clearprice.arrays import Bools, Ints
+from clearprice.market import Market
+from clearprice.model.fleet import Fleet, fleet_of
+from clearprice.model.form import Binaries
+from clearprice.model.goods import Goods
+from clearprice.model.participants import Formulation, PyomoParticipants
+
+
+class Units(PyomoParticipants):
+    """A unit's binaries are `on`, then `start`, then `stop`, each for every period."""
+
+    kind = "unit"
+    idle_when_off = True
+
+    def __init__(self, market: Market, goods: Goods) -> None:
+        units = market.units
+        super().__init__(goods, units["unit"], ["sell"] * len(units), 3 * goods.periods)
+        self.fleet = fleet_of(market)
+        self.good = goods.first(units["node"])[:, None] + np.arange(goods.periods)  # [unit, period]
+
+    def identity(self, member: int) -> Hashable:
+        return self._unit(member)
+
+    def build(self, block: Any, member: int, formulation: Formulation) -> None:
+        from clearprice.model.unit_builder import build_unit
+
+        build_unit(block, self._unit(member), formulation)
+
+    def footprint(self) -> tuple[Ints, Ints]:
+        return np.repeat(np.arange(len(self)), self.goods.periods), self.good.ravel()
+
+    def committed(self, binaries: Binaries) -> Bools:
+        return np.asarray(binaries[:, : self.goods.periods] == 1)
+
+    def _unit(self, member: int) -> "Unit":
+        return _one_of(self.fleet, member, self.goods.label(self.good[member, 0])[0])
+
+
+@dataclass(frozen=True)
+class Step:
+    """A stretch of output above the minimum, at one price."""
+
+    bottom: float
+    top: float
+    price: float
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One unit of a Fleet, whose fields these are, in plain Python. Tuples go by period, from 0."""
+
+    node: str
+    hours: float
+    min_output: float
+    min_up: int
+    min_down: int
+    ramp_up: float
+    ramp_down: float
+    start_room: float
+    stop_room: float
+    initial: int
+    first_low: float
+    first_high: float
+    room: tuple[float, ...]
+    may_run: tuple[bool, ...]
+    may_rest: tuple[bool, ...]
+    first_start_cost: tuple[float, ...]
+    restart_cost: tuple[float, ...]
+    floor_cost: tuple[float, ...]
+    steps: tuple[tuple[Step, ...], ...]
+
+
+def _one_of(fleet: Fleet, g: int, node: str) -> Unit:
+    def steps_of(curve: int) -> tuple[Step, ...]:
+        rows = slice(*fleet.first_step[curve : curve + 2])
+        tops = fleet.step_top[rows].tolist()
+        return tuple(map(Step, [0.0, *tops], tops, fleet.step_price[rows].tolist()))
+
+    curves = fleet.curve[g].tolist()
+    steps = {curve: steps_of(curve) for curve in set(curves)}
+    shared = Unit.__dataclass_fields__.keys() - {"node", "hours", "floor_cost", "steps"}
+    values = {name: getattr(fleet, name)[g].tolist() for name in shared}
+    return Unit(
+        node=node,
+        hours=fleet.hours,
+        floor_cost=tuple(fleet.floor_cost[curves].tolist()),
+        steps=tuple(steps[curve] for curve in curves),
+        **{name: tuple(value) if isinstance(value, list) else value for name, value in values.items()},  # type: ignore[arg-type]
+    )

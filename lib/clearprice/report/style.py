@@ -1,0 +1,28 @@
+"""The project's look, and saving a figure with its numbers."""
+
+import io
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+import seaborn as sns
+from matplotlib.figure import Figure
+
+from clearprice.formats.publish import publish_folder
+
+# From the colour-blind-safe palette of Okabe and Ito. A rule keeps its colour in every figure.
+RULE_COLOURS = {"ip": "#D55E00", "elmp": "#009E73", "chp": "#0072B2"}
+
+
+def use_style() -> None:
+    sns.set_theme(
+        "notebook", "whitegrid", rc={"figure.constrained_layout.use": True, "axes.titlelocation": "left"}
+    )
+
+
+def save_figure(figure: Figure, numbers: pd.DataFrame, folder: str | PathLike[str], name: str) -> None:
+    """Write NAME.png and, with the numbers that it shows, NAME.csv: both or neither."""
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
+    table = (numbers.round(6)).to_csv(lineterminator="\n")
+    publish_folder(Path(folder), {f"{name}.png": image.getvalue(), f"{name}.csv": table})

@@ -1,0 +1,96 @@
+"""The units' best responses, from the dynamic programme."""
+
+from bisect import bisect_left
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from clearprice.arrays import Bools, Floats
+from clearprice.errors import InfeasibleError, itemise
+from clearprice.model import Binaries, Form, Schedules
+from clearprice.model.fleet import UNKNOWN
+from clearprice.model.units import Units
+from clearprice.response.generic import best_response, flip_losses, narrowed
+from clearprice.response.unit_programme import best_schedules, forced_losses, workspace
+from clearprice.solver import Solver
+
+
+@best_response.register
+def _(units: Units, prices: Floats, solver: Solver, binaries: Binaries | None = None) -> Schedules:
+    fleet, goods = units.fleet, units.good
+    if binaries is not None:
+        committed = units.committed(binaries)
+        fleet = fleet._replace(may_run=fleet.may_run & committed, may_rest=fleet.may_rest & ~committed)
+    profit, on, output = best_schedules(fleet, prices[goods], workspace(fleet, units.goods.periods))
+    if np.isinf(profit).any():
+        raise InfeasibleError(itemise(_stuck(units, g) for g in np.flatnonzero(np.isinf(profit))))
+    injection = sparse.csr_array(
+        (output[on] * fleet.hours, goods[on], np.append(0, on.sum(axis=1).cumsum())),
+        shape=(len(units), len(prices)),
+    )
+    return Schedules(injection, injection @ prices - profit, _binaries(units, on))
+
+
+@flip_losses.register
+def _(units: Units, prices: Floats) -> tuple[Floats, Floats]:
+    work = workspace(units.fleet, units.goods.periods)
+    off, on, start, stop = forced_losses(units.fleet, prices[units.good], work)
+    return np.hstack([off, np.zeros_like(start), np.zeros_like(stop)]), np.hstack([on, start, stop])
+
+
+@narrowed.register
+def _(units: Units, binaries: Binaries, floor: Floats, cap: Floats) -> Form:
+    """Given its commitment, a unit's best output in every period rises with every price and with every
+    period's room (Topkis's theorem: ramps make a lattice). So it lies between two best responses."""
+    on, start, stop = np.split(binaries, 3, axis=1)
+    low = _output_within(units, floor, on == 1, start != 0, stop != 0)
+    high = _output_within(units, cap, on != 0, start == 1, stop == 1)
+
+    # The continuous columns that inject are the steps, in order of unit, period and price.
+    form = units.form(binaries)
+    injects = np.diff(form.injection.indptr) > 0
+    steps = np.flatnonzero(injects & ~form.programme.integer)
+    unit, period = (
+        form.owner[steps],
+        form.injection.indices[form.injection.indptr[steps]] % units.goods.periods,
+    )
+    width = form.programme.upper[steps]
+    bottom = pd.Series(width).groupby([unit, period]).cumsum().to_numpy() - width
+    least, most = (np.clip(output[unit, period] - bottom, 0, width) for output in (low, high))
+    return form.bounded(steps, np.minimum(least, most), most)
+
+
+def _output_within(units: Units, prices: Floats, on: Bools, start: Bools, stop: Bools) -> Floats:
+    """The best output above the minimum, given the room that these periods on, starts and stops leave."""
+    fleet = units.fleet
+    room = np.where(start, np.minimum(fleet.room, fleet.start_room[:, None]), fleet.room) * on
+    room[:, :-1] = np.where(stop[:, 1:], np.minimum(room[:, :-1], fleet.stop_room[:, None]), room[:, :-1])
+    one_run = fleet._replace(
+        room=room,
+        may_run=np.ones_like(on),
+        may_rest=np.zeros_like(on),
+        min_output=np.zeros(len(units)),
+        first_low=np.minimum(fleet.first_low, room[:, 0]),
+    )
+    return best_schedules(one_run, prices[units.good], workspace(fleet, units.goods.periods))[2]
+
+
+def _binaries(units: Units, on: Bools) -> Binaries:
+    initial = units.fleet.initial
+    before = np.column_stack([np.where(initial == UNKNOWN, on[:, 0], initial == 1), on[:, :-1]])
+    return np.hstack([on, on & ~before, before & ~on]).astype(np.int8)
+
+
+def _stuck(units: Units, g: np.intp) -> str:
+    """Name the first period that no schedule of the unit gets through."""
+
+    def is_stuck_by(period: int) -> bool:
+        prices = np.zeros((len(units), period))
+        return bool(np.isinf(best_schedules(units.fleet, prices, workspace(units.fleet, period))[0][g]))
+
+    period = bisect_left(range(1, units.goods.periods), True, key=is_stuck_by) + 1
+    return (
+        f"unit {units.names[g]!r} can be neither on nor off in period {period}: "
+        "check its must_run, initial_status, initial_output, ramps and offers"
+    )

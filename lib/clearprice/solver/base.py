@@ -1,0 +1,49 @@
+"""What every solver offers."""
+
+import logging
+from abc import ABC, abstractmethod
+
+from scipy import sparse
+
+from clearprice.arrays import Floats, Ints
+from clearprice.solver.programme import Limits, NoOptimumError, Optimum, Programme, Search
+
+log = logging.getLogger("clearprice")
+
+ABSOLUTE_GAP = 1e-9
+
+
+class Session(ABC):
+    """A programme loaded into a solver. After a change, an LP is solved again from its last basis."""
+
+    @abstractmethod
+    def __init__(self, programme: Programme) -> None: ...
+
+    @abstractmethod
+    def add_columns(self, cost: Floats, matrix: sparse.csc_array) -> None:
+        """Add continuous columns that range from zero upward."""
+
+    @abstractmethod
+    def set_costs(self, columns: Ints, cost: Floats) -> None: ...
+
+    def optimise(self) -> Optimum:
+        """Solve an LP to optimality, or raise NoOptimumError if it is infeasible.
+
+        An LP made by fixing a MILP's binaries can be infeasible by the MILP's tolerance, and is granted it.
+        """
+        for tolerance in (1e-7, Limits.tolerance):
+            if optimum := self._optimise(tolerance):
+                return optimum
+        raise NoOptimumError
+
+    @abstractmethod
+    def _optimise(self, tolerance: float) -> Optimum | None: ...
+
+    @abstractmethod
+    def search(self, limits: Limits, start: Floats | None = None) -> Search:
+        """Solve a MILP. `start` gives the integer columns of a good point, for the solver to complete."""
+
+
+def report_search(nodes: float, cost: float, bound: float) -> None:
+    found = f"within {cost - bound:,.2f} of its bound" if abs(cost - bound) < 1e30 else "no point yet"
+    log.info("Branch and bound: %s nodes, %s", f"{nodes:,.0f}", found)

@@ -1,0 +1,113 @@
+"""Gurobi, through gurobipy."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import gurobipy as gp
+import numpy as np
+from gurobipy import GRB
+from scipy import sparse
+
+from clearprice.arrays import Floats, Ints
+from clearprice.errors import SolverError
+from clearprice.solver.base import ABSOLUTE_GAP, Session, report_search
+from clearprice.solver.programme import Limits, Optimum, Programme, Search
+
+# Every programme here is bounded, so "unbounded or infeasible" is infeasible.
+_INFEASIBLE = (GRB.INFEASIBLE, GRB.INF_OR_UNBD)
+_STOPPED = (GRB.OPTIMAL, GRB.TIME_LIMIT, GRB.NODE_LIMIT, GRB.SOLUTION_LIMIT)
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except gp.GurobiError as error:
+        if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
+            raise SolverError(
+                "this market is too large for the size-limited Gurobi licence that comes with pip "
+                "(about 2,000 variables): use a full licence, or --solver highs"
+            ) from None
+        raise SolverError(f"Gurobi failed: {error}") from None
+
+
+@cache
+def _environment() -> gp.Env:
+    # Set here, the flag also silences the licence banner, which would go to standard output.
+    return gp.Env(params={"OutputFlag": 0})
+
+
+class Gurobi(Session):
+    def __init__(self, programme: Programme) -> None:
+        lower, upper = programme.row_lower, programme.row_upper
+        if np.any(np.isfinite(lower) & np.isfinite(upper) & (lower != upper)):
+            raise ValueError("a row must be an equation or have one bound")
+        self._integer = np.flatnonzero(programme.integer)
+        with _plain_errors():
+            self._model: Any = gp.Model(env=_environment())
+            kinds = np.where(programme.integer, GRB.INTEGER, GRB.CONTINUOUS)
+            x = self._model.addMVar(len(kinds), programme.lower, programme.upper, programme.cost, kinds)
+            sense = np.where(
+                lower == upper, GRB.EQUAL, np.where(np.isinf(lower), GRB.LESS_EQUAL, GRB.GREATER_EQUAL)
+            )
+            matrix = sparse.csr_matrix(programme.matrix)
+            self._rows = self._model.addMConstr(
+                matrix, x, sense, np.where(np.isinf(lower), upper, lower)
+            ).tolist()
+            self._columns = x.tolist()
+
+    def add_columns(self, cost: Floats, matrix: sparse.csc_array) -> None:
+        for price, first, last in zip(cost, matrix.indptr, matrix.indptr[1:], strict=False):
+            rows = [self._rows[row] for row in matrix.indices[first:last]]
+            column = gp.Column(matrix.data[first:last].tolist(), rows)
+            self._columns.append(self._model.addVar(obj=price, column=column))
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        self._model.setAttr("Obj", [self._columns[column] for column in columns], cost.tolist())
+
+    def _optimise(self, tolerance: float) -> Optimum | None:
+        model = self._model
+        model.Params.FeasibilityTol, model.Params.OptimalityTol = tolerance, 1e-7
+        if not self._run(GRB.OPTIMAL):
+            return None
+        return Optimum(self._point(), model.ObjVal, np.array(model.getAttr("Pi", self._rows)))
+
+    def search(self, limits: Limits, start: Floats | None = None) -> Search:
+        model = self._model
+        model.Params.MIPGap, model.Params.MIPGapAbs = limits.gap, ABSOLUTE_GAP
+        model.Params.TimeLimit = limits.seconds
+        model.Params.IntFeasTol = model.Params.FeasibilityTol = limits.tolerance
+        if limits.nodes is not None:
+            model.Params.NodeLimit = limits.nodes
+        if not limits.heuristics:
+            model.Params.Heuristics = 0
+        if limits.first_point:
+            model.Params.SolutionLimit = 1
+        if start is not None:
+            model.setAttr("Start", [self._columns[column] for column in self._integer], start.tolist())
+        if not self._run(*_STOPPED):
+            return Search(None, np.inf)
+        bound = model.ObjBound if model.IsMIP else model.ObjVal if model.Status == GRB.OPTIMAL else -np.inf
+        return Search(self._point() if model.SolCount else None, bound)
+
+    def _point(self) -> Floats:
+        return np.array(self._model.getAttr("X", self._columns), float)
+
+    def _run(self, *accepted: int) -> bool:
+        """Solve, and say whether the programme is feasible."""
+        with _plain_errors():
+            self._model.optimize(_report)
+        status = self._model.Status
+        if status == GRB.INTERRUPTED:
+            raise KeyboardInterrupt
+        if status not in (*accepted, *_INFEASIBLE):
+            raise SolverError(f"Gurobi ended with the status {status}")
+        return status in accepted
+
+
+def _report(model: Any, where: int) -> None:
+    if where == GRB.Callback.MIP:
+        codes = (GRB.Callback.MIP_NODCNT, GRB.Callback.MIP_OBJBST, GRB.Callback.MIP_OBJBND)
+        report_search(*map(model.cbGet, codes))

@@ -1,0 +1,6 @@
+"""Pricing and comparing, and saving the results."""
+
+from clearprice.study.compare import DEFAULT_RULES, compare, price, prices
+from clearprice.study.results import Comparison, Outcome, Pricing
+
+__all__ = ["DEFAULT_RULES", "Comparison", "Outcome", "Pricing", "compare", "price", "prices"]

@@ -1,0 +1,89 @@
+"""What the command line shows: progress and messages on standard error, tables on standard output."""
+
+import logging
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+QUIET_SECONDS = 2.0
+
+
+class _Progress(logging.Handler):
+    """Shows the library's latest log message with the time so far, once the work has proved long.
+
+    On a terminal it rewrites one line. Elsewhere it adds a line now and then.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._latest, self._began, self._shown = "Reading the case", time.monotonic(), 0
+        self._console = Console(stderr=True)
+        self.done = threading.Event()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._latest = record.getMessage()
+
+    def keep_showing(self) -> None:
+        pause, live = QUIET_SECONDS, sys.stderr.isatty()
+        while not self.done.wait(pause):
+            line = f"[{time.monotonic() - self._began:4.0f} s] {self._latest}"
+            if live:
+                line = line[: self._console.width - 1]
+                print(f"\r{line:<{self._shown}}", end="", file=sys.stderr, flush=True)
+                self._shown = len(line)
+            else:
+                print(line, file=sys.stderr, flush=True)
+            pause = 0.25 if live else 10
+
+    def erase(self) -> None:
+        if self._shown:
+            print(f"\r{'':<{self._shown}}\r", end="", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    """Show progress and plain warnings while the body runs."""
+    log, display = logging.getLogger("clearprice"), _Progress()
+    thread = threading.Thread(target=display.keep_showing, daemon=True)
+
+    def show_warning(message: object, *_: Any) -> None:
+        display.erase()
+        print(f"Warning: {message}", file=sys.stderr)
+
+    log.setLevel(logging.INFO)
+    log.addHandler(display)
+    thread.start()
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show_warning  # type: ignore[assignment]
+            yield
+    finally:
+        display.done.set()
+        thread.join()
+        display.erase()
+        log.removeHandler(display)
+
+
+def print_table(rows: Sequence[Mapping[Any, Any]], decimals: int = 2) -> None:
+    """Print records as a table. It is never cut to the terminal's width, since that would drop digits."""
+
+    def text(value: object) -> Text:
+        return Text(
+            f"{round(value, decimals) + 0.0:,.{decimals}f}" if isinstance(value, float) else str(value)
+        )
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name, value in rows[0].items():
+        table.add_column(Text(str(name)), justify="left" if isinstance(value, str) else "right")
+    for row in rows:
+        table.add_row(*map(text, row.values()))
+    Console(width=10**6).print(table)

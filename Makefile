@@ -1,0 +1,70 @@
+# make all                  run every notebook at paper scale, and write figures/
+# make all PROFILE=quick    run them at small sizes, and write to build/ alone
+# make test                 ruff, mypy, pytest and nbval
+# make lab                  open JupyterLab
+# make outputs              store fresh quick-profile outputs in the notebooks
+# make benchmark            measure the speed and memory targets
+# make certificates         check convex hull prices on every pglib-uc case
+# make constraints          pin the newest versions that pyproject.toml allows
+
+PYTHON ?= python3
+PROFILE ?= paper
+
+ifeq ($(PROFILE),paper)
+FIGURES := figures
+else ifeq ($(PROFILE),quick)
+FIGURES := build/quick/figures
+else
+$(error PROFILE is '$(PROFILE)': choose paper or quick)
+endif
+
+BIN := .venv/bin
+# Jupyter starts its kernel as `python`, which must be the one in .venv.
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+NOTEBOOKS := $(wildcard notebooks/*.ipynb)
+RUNS := $(NOTEBOOKS:notebooks/%=build/$(PROFILE)/%)
+SOURCES := $(shell find lib -name '*.py') $(shell find data/examples data/published -type f)
+
+.PHONY: all test lab outputs benchmark certificates constraints clean
+.DELETE_ON_ERROR:
+
+all: $(RUNS)
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[notebooks,gurobi,dev]'
+	touch $@
+
+# papermill saves as it goes, so only a finished run takes the target's name.
+build/$(PROFILE)/%.ipynb: notebooks/%.ipynb $(SOURCES) .venv/installed
+	mkdir -p $(@D)/running
+	$(BIN)/papermill --cwd notebooks -p profile $(PROFILE) -p figures ../$(FIGURES) $< $(@D)/running/$(@F)
+	mv $(@D)/running/$(@F) $@
+
+test: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest --quiet --nbval --nbval-current-env --nbval-sanitize-with notebooks/timings.cfg tests notebooks
+
+lab: .venv/installed
+	$(BIN)/jupyter lab notebooks
+
+outputs: .venv/installed
+	$(BIN)/jupyter nbconvert --execute --inplace --ExecutePreprocessor.record_timing=False $(NOTEBOOKS)
+
+benchmark: .venv/installed
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[benchmarks]'
+	$(BIN)/python benchmarks/ferc_day.py
+
+certificates: .venv/installed
+	$(BIN)/python benchmarks/certificates.py
+
+constraints:
+	$(PYTHON) -m venv --clear build/pins
+	build/pins/bin/python -m pip install --quiet --editable '.[notebooks,gurobi,dev,benchmarks]'
+	build/pins/bin/python -m pip list --format freeze --exclude clearprice --exclude pip --exclude setuptools \
+	  > constraints.txt
+
+clean:
+	rm -rf build

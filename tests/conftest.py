@@ -1,0 +1,22 @@
+import pytest
+
+import clearprice as cp
+from clearprice.solver import solver_named
+
+
+@pytest.fixture(params=["highs", "gurobi"])
+def solver(request):
+    """The name of each solver in turn."""
+    if request.param == "gurobi":
+        pytest.importorskip("gurobipy")
+    return request.param
+
+
+@pytest.fixture
+def highs():
+    return solver_named("highs")
+
+
+@pytest.fixture(scope="session")
+def ferc_day():
+    return cp.read("pglib:ferc/2015-08-01_hw", periods=24, reserves=False)

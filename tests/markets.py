@@ -1,0 +1,113 @@
+"""Markets for tests: typed in as CSV, or drawn from a seed."""
+
+import io
+import textwrap
+
+import numpy as np
+import pandas as pd
+
+import clearprice as cp
+
+
+def table(text):
+    return pd.read_csv(io.StringIO(textwrap.dedent(text)), dtype=str, keep_default_na=False)
+
+
+def market(period_hours=1, **tables):
+    frames = {name: table(text) if isinstance(text, str) else text for name, text in tables.items()}
+    return cp.Market(period_hours=period_hours, **frames)
+
+
+def steps(participant, side, quantities, price=np.nan, node="n"):
+    """One bid step in each period."""
+    columns = {"participant": participant, "side": side, "node": node, "quantity": quantities, "price": price}
+    return pd.DataFrame(columns | {"period": range(1, len(quantities) + 1)})
+
+
+def demand(*quantities):
+    return steps("load", "buy", quantities)
+
+
+def random_units(rng, count, periods, hours=1.0, nodes=("n",), linked=True):
+    """Units that use every column, each with at least one feasible schedule."""
+
+    def maybe(value, chance=0.6):
+        return value if linked and rng.random() < chance else np.nan
+
+    units, offers, colder = [], [], []
+    for name in (f"G{i}" for i in range(count)):
+        sizes = rng.uniform(5, 60, rng.integers(1, 4))
+        offers += [(name, np.nan, size, rng.uniform(-5, 60)) for size in sizes]
+        if rng.random() < 0.3:
+            offers += [(name, t + 1, rng.uniform(0, 30), rng.uniform(0, 70)) for t in range(periods)]
+        minimum = rng.choice([0, 1, rng.random(), rng.random()]) * sizes.sum()
+        status = maybe(rng.choice([-1, 1]) * rng.choice([0.5, 1, 2, 3, 8]) * hours, 0.8)
+        start = maybe(rng.uniform(0, 400))
+        units.append(
+            {
+                "unit": name,
+                "node": rng.choice(nodes),
+                "min_output": minimum,
+                "no_load_cost": rng.choice([0, rng.uniform(-20, 300)]),
+                "startup_cost": start,
+                "min_up": maybe(rng.integers(0, 10) / 2 * hours),
+                "min_down": maybe(rng.integers(0, 8) / 2 * hours),
+                "ramp_up": maybe(rng.uniform(2, 50) / hours),
+                "ramp_down": maybe(rng.uniform(2, 50) / hours),
+                "startup_limit": maybe(minimum + rng.choice([0, rng.uniform(0, 40)])),
+                "shutdown_limit": maybe(minimum + rng.choice([0, rng.uniform(0, 40)])),
+                "must_run": bool(rng.random() < 0.1 and not status < 0),
+                "initial_status": status,
+                "initial_output": maybe(rng.uniform(minimum, sizes.sum() + 1e-12), 0.8)
+                if status > 0
+                else np.nan,
+            }
+        )
+        if start > 0:
+            for offline in sorted(rng.choice(np.arange(2, 10), rng.integers(0, 3), replace=False)):
+                start += rng.uniform(0, 300)
+                colder.append((name, offline * hours, start))
+    return {
+        "units": pd.DataFrame(units),
+        "offers": pd.DataFrame(offers, columns=["unit", "period", "quantity", "price"]),
+        "startup_costs": pd.DataFrame(colder, columns=["unit", "hours_offline", "cost"]),
+    }
+
+
+def random_market(seed, units=6, periods=6, blocks=3, linked=True, hours=None):
+    """Units, blocks and bids on one or two nodes. Dear supply and cheap demand keep it feasible."""
+    rng = np.random.default_rng(seed)
+    hours = hours or rng.choice([1.0, 0.5])
+    nodes = ("n", "m") if seed % 4 == 3 else ("n",)
+    size = 35 * units / len(nodes)
+    bids = []
+    for node in nodes:
+        bids += [
+            steps("load", "buy", rng.uniform(0.3, 1, periods) * size, node=node),
+            steps("flexible", "buy", rng.uniform(0, 20, periods), rng.uniform(10, 80, periods), node),
+            steps("wind", "sell", rng.uniform(0, 10, periods), node=node),
+            steps("trader", "sell", [10 * size] * periods, rng.uniform(150, 300, periods), node),
+            steps("trader", "buy", [10 * size] * periods, rng.uniform(-90, -30, periods), node),
+        ]
+    rows = []
+    for block in range(blocks):
+        side, price, ratio = rng.choice(["buy", "sell"]), rng.uniform(15, 45), rng.choice([1, 1, 0.5, 0])
+        first = rng.integers(periods)
+        for t in range(first, rng.integers(first, periods) + 1):
+            rows.append((f"B{block}", side, nodes[0], t + 1, rng.uniform(5, 40), price, ratio))
+    return cp.Market(
+        bids=pd.concat(bids),
+        blocks=pd.DataFrame(
+            rows, columns=["block", "side", "node", "period", "quantity", "price", "min_ratio"]
+        ),
+        period_hours=hours,
+        **random_units(rng, units, periods, hours, nodes, linked),
+    )
+
+
+def random_fleet(seed, units=8, periods=8):
+    """Units alone, and prices for them that are negative now and then."""
+    rng = np.random.default_rng(seed)
+    hours = rng.choice([1.0, 0.25, 2.0])
+    tables = random_units(rng, units, periods, hours)
+    return cp.Market(periods=periods, period_hours=hours, **tables), rng.normal(30, 35, periods)

@@ -1,0 +1,131 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import clearprice as cp
+
+COMMAND = [sys.executable, "-m", "clearprice"]
+
+
+def run(*arguments):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_compare_prints_json_alone_and_saves_the_run(solver, tmp_path):
+    options = [
+        "--rules",
+        "IP,elmp,chp",
+        "--formulation",
+        "plain",
+        "--solver",
+        solver,
+        "--out",
+        tmp_path,
+        "--json",
+    ]
+    records = json.loads(run("compare", "example:stevens-3", *options).stdout)
+    assert {record["rule"]: round(record["gloc"]) for record in records} == {
+        "IP": 10670,
+        "elmp": 12105,
+        "chp": 3675,
+    }
+    assert list(records[0]) == [
+        "rule",
+        "welfare",
+        "welfare_bound",
+        "mean_price",
+        "gloc",
+        "lloc",
+        "mwp",
+        "budget_surplus",
+        "seconds",
+    ]
+
+    assert pd.read_csv(tmp_path / "summary.csv")["gloc"].tolist() == pytest.approx(
+        [r["gloc"] for r in records]
+    )
+    assert pd.read_csv(tmp_path / "prices.csv").query("rule == 'IP'")["price"].tolist() == pytest.approx(
+        [80] * 3 + [180]
+    )
+    assert pd.read_csv(tmp_path / "settlement.csv").query("rule == 'IP'")["gloc"].sum() == pytest.approx(
+        10670
+    )
+    assert pd.read_csv(tmp_path / "dispatch.csv").query("participant == 'demand'")["quantity"].min() == -1300
+    record = json.loads((tmp_path / "run.json").read_text())
+    assert (len(record["input_hash"]), record["options"]["solver"]) == (64, solver)
+    assert record["gap"] <= 1e-6
+    assert record["versions"]["clearprice"] == cp.__version__
+
+
+def test_prices_replaces_an_earlier_run_wholly_and_keeps_other_files(tmp_path):
+    assert "10,670.00" in run("compare", "example:stevens-3", "--out", tmp_path).stdout
+    (tmp_path / "notes.txt").write_text("mine")
+    record = json.loads(
+        run("prices", "example:stevens-1", "--rule", "chp", "--json", "--out", tmp_path).stdout
+    )
+    assert record["prices"] == [{"node": "system", "period": 1, "price": pytest.approx(50)}]
+    assert (record["mean_price"], record["welfare_bound"]) == pytest.approx((50, 895_500))
+    assert set(contents(tmp_path)) == {"notes.txt", "prices.csv", "summary.csv", "run.json"}
+
+
+def test_chp_prices_of_units_need_neither_pyomo_nor_matplotlib():
+    script = "import sys, clearprice.cli, clearprice as cp\n"
+    script += "cp.prices(cp.read('example:stevens-3'), 'chp')\nprint(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert {"numba", "pyomo", "matplotlib"} & set(modules) == {"numba"}
+
+
+def test_convert_keeps_reserves_and_the_result_is_refused_by_the_same_flag(tmp_path):
+    assert run("convert", "pglib:rts_gmlc/2020-01-27", tmp_path / "case", "--periods", 2).returncode == 0
+    assert cp.read(tmp_path / "case") == cp.read("pglib:rts_gmlc/2020-01-27", periods=2)
+    assert "--no-reserves" in run("prices", tmp_path / "case", "--rule", "chp").stderr
+    assert "Mean chp price" in run("prices", tmp_path / "case", "--rule", "chp", "--no-reserves").stdout
+
+
+def test_cases_and_rules_are_listed():
+    assert {"example:stevens-1", "pglib:ferc/2015-08-01_hw"} <= set(run("cases").stdout.split())
+    assert {"ip", "elmp", "chp"} <= {record["rule"] for record in json.loads(run("rules", "--json").stdout)}
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("a,buy,n,1,[red]lots,", "bids.csv, row 2, column quantity: '[red]lots'"),
+        ("a,buy,n,3,5,", "period 3, node 'n'"),
+    ],
+)
+def test_a_failed_run_says_why_and_writes_nothing(row, message, tmp_path):
+    (tmp_path / "bids.csv").write_text(f"participant,side,node,period,quantity,price\n{row}\n")
+    result = run("compare", tmp_path, "--json", "--out", tmp_path / "out")
+    assert (result.returncode, result.stdout) == (1, "")
+    assert message in result.stderr
+    assert "Traceback" not in result.stderr
+    assert list(contents(tmp_path)) == ["bids.csv"]
+
+
+def test_a_users_own_file_is_not_overwritten(tmp_path):
+    (tmp_path / "prices.csv").write_text("mine")
+    assert "choose another folder" in run("compare", "example:stevens-1", "--out", tmp_path).stderr
+    assert contents(tmp_path) == {"prices.csv": b"mine"}
+
+
+def test_long_work_shows_progress_and_an_interrupt_harms_no_earlier_run(tmp_path):
+    run("compare", "example:stevens-1", "--out", tmp_path)
+    before = contents(tmp_path)
+    arguments = ["compare", "pglib:ferc/2015-02-01_hw", "--no-reserves", "--out", tmp_path]
+    with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE, text=True) as process:
+        progress = process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.stderr.read()
+    assert " s] " in progress
+    assert process.returncode == -signal.SIGINT
+    assert len(before) == 5
+    assert contents(tmp_path) == before

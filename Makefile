@@ -1,5 +1,6 @@
 # make all                  run every notebook at paper scale, and write figures/
 # make all PROFILE=quick    run them at small sizes, and write to build/ alone
+# make data                 download the third-party 617-bus case, which `make all` uses where present
 # make test                 ruff, mypy, pytest and nbval
 # make lab                  open JupyterLab
 # make outputs              store fresh quick-profile outputs in the notebooks
@@ -24,8 +25,9 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 NOTEBOOKS := $(wildcard notebooks/*.ipynb)
 RUNS := $(NOTEBOOKS:notebooks/%=build/$(PROFILE)/%)
 SOURCES := $(shell find lib -name '*.py') $(shell find data/examples data/published -type f)
+SOURCES += $(wildcard $(or $(CLEARPRICE_DATA),data/external)/go-617/*)
 
-.PHONY: all test lab outputs benchmark certificates constraints clean
+.PHONY: all data test lab outputs benchmark certificates constraints clean
 .DELETE_ON_ERROR:
 
 all: $(RUNS)
@@ -40,6 +42,9 @@ build/$(PROFILE)/%.ipynb: notebooks/%.ipynb $(SOURCES) .venv/installed
 	mkdir -p $(@D)/running
 	$(BIN)/papermill --cwd notebooks -p profile $(PROFILE) -p figures ../$(FIGURES) $< $(@D)/running/$(@F)
 	mv $(@D)/running/$(@F) $@
+
+data: .venv/installed
+	$(BIN)/python -m clearprice.cases.external
 
 test: .venv/installed
 	$(BIN)/ruff check .

@@ -53,7 +53,7 @@ def certify(case: str, periods: int) -> dict[str, object]:
 
 def main() -> None:
     cp.prices(cp.read("example:stevens-3"), "chp")  # loads the compiled code
-    cases = [case for case in catalogue() if case.startswith("pglib:")]
+    cases = [case for case, path in catalogue().items() if path.suffix == ".json"]
     runs = pd.DataFrame([certify(case, periods) for case in cases for periods in (24, 48)])
     table = runs.groupby(["family", "periods"]).agg(
         cases=("gap", "size"),

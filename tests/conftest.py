@@ -1,6 +1,7 @@
 import pytest
 
 import clearprice as cp
+from clearprice.cases.external import external_folder
 from clearprice.solver import solver_named
 
 
@@ -20,3 +21,15 @@ def highs():
 @pytest.fixture(scope="session")
 def ferc_day():
     return cp.read("pglib:ferc/2015-08-01_hw", periods=24, reserves=False)
+
+
+@pytest.fixture
+def external():
+    """The folder of a third-party case. The test is skipped where it is absent."""
+
+    def folder(name):
+        if not (external_folder() / name).is_dir():
+            pytest.skip(f"the third-party case {name} is absent: see `make data` and CLEARPRICE_DATA")
+        return external_folder() / name
+
+    return folder

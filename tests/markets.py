@@ -111,3 +111,34 @@ def random_fleet(seed, units=8, periods=8):
     hours = rng.choice([1.0, 0.25, 2.0])
     tables = random_units(rng, units, periods, hours)
     return cp.Market(periods=periods, period_hours=hours, **tables), rng.normal(30, 35, periods)
+
+
+def random_lines(rng, nodes):
+    """A ring with chords: parallel lines, a link, an unlimited line and now and then a phase shift."""
+    ends = list(zip(nodes, nodes[1:] + nodes[:1], strict=True))
+    ends += [ends[0], ends[1][::-1], *(tuple(rng.choice(nodes, 2, replace=False)) for _ in range(2))]
+    lines = pd.DataFrame(ends, columns=["from", "to"]).assign(
+        line=[f"L{i}" for i in range(len(ends))],
+        capacity=rng.uniform(4, 16, len(ends)),
+        reactance=rng.uniform(0.05, 0.4, len(ends)),
+        phase_shift=0.0,
+    )
+    lines.loc[len(ends) - 1, "reactance"] = np.nan
+    lines.loc[0, "capacity"] = np.nan
+    lines.loc[2, "phase_shift"] = rng.choice([0, 0.3])
+    return lines
+
+
+def random_grid(seed, units=6, periods=4):
+    """A meshed market of five nodes, with ramps, minimum times and buyers who keep it feasible."""
+    rng = np.random.default_rng(seed)
+    nodes, hours, bids = list("abcde"), rng.choice([1.0, 0.5]), []
+    for node in nodes:
+        bids += [
+            steps(f"load {node}", "buy", rng.uniform(5, 30, periods), node=node),
+            steps(f"load {node}", "buy", rng.uniform(0, 40, periods), rng.uniform(20, 90, periods), node),
+            steps(f"dump {node}", "buy", [400] * periods, rng.uniform(-60, -30, periods), node),
+            steps(f"peaker {node}", "sell", [40] * periods, rng.uniform(150, 300, periods), node),
+        ]
+    tables = random_units(rng, units, periods, hours, nodes)
+    return cp.Market(bids=pd.concat(bids), lines=random_lines(rng, nodes), period_hours=hours, **tables)

@@ -18,9 +18,9 @@ def page(name):
 def test_the_tables_are_documented_as_their_schemas_have_them(table):
     section = page("docs/market-tables.md").split(f"### {table}\n")[1].split("\n#")[0]
     documented = re.findall(r"(?m)^\| (\[?)`(\w+)`\]? \|([^|]*)\|([^|]*)\|", section)
-    assert [(name, not bracket, unit.strip(), bool(empty.strip())) for bracket, name, unit, empty in documented] == [
-        (column.name, column.required, column.unit, column.default is not None) for column in TABLES[table]
-    ]
+    assert [
+        (name, not bracket, unit.strip(), bool(empty.strip())) for bracket, name, unit, empty in documented
+    ] == [(column.name, column.required, column.unit, column.default is not None) for column in TABLES[table]]
 
 
 def test_every_setting_rule_and_public_name_is_documented():

@@ -5,12 +5,13 @@ The names exported here are the public interface. The subpackages are not.
 
 from importlib.metadata import version
 
+from clearprice.cases import read
 from clearprice.clearing import Allocation, clear
 from clearprice.errors import ClearpriceError, ClearpriceWarning, InfeasibleError, InputError, SolverError
-from clearprice.formats import read, write
+from clearprice.formats import write
 from clearprice.market import Market
 from clearprice.model import build
-from clearprice.settlement import settle
+from clearprice.settlement import EquilibriumCheck, check_equilibrium, settle
 from clearprice.study import Comparison, Outcome, Pricing, compare, price, prices
 
 __version__ = version("clearprice")
@@ -20,6 +21,7 @@ __all__ = [
     "ClearpriceError",
     "ClearpriceWarning",
     "Comparison",
+    "EquilibriumCheck",
     "InfeasibleError",
     "InputError",
     "Market",
@@ -27,6 +29,7 @@ __all__ = [
     "Pricing",
     "SolverError",
     "build",
+    "check_equilibrium",
     "clear",
     "compare",
     "price",

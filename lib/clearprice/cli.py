@@ -15,7 +15,7 @@ from clearprice.clearing import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 from clearprice.formats.catalogue import catalogue
 from clearprice.pricing import RULES
 from clearprice.study import DEFAULT_RULES
-from clearprice.study.results import totals
+from clearprice.study.results import NETWORK_TOTALS, totals
 from clearprice.study.saving import check_destination, price_rows, save_run
 from clearprice.terminal import print_table, progress
 
@@ -26,13 +26,22 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
+_ALL_DEFAULT_RULES = ",".join(DEFAULT_RULES)
+_SHOWN = ("rule", "mean_price", "gloc", "lloc", "mwp", "budget_surplus", "seconds")
+_SHOWN_FOR_NETWORK = ("rule", *NETWORK_TOTALS, "gloc_network", "mwp_network")
+
 Case = Annotated[
     str,
     typer.Argument(
         metavar="CASE",
-        help="Market tables (a folder or an .xlsx), a pglib-uc .json, or a name that `cases` lists.",
+        help="Market tables (a folder or an .xlsx), a pglib-uc .json, a MATPOWER .m, "
+        "a GO Challenge 2 folder, or a name that `cases` lists.",
     ),
 ]
+Rules = Annotated[str, typer.Option(metavar="A,B", help="Rules, or sums such as 0.9*ip+0.1*min_mwp.")]
+DayAhead = Annotated[bool, typer.Option("--day-ahead", help="Extend a one-period case to 24 stand-in hours.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="The seed of --day-ahead.")]
+Limits = Annotated[Literal["physical", "blocks"], typer.Option(help="What limits a GO case's quantities.")]
 Periods = Annotated[int | None, typer.Option(metavar="N", help="Keep only the first N periods.")]
 NoReserves = Annotated[bool, typer.Option("--no-reserves", help="Drop the case's reserve requirement.")]
 Formulation = Annotated[Literal["tight", "plain"], typer.Option(help="The formulation that elmp relaxes.")]
@@ -62,12 +71,14 @@ def _options(
 
 @app.command()
 def compare(
+    context: typer.Context,
     case: Case,
-    rules: Annotated[str, typer.Option(metavar="A,B", help="Pricing rules, joined by commas.")] = ",".join(
-        DEFAULT_RULES
-    ),
+    rules: Rules = _ALL_DEFAULT_RULES,
     periods: Periods = None,
     no_reserves: NoReserves = False,
+    day_ahead: DayAhead = False,
+    seed: Seed = 0,
+    limits: Limits = "physical",
     formulation: Formulation = "tight",
     gap: Gap = DEFAULT_GAP,
     time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
@@ -76,32 +87,34 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Clear once, then price and settle under each rule."""
-    options: dict[str, Any] = {
-        "formulation": formulation,
-        "gap": gap,
-        "time_limit": time_limit,
-        "solver": solver,
-    }
     with progress():
-        market = _read(case, periods, no_reserves, out)
-        comparison = cp.compare(market, rules, **options)
+        market = _read(context, out)
+        comparison = cp.compare(market, rules, **_solving(context))
         outcomes = list(comparison.outcomes.values())
-        _save(out, market, outcomes, case, periods, no_reserves, options)
-    records, allocation = [totals(outcome) for outcome in outcomes], comparison.allocation
+        records = [totals(outcome) for outcome in outcomes]
+        _save(context, out, market, outcomes)
     if as_json:
         _print_json(records)
         return
+    allocation = comparison.allocation
     print(f"{repr(market).strip('<>')}, cleared in {allocation.seconds:.1f} s")
     print(f"Welfare {allocation.welfare:,.2f}, at most {allocation.welfare_bound:,.2f}\n")
-    print_table([{k: v for k, v in record.items() if not k.startswith("welfare")} for record in records])
+    print_table([{name: record[name] for name in _SHOWN} for record in records])
+    if len(market.lines):
+        print()
+        print_table([{name: record[name] for name in _SHOWN_FOR_NETWORK} for record in records])
 
 
 @app.command()
 def prices(
+    context: typer.Context,
     case: Case,
     rule: Annotated[str, typer.Option(metavar="R", help="The pricing rule.")],
     periods: Periods = None,
     no_reserves: NoReserves = False,
+    day_ahead: DayAhead = False,
+    seed: Seed = 0,
+    limits: Limits = "physical",
     formulation: Formulation = "tight",
     gap: Gap = DEFAULT_GAP,
     time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
@@ -110,39 +123,35 @@ def prices(
     as_json: Json = False,
 ) -> None:
     """Give one rule's prices, solving only what it needs: chp and elmp need no dispatch."""
-    options: dict[str, Any] = {
-        "formulation": formulation,
-        "gap": gap,
-        "time_limit": time_limit,
-        "solver": solver,
-    }
     with progress():
-        market = _read(case, periods, no_reserves, out)
-        result = cp.prices(market, rule, **options)
-        _save(out, market, [result], case, periods, no_reserves, options)
+        market = _read(context, out)
+        result = cp.prices(market, rule, **_solving(context))
+        record = totals(result)
+        _save(context, out, market, [result])
     rows = price_rows(result).to_dict("records")
     if as_json:
-        _print_json(totals(result) | {"prices": rows})
+        _print_json(record | {"prices": rows})
         return
-    print(
-        f"Mean {rule} price {result.mean_price:,.4f} per MWh; welfare at most {result.welfare_bound:,.2f}\n"
-    )
+    print(f"Mean {rule} price {result.mean_price:,.4f} per MWh; welfare at most {result.welfare_bound:,.2f}")
+    print()
     print_table(rows, decimals=4)
 
 
 @app.command()
 def convert(
+    context: typer.Context,
     case: Case,
     out: Annotated[Path, typer.Argument(metavar="OUT", help="A folder, or a workbook ending in .xlsx.")],
     periods: Periods = None,
     no_reserves: NoReserves = False,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace market tables already at OUT.")
-    ] = False,
+    day_ahead: DayAhead = False,
+    seed: Seed = 0,
+    limits: Limits = "physical",
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace tables already at OUT.")] = False,
 ) -> None:
     """Write any case as market tables, losing nothing."""
     with progress():
-        market = _read(case, periods, no_reserves)
+        market = _read(context)
         cp.write(market, out, overwrite=overwrite)
     print(f"{repr(market).strip('<>')}, written to {out}")
 
@@ -163,30 +172,26 @@ def rules(as_json: Json = False) -> None:
     (_print_json if as_json else print_table)(records)
 
 
-def _read(case: str, periods: int | None, no_reserves: bool, out: Path | None = None) -> cp.Market:
+def _reading(context: typer.Context) -> dict[str, Any]:
+    given = {name: context.params[name] for name in ("case", "periods", "day_ahead", "seed", "limits")}
+    return given | {"reserves": not context.params["no_reserves"]}
+
+
+def _solving(context: typer.Context) -> dict[str, Any]:
+    return {name: context.params[name] for name in ("formulation", "gap", "time_limit", "solver")}
+
+
+def _read(context: typer.Context, out: Path | None = None) -> cp.Market:
     if out is not None:
         check_destination(out)
-    return cp.read(case, periods=periods, reserves=not no_reserves)
+    return cp.read(**_reading(context))
 
 
-def _save(
-    out: Path | None,
-    market: cp.Market,
-    results: Sequence[cp.Pricing],
-    case: str,
-    periods: int | None,
-    no_reserves: bool,
-    options: dict[str, Any],
-) -> None:
+def _save(context: typer.Context, out: Path | None, market: cp.Market, results: Sequence[cp.Pricing]) -> None:
     if out is not None:
-        asked = {
-            "case": case,
-            "rules": [r.rule for r in results],
-            "periods": periods,
-            "reserves": not no_reserves,
-        }
+        options = _reading(context) | {"rules": [result.rule for result in results]} | _solving(context)
         # JSON has no infinity, so "no limit" is null.
-        save_run(out, market, results, asked | {k: None if v == math.inf else v for k, v in options.items()})
+        save_run(out, market, results, {k: None if v == math.inf else v for k, v in options.items()})
 
 
 def _print_json(value: object) -> None:

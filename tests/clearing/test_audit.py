@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import clearprice as cp
-from clearprice.clearing import audit as module
+from clearprice.clearing import audit as main_module
+from clearprice.clearing import audit_network
 from clearprice.clearing.audit import audit
 from markets import market, steps
 
@@ -43,7 +44,7 @@ def report(output, on=None, bought=None, **changes):
 
 def test_a_feasible_dispatch_passes_and_is_valued_from_the_tables():
     found = report([0, 20, 45, 25, 0])
-    assert found.violations == []
+    assert found.violations == found.imbalances == []
     assert found.welfare == pytest.approx(50 * 90 - (2 * 75 + 4 * 15) - 3 * 7 - 150)
 
 
@@ -67,8 +68,9 @@ def test_a_feasible_dispatch_passes_and_is_valued_from_the_tables():
     ],
 )
 def test_each_broken_limit_is_found(output, changes, message):
-    (violation,) = report(output, **changes).violations
-    assert violation.endswith(message)
+    found = report(output, **changes)
+    (violation,) = found.violations + found.imbalances
+    assert violation.cause == message
 
 
 @pytest.mark.parametrize(
@@ -80,13 +82,15 @@ def test_blocks_and_bids_are_held_to_their_offers(quantities, message):
     rows = {"participant": list(quantities), "quantity": list(quantities.values())}
     dispatch = pd.DataFrame(rows | {"node": "system", "period": 1, "on": None})
     (violation,) = audit(cp.read("example:stevens-4"), dispatch).violations
-    assert violation.startswith(message)
+    assert violation.whom == message
 
 
-def test_the_audit_imports_nothing_but_the_market():
+@pytest.mark.parametrize("module", [main_module, audit_network])
+def test_the_audit_imports_nothing_but_the_market(module):
     imports = [
         node.module
         for node in ast.walk(ast.parse(inspect.getsource(module)))
         if isinstance(node, ast.ImportFrom)
     ]
-    assert [name for name in imports if name.startswith("clearprice")] == ["clearprice.market"]
+    allowed = ("clearprice.market", "clearprice.clearing.audit")
+    assert [name for name in imports if name.startswith("clearprice") and not name.startswith(allowed)] == []

@@ -1,8 +1,10 @@
+import zipfile
+
 import openpyxl
 import pytest
 
 import clearprice as cp
-from markets import random_market, steps
+from markets import random_grid, random_market, steps
 
 CLEAN = "participant,side,node,period,quantity,price\nMüller,buy,001,1,1250.5,\nNA,sell,001,1,2000,-3.25\n"
 HEADER = CLEAN.splitlines()[0]
@@ -145,3 +147,41 @@ def test_tables_are_replaced_only_on_request_and_then_wholly(out, tmp_path):
     assert cp.read(tmp_path / out) == units
     cp.write(blocks, tmp_path / out, overwrite=True)
     assert cp.read(tmp_path / out) == blocks
+
+
+@pytest.mark.parametrize("out", ["tables", "tables.xlsx"])
+def test_lines_read_back_exactly(out, tmp_path):
+    market = random_grid(1)
+    reverse = [float("inf"), -1.5] + [None] * (len(market.lines) - 2)
+    market = market.replace(lines=market.lines.assign(reverse_capacity=reverse))
+    cp.write(market, tmp_path / out)
+    assert cp.read(tmp_path / out) == market
+
+
+def test_faults_of_every_kind_in_every_file_come_at_once(tmp_path):
+    (tmp_path / "units.csv").write_text("unit,node,min_ouput\nG,a,1\nG,,1\n")
+    (tmp_path / "offers.csv").write_text("unit,period,quantity,price\nG,,-5,1\nH,,5,1\n")
+    with pytest.raises(cp.InputError) as error:
+        read_bids(tmp_path, f"{HEADER}\nload,purchase,a,1,5,\n")
+    assert sorted(line.removeprefix(f"{tmp_path}/") for line in str(error.value).splitlines()) == [
+        "bids.csv, row 2, column side: 'purchase' is not buy or sell",
+        "offers.csv, row 2, column quantity: '-5' is negative",
+        "offers.csv, row 3, column unit: unknown unit 'H': it has no row in units",
+        "units.csv, column 'min_ouput': unknown column; did you mean 'min_output'?",
+        "units.csv, row 3, column node: the cell is empty",
+        "units.csv, row 3, column unit: 'G' appears twice",
+    ]
+
+
+def test_a_node_that_no_line_reaches_is_pointed_out(tmp_path):
+    (tmp_path / "lines.csv").write_text("line,from,to,capacity,reactance\nL,1,2,,\n")
+    with pytest.warns(cp.ClearpriceWarning, match="no line reaches these nodes.*'001'"):
+        read_bids(tmp_path, CLEAN)
+
+
+def test_a_workbook_that_unpacks_past_the_limit_is_refused_unread(tmp_path):
+    with zipfile.ZipFile(tmp_path / "market.xlsx", "w") as archive:
+        archive.writestr("sheet.xml", "")
+        archive.infolist()[0].file_size = 2 * 10**9
+    with pytest.raises(cp.InputError, match="unpacks to more than 1,000,000,000 bytes"):
+        cp.read(tmp_path / "market.xlsx")

@@ -96,7 +96,7 @@ def test_a_best_response_is_the_best_of_all_commitments_that_pass_the_audit(seed
                 "on": on,
             }
             report = audit(market, pd.DataFrame(dispatch))
-            if not [found for found in report.violations if "out of balance" not in found]:
+            if not report.violations:
                 profits.append(report.welfare + market.period_hours * prices @ output)
     (units,) = Auction(market).groups
     assert best_response(units, prices, highs).profit(prices)[0] == pytest.approx(max(profits), abs=1e-5)

@@ -49,6 +49,11 @@ class Allocation:
         return _dispatch_table(self._workings.auction, self._workings.schedules)
 
     @property
+    def flows(self) -> pd.DataFrame:
+        """One row for each line and period: `flow` in MW, positive from its `from` to its `to`."""
+        return _flow_table(self._workings.auction, self._workings.schedules)
+
+    @property
     def gap(self) -> float:
         """The distance from the bound, as a share of the welfare (or of 1, if that is smaller)."""
         return (self.welfare_bound - self.welfare) / max(abs(self.welfare), 1.0)
@@ -89,18 +94,30 @@ def check_limits(gap: float, time_limit: float) -> None:
 
 
 def _require_sound(auction: Auction, schedules: Sequence[Schedules], welfare: float) -> None:
-    report = audit(auction.market, _dispatch_table(auction, schedules))
+    report = audit(auction.market, _dispatch_table(auction, schedules), _flow_table(auction, schedules))
     turnover = sum(float(np.abs(group.cost).sum()) for group in schedules)
-    faults = list(report.violations)
+    faults = list(map(str, report.violations + report.imbalances))
     if not math.isclose(report.welfare, welfare, abs_tol=1e-7 * turnover + 1e-4):
         faults.append(f"the tables give a welfare of {report.welfare:,.4f}, and the model {welfare:,.4f}")
     if faults:
         raise SolverError(f"the dispatch failed its audit:\n{itemise(faults)}")
 
 
+def _flow_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataFrame:
+    lines, flow = [], np.zeros(0)
+    if (network := auction.network) is not None:
+        point = schedules[auction.groups.index(network)].point
+        assert point is not None
+        lines, flow = network.lines, network.flows(point).ravel()
+    index = pd.MultiIndex.from_product([lines, range(1, auction.goods.periods + 1)], names=["line", "period"])
+    return pd.DataFrame({"flow": flow + 0.0}, index).reset_index()
+
+
 def _dispatch_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataFrame:
     goods, tables = auction.goods, []
     for group, own in zip(auction.groups, schedules, strict=True):
+        if not group.trades:
+            continue
         member, good = group.footprint()
         node, period = np.divmod(good, goods.periods)
         energy = (own.injection - auction.firm_demand(group))[member, good]

@@ -7,44 +7,69 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from clearprice.clearing.audit_network import deliveries, flows_by_line, line_faults
 from clearprice.market import Market
+from clearprice.market.schema import NETWORK
 
 # MW. Ten times a solver's tolerance on one row, since an output is a sum over rows.
 TOLERANCE = 1e-5
 _INSTANT = 1e-8  # hours
 
 
-@dataclass(frozen=True)
+class Finding(NamedTuple):
+    whom: str
+    cause: str
+
+    def __str__(self) -> str:
+        return f"{self.whom}, {self.cause}"
+
+
+@dataclass(frozen=True, eq=False)
 class Audit:
-    """The limits that a dispatch breaks, and its welfare as the tables value it."""
+    """The limits that a dispatch breaks, the nodes that it leaves out of balance, and what it comes to."""
 
-    violations: list[str]
-    welfare: float
+    violations: list[Finding]
+    imbalances: list[Finding]
+    injections: pd.DataFrame  # the dispatch, with the network's deliveries added
+    costs: pd.Series  # by participant, as the tables value the dispatch
+
+    @property
+    def welfare(self) -> float:
+        return -float(self.costs.sum())
 
 
-def audit(market: Market, dispatch: pd.DataFrame) -> Audit:
-    """Check a dispatch with the columns of `Allocation.dispatch`. A row that is absent is 0 MW and off."""
-    violations = list(_imbalances(dispatch))
-    cost = _audit_bids(market, dispatch, violations) + _audit_blocks(market, dispatch, violations)
+def audit(market: Market, dispatch: pd.DataFrame, flows: pd.DataFrame | None = None) -> Audit:
+    """Check a dispatch and flows laid out as an Allocation's. A row that is absent is 0 MW and off."""
+    lines = market.lines
+    flow = flows_by_line(lines, flows, market.periods)
+    injections = pd.concat([dispatch, deliveries(lines, flow).assign(participant=NETWORK)], ignore_index=True)
+    violations = [Finding(*fault) for fault in line_faults(lines, flow, TOLERANCE)]
+    costs = [check(market, dispatch, violations) for check in (_audit_bids, _audit_units, _audit_blocks)]
+    return Audit(violations, list(_imbalances(injections)), injections, pd.concat(costs))
 
+
+def _audit_units(market: Market, dispatch: pd.DataFrame, violations: list[Finding]) -> pd.Series:
     offers, colder = _rows_by_unit(market.offers.sort_values("price")), _rows_by_unit(market.startup_costs)
     schedules = _rows_by_unit(dispatch.rename(columns={"participant": "unit"}), market.units["unit"])
+    hours, costs = market.period_hours, {}
     unit: Any
     for unit in market.units.itertuples():
         on, output = [False] * market.periods, [0.0] * market.periods
-        for row in schedules[unit.unit]:
-            on[row.period - 1], output[row.period - 1] = row.on is True or row.on is np.True_, row.quantity
         found: list[tuple[int, str]] = []
-        cost += _production(unit, offers[unit.unit], on, output, market.period_hours, found)
-        cost += _starts(unit, colder[unit.unit], on, market.period_hours, found)
-        _ramps(unit, on, output, market.period_hours, found)
-        violations += [f"unit {unit.unit!r}, period {t + 1}: {cause}" for t, cause in found]
-    return Audit(violations, -cost)
+        for row in schedules[unit.unit]:
+            on[row.period - 1], output[row.period - 1] = bool(pd.notna(row.on) and row.on), row.quantity
+            if row.node != unit.node:
+                found.append((row.period - 1, f"it is not at node {row.node!r}"))
+        costs[unit.unit] = _production(unit, offers[unit.unit], on, output, hours, found)
+        costs[unit.unit] += _starts(unit, colder[unit.unit], on, hours, found)
+        _ramps(unit, on, output, hours, found)
+        violations += [Finding(f"unit {unit.unit!r}", f"period {t + 1}: {cause}") for t, cause in found]
+    return pd.Series(costs, dtype=float)
 
 
 def _rows_by_unit(table: pd.DataFrame, units: pd.Series | None = None) -> dict[str, list[Any]]:
@@ -54,13 +79,13 @@ def _rows_by_unit(table: pd.DataFrame, units: pd.Series | None = None) -> dict[s
     return rows
 
 
-def _imbalances(dispatch: pd.DataFrame) -> Iterator[str]:
+def _imbalances(dispatch: pd.DataFrame) -> Iterator[Finding]:
     net = dispatch.groupby(["node", "period"], as_index=False)[["quantity"]].sum()
     for row in net[~(net["quantity"].abs() <= TOLERANCE)].itertuples():
-        yield f"node {row.node!r}, period {row.period}: out of balance by {row.quantity:g} MW"
+        yield Finding(f"node {row.node!r}", f"period {row.period}: out of balance by {row.quantity:g} MW")
 
 
-def _audit_bids(market: Market, dispatch: pd.DataFrame, violations: list[str]) -> float:
+def _audit_bids(market: Market, dispatch: pd.DataFrame, violations: list[Finding]) -> pd.Series:
     """From buying all that it bids for, a bidder raises its injection step by step in order of price."""
     keys = ["participant", "node", "period"]
     bids = market.bids.sort_values("price")
@@ -73,16 +98,18 @@ def _audit_bids(market: Market, dispatch: pd.DataFrame, violations: list[str]) -
     curves["rise"] = curves["quantity"] - curves["lowest"]
     for row in curves[~curves["rise"].between(-TOLERANCE, curves["width"] + TOLERANCE)].itertuples():
         violations.append(
-            f"bidder {row.participant!r}, period {row.period}: {row.quantity:g} MW is not on offer"
+            Finding(
+                f"bidder {row.participant!r}", f"period {row.period}: {row.quantity:g} MW is not on offer"
+            )
         )
 
     steps = bids[~firm].merge(curves[[*keys, "rise"]], "left", keys)
     below = steps.groupby(keys)["width"].cumsum() - steps["width"]
     taken = (steps["rise"] - below).clip(0, steps["width"]) + steps["lowest"]
-    return float((taken * steps["price"]).sum()) * market.period_hours
+    return (taken * steps["price"]).groupby(steps["participant"]).sum() * market.period_hours
 
 
-def _audit_blocks(market: Market, dispatch: pd.DataFrame, violations: list[str]) -> float:
+def _audit_blocks(market: Market, dispatch: pd.DataFrame, violations: list[Finding]) -> pd.Series:
     blocks = market.blocks.rename(columns={"block": "participant", "quantity": "offered"})
     blocks["offered"] *= np.where(blocks["side"] == "sell", 1, -1)
     own = dispatch[dispatch["participant"].isin(blocks["participant"])]
@@ -91,8 +118,10 @@ def _audit_blocks(market: Market, dispatch: pd.DataFrame, violations: list[str])
         offered, given = block["offered"].to_numpy(), block["quantity"].to_numpy()
         ratio = np.clip(given @ offered / (offered @ offered or 1), block["min_ratio"].max(), 1)
         if min(np.abs(given).max(), np.abs(given - ratio * offered).max()) > TOLERANCE:
-            violations.append(f"block {name!r}: neither rejected nor accepted at one allowed ratio")
-    return float((rows["quantity"] * rows["price"]).sum()) * market.period_hours
+            violations.append(
+                Finding(f"block {name!r}", "neither rejected nor accepted at one allowed ratio")
+            )
+    return (rows["quantity"] * rows["price"]).groupby(rows["participant"]).sum() * market.period_hours
 
 
 def _production(

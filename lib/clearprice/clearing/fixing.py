@@ -24,8 +24,8 @@ class Flips:
 
     def __init__(self, auction: Auction, prices: Floats, solver: Solver, noise: float) -> None:
         self._shapes = [group.shape for group in auction.groups]
-        values, losses, sizes = [], [], []
-        for group in auction.groups:
+        values, losses, sizes = [np.zeros(0, np.int8)], [np.zeros(0)], [np.zeros(0)]
+        for group in (group for group in auction.groups if group.shape[1]):
             if_zero, if_one = flip_losses(group, prices)
             values.append((if_zero > if_one).astype(np.int8).ravel())
             losses.append(np.maximum(if_zero, if_one).ravel())

@@ -50,7 +50,7 @@ class PriceBoxes:
     def __init__(self, auction: Auction, prices: Floats, solver: Solver) -> None:
         self._auction, self._prices, self._solver = auction, prices, solver
         self._moves = MOVES * (np.abs(prices).mean() or 1.0)
-        self._binaries = [best_response(group, prices, solver).binaries for group in auction.groups]
+        self._binaries = [best_response(group, prices, solver).binaries for group in auction.traders]
         self._supplies: dict[tuple[int, int, float], Floats] = {}
         self._least_radii, self._widenings = np.zeros((2, len(prices))), 0
 
@@ -62,7 +62,10 @@ class PriceBoxes:
 
     def widen(self, box: Box, backstop: Floats) -> bool:
         """Whether the backstop's columns show any trade. Later boxes make that trade too dear."""
-        trades = backstop.reshape(box.radii.shape)[::-1]  # its sales come first, and call for a higher cap
+        # Its sales come first, and call for a higher cap: at every node, or the trade just moves next door.
+        goods = self._auction.goods
+        by_period = backstop.reshape(2, -1, goods.periods).sum(axis=1)[::-1]
+        trades = np.tile(by_period, len(goods.nodes))
         traded = trades > BALANCED
         radii = box.radii[traded]
         self._least_radii[traded] = np.clip(box.loss / trades[traded], WIDENING * radii, WIDENING**5 * radii)
@@ -95,7 +98,7 @@ class PriceBoxes:
             prices = self._prices.reshape(-1, auction.goods.periods).copy()
             prices[:, first::STRIDE] += sign * move
             supply = np.zeros(prices.size)
-            for group, binaries in zip(auction.groups, self._binaries, strict=True):
+            for group, binaries in zip(auction.traders, self._binaries, strict=True):
                 supply += best_response(group, prices.ravel(), self._solver, binaries).injection.sum(axis=0)
             self._supplies[first, sign, move] = supply.reshape(prices.shape).sum(axis=0)[first::STRIDE]
         return self._supplies[first, sign, move]

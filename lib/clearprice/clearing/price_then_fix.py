@@ -22,9 +22,10 @@ import numpy as np
 from clearprice.arrays import Floats
 from clearprice.clearing.fixing import Flips
 from clearprice.clearing.price_box import PriceBoxes
+from clearprice.clearing.twins import Merged
 from clearprice.errors import ClearpriceError, InfeasibleError, SolverError
 from clearprice.hull import Equilibrium, unbalanced
-from clearprice.model import Auction, Form, Schedules, schedules_at
+from clearprice.model import Auction, Binaries, Schedules, parts_of, schedules_at
 from clearprice.response import narrowed
 from clearprice.solver import Limits, NoOptimumError, Solver
 
@@ -112,22 +113,23 @@ class _Search:
             expected_loss = min(budget, 2 * self.flips.typical_loss(GROWTH * most_free))
 
         fixing = self.flips.fix(budget, most_free, self.best.schedules if self.best else None)
-        pairs = zip(auction.groups, fixing.binaries, strict=True)
-        if box := self._boxes.box(expected_loss):
-            forms = [narrowed(group, binaries, box.floor, box.cap) for group, binaries in pairs]
-            forms.append(box.backstop(auction))
-        else:
-            forms = [group.form(binaries) for group, binaries in pairs]
+        box = self._boxes.box(expected_loss)
+        merged = [
+            Merged(group, narrowed(group, binaries, box.floor, box.cap) if box else group.form(binaries))
+            for group, binaries in zip(auction.groups, fixing.binaries, strict=True)
+        ]
+        forms = [group.form for group in merged] + ([box.backstop(auction)] if box else [])
 
         log.info("Clearing with %d binaries free", fixing.free)
-        found = self._solver(auction.assemble(forms)).search(limits, self._start(forms))
+        found = self._solver(auction.assemble(forms)).search(limits, self._start(merged))
         self.bound = max(self.bound, min(found.bound, self._hull.bound + fixing.least_loss))
         if self.bound == np.inf:
             raise _infeasibility(auction, self._solver, self._deadline)
         if found.x is None:
             return
-        self._consider(schedules_at(forms, found.x))
-        if box and self._boxes.widen(box, found.x[-2 * len(auction.goods) :]):
+        parts = parts_of(forms, found.x)
+        self._consider([group.binaries(part) for group, part in zip(merged, parts, strict=False)])
+        if box and self._boxes.widen(box, parts[-1]):
             return
         completed = limits.first_point or time.monotonic() < self._deadline
         if most_free is None and completed and not self.is_over():
@@ -140,16 +142,17 @@ class _Search:
         self._limits = replace(self._limits, tolerance=STRICT_TOLERANCE)
         self._boxes.give_up()
 
-    def _start(self, forms: Sequence[Form]) -> Floats | None:
+    def _start(self, merged: Sequence[Merged]) -> Floats | None:
         if self.best is None:
             return None
-        pairs = zip(forms, self.best.schedules, strict=False)
-        return np.concatenate([form.integer_values(schedules.binaries) for form, schedules in pairs])
+        pairs = zip(merged, self.best.schedules, strict=True)
+        return np.concatenate([group.counts(schedules.binaries) for group, schedules in pairs])
 
-    def _consider(self, candidate: Sequence[Schedules]) -> None:
+    def _consider(self, commitment: Sequence[Binaries]) -> None:
         """Dispatch a commitment in the true market, and keep it if it is the best."""
-        pairs = zip(self._auction.groups, candidate, strict=False)
-        forms = [group.form(schedules.binaries) for group, schedules in pairs]
+        forms = [
+            group.form(binaries) for group, binaries in zip(self._auction.groups, commitment, strict=True)
+        ]
         try:
             optimum = self._solver(self._auction.assemble(forms).relaxed()).optimise()
         except NoOptimumError:

@@ -2,30 +2,34 @@
 
 from os import PathLike
 from pathlib import Path
+from typing import get_args
 
 from clearprice.errors import InputError
 from clearprice.formats.catalogue import PREFIXES, locate
 from clearprice.formats.folder import read_folder, write_folder
+from clearprice.formats.go_challenge import RAW, Limits, read_go_challenge
 from clearprice.formats.pglib_uc import read_pglib_uc
-from clearprice.market import Market, first_periods
+from clearprice.market import Market
 
 _WORKBOOKS = (".xlsx", ".xlsm")
 _NOT_WRITTEN = (".csv", ".json", ".m", ".ods", ".xls", ".xlsm")
 
 
-def read(case: str | PathLike[str], *, periods: int | None = None, reserves: bool = True) -> Market:
-    """Read a folder of market tables, a workbook, a pglib-uc file, `example:NAME` or `pglib:FAMILY/NAME`.
-
-    `periods` keeps the first so many, and `reserves=False` drops any reserve requirement.
-    """
+def read_case(case: str | PathLike[str], limits: Limits = "physical") -> Market:
+    """The market in a file or folder, or of a name in the catalogue, as it stands there."""
+    if limits not in get_args(Limits):
+        raise InputError(f"unknown limits {limits!r}: choose physical or blocks")
+    if not isinstance(case, str | PathLike) or case == "":
+        raise InputError(f"the case is {case!r}, not a path or a name")
     path = locate(case) if isinstance(case, str) and case.startswith(PREFIXES) else Path(case).expanduser()
     try:
-        market = _read_path(path)
+        if path.is_dir() and (path / RAW).exists():
+            return read_go_challenge(path, limits)
+        if limits != "physical":
+            raise InputError(f"{path}: --limits applies only to a GO Challenge 2 folder, with {RAW}")
+        return _read_path(path)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if periods is not None:
-        market = first_periods(market, periods)
-    return market if reserves else market.replace(reserves=None)
 
 
 def _read_path(path: Path) -> Market:
@@ -35,12 +39,17 @@ def _read_path(path: Path) -> Market:
         raise InputError(f"{path}: no such file or folder; `clearprice cases` lists the built-in cases")
     if path.suffix.lower() == ".json":
         return read_pglib_uc(path)
+    if path.suffix.lower() == ".m":
+        from clearprice.formats.matpower import read_matpower
+
+        return read_matpower(path)
     if path.suffix.lower() in _WORKBOOKS:
         from clearprice.formats.workbook import read_workbook
 
         return read_workbook(path)
     raise InputError(
-        f"{path}: not a case: give the folder of the CSV tables, an .xlsx workbook or a pglib-uc .json"
+        f"{path}: not a case: give the folder of CSV tables or of a GO case, "
+        "an .xlsx workbook, a pglib-uc .json or a MATPOWER .m"
     )
 
 
@@ -64,4 +73,4 @@ def write(market: Market, out: str | PathLike[str], *, overwrite: bool = False) 
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-__all__ = ["read", "write"]
+__all__ = ["read_case", "write"]

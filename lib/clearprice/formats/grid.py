@@ -1,12 +1,14 @@
 """From the rows of a CSV file or a sheet to a table, and from tables to a market."""
 
 import difflib
+import math
+import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from clearprice.errors import InputError
+from clearprice.errors import ClearpriceWarning, InputError
 from clearprice.market import Market
 from clearprice.market.cells import header_key
 from clearprice.market.faults import Faults
@@ -38,11 +40,7 @@ def check_unread(unread: Mapping[str, str], read: Collection[str], faults: Fault
     ignored = []
     for source, name in unread.items():
         key = header_key(name.partition(".")[0])
-        if key == "lines":
-            faults.add(
-                source, "clearprice does not model networks; without this table, each node clears alone"
-            )
-        elif close := difflib.get_close_matches(key, missing, n=1, cutoff=0.8):
+        if close := difflib.get_close_matches(key, missing, n=1, cutoff=0.8):
             faults.add(source, f"not read; did you mean {missing[close[0]]!r}, as a CSV file or a sheet?")
         else:
             ignored.append(name)
@@ -116,17 +114,21 @@ def market_of(
         )
         raise InputError(f"{faults.source('settings')}: {cause}")
     arguments: dict[str, Any] = {**tables, **given}
-    return Market(**arguments, _faults=faults)
+    market = Market(**arguments, _faults=faults)
+    lines = market.lines
+    if len(lines) and (alone := sorted(set(market.nodes) - {*lines["from"], *lines["to"]})):
+        message = f"{faults.source('lines')}: no line reaches these nodes, so each clears alone: {alone[:10]}"
+        warnings.warn(message, ClearpriceWarning, stacklevel=2)
+    return market
 
 
 def contents_of(market: Market) -> tuple[dict[str, pd.DataFrame], dict[str, float]]:
     """The tables and settings to write, with "no limit" as an empty cell."""
-    tables = {name: getattr(market, name) for name in TABLES}
-    return (
-        {
-            name: table.replace(float("inf"), float("nan"))
-            for name, table in tables.items()
-            if not table.empty
-        },
-        {"format_version": FORMAT_VERSION} | {name: getattr(market, name) for name in SETTINGS},
-    )
+    tables = {
+        name: table.replace(
+            {column.name: math.inf for column in columns if column.default == math.inf}, math.nan
+        )
+        for name, columns in TABLES.items()
+        if not (table := getattr(market, name)).empty
+    }
+    return tables, {"format_version": FORMAT_VERSION} | {name: getattr(market, name) for name in SETTINGS}

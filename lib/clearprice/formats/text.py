@@ -1,8 +1,11 @@
 """Decode a text file, however it was saved."""
 
 import codecs
+import json
 import warnings
+from collections import Counter
 from pathlib import Path
+from typing import Any
 
 from clearprice.errors import ClearpriceWarning, InputError
 
@@ -41,3 +44,21 @@ def _legacy_text(path: Path, data: bytes) -> str:
     # Windows reads the five bytes that the code page leaves out as Latin-1, which keeps names apart.
     table = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
     return data.decode("latin-1").translate(table)
+
+
+def read_json(path: Path) -> Any:
+    """The file's value. A key that appears twice is refused, since one of its values would be lost."""
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        fields = dict(pairs)
+        if len(fields) < len(pairs):
+            name = Counter(name for name, _ in pairs).most_common(1)[0][0]
+            raise InputError(f"{path}: {name!r} appears twice in one object")
+        return fields
+
+    try:
+        return json.loads(read_text(path), object_pairs_hook=without_repeats)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
+        ) from None

@@ -1,6 +1,7 @@
 """Market tables as the sheets of an .xlsx workbook. The sheet `market` lists the settings."""
 
 import io
+import math
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -115,7 +116,7 @@ def _write_sheet(sheet: Any, header: Sequence[str], rows: Iterable[Sequence[Any]
             return None if pd.isna(value) else value
         # Left to itself, openpyxl takes a name like =x for a formula, and drops a float's last digit.
         cell = WriteOnlyCell(sheet, str(value))
-        cell.data_type = "s" if isinstance(value, str) else "n"
+        cell.data_type = "s" if isinstance(value, str) or math.isinf(value) else "n"
         return cell
 
     sheet.freeze_panes = "A2"

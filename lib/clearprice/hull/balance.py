@@ -1,16 +1,14 @@
 """Whether a market can balance, and the message when it cannot."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from clearprice.arrays import Floats
 from clearprice.errors import InfeasibleError, itemise
 from clearprice.hull.master import Master
-from clearprice.hull.stand_in import Hull, StandIn, convex_hull
-from clearprice.model import Auction, Form
-from clearprice.response import OVERWHELMING, best_response
-from clearprice.solver import Solver
+from clearprice.hull.stand_in import by_kind, convex_hull
+from clearprice.model import Auction
+from clearprice.response import OVERWHELMING
+from clearprice.solver import NoOptimumError, Solver
 
 # MWh of imbalance that count as none.
 BALANCED = 1e-6
@@ -18,17 +16,21 @@ BALANCED = 1e-6
 
 def check_balance(auction: Auction, solver: Solver) -> None:
     """Raise InfeasibleError unless some mixture of the participants' schedules meets the firm demand."""
-    stand_ins: Sequence[StandIn] = [convex_hull(group) for group in auction.groups]
-    groups = [stand_in.group for stand_in in stand_ins if isinstance(stand_in, Hull)]
-    forms = [stand_in for stand_in in stand_ins if isinstance(stand_in, Form)]
-    master = Master(auction, forms, sum(map(len, groups)), solver, cost_weight=0)
+    forms, hulls = by_kind([convex_hull(group) for group in auction.groups])
+    master = Master(auction, forms, hulls, solver, cost_weight=0)
     one = np.ones(len(auction.goods))
-    master.offer([best_response(group, 0 * one, solver) for group in groups], 0)
+    master.offer([hull.respond(0 * one, solver) for hull in hulls], 0)
     while True:
-        mixture = master.solve(-one, one)
+        try:
+            mixture = master.solve(-one, one)
+        except NoOptimumError:
+            raise InfeasibleError(
+                "the market is infeasible in period 1 and every other: whatever is traded, no flows keep "
+                "within the lines' limits; check their phase_shift and reverse_capacity"
+            ) from None
         if np.abs(mixture.shortage).max() <= BALANCED:
             return
-        responses = [best_response(group, OVERWHELMING * mixture.prices, solver) for group in groups]
+        responses = [hull.respond(OVERWHELMING * mixture.prices, solver) for hull in hulls]
         if not master.offer(responses, BALANCED):
             raise unbalanced(auction, mixture.shortage)
 

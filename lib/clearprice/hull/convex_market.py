@@ -11,9 +11,8 @@ from clearprice.errors import SolverError
 from clearprice.hull.balance import BALANCED, check_balance
 from clearprice.hull.master import Master
 from clearprice.hull.opening import opening_prices
-from clearprice.hull.stand_in import Hull, StandIn
-from clearprice.model import Auction, Form, Participants
-from clearprice.response import best_response
+from clearprice.hull.stand_in import Hull, StandIn, by_kind
+from clearprice.model import Auction, Form
 from clearprice.solver import NoOptimumError, Solver
 
 log = logging.getLogger("clearprice")
@@ -42,11 +41,11 @@ class Equilibrium:
 
 def equilibrium(auction: Auction, stand_ins: Sequence[StandIn], solver: Solver) -> Equilibrium:
     """One LP if every stand-in is explicit, and column generation if any is a hull."""
-    forms = [stand_in for stand_in in stand_ins if isinstance(stand_in, Form)]
-    if groups := [stand_in.group for stand_in in stand_ins if isinstance(stand_in, Hull)]:
-        return _generate_columns(auction, forms, groups, solver)
-    log.info("Solving the pricing LP")
+    forms, hulls = by_kind(stand_ins)
     try:
+        if hulls:
+            return _generate_columns(auction, forms, hulls, solver)
+        log.info("Solving the pricing LP")
         optimum = solver(auction.assemble(forms)).optimise()
     except NoOptimumError:
         check_balance(auction, solver)
@@ -55,27 +54,26 @@ def equilibrium(auction: Auction, stand_ins: Sequence[StandIn], solver: Solver) 
 
 
 def _generate_columns(
-    auction: Auction, forms: Sequence[Form], groups: Sequence[Participants], solver: Solver
+    auction: Auction, forms: Sequence[Form], hulls: Sequence[Hull], solver: Solver
 ) -> Equilibrium:
     """Dantzig-Wolfe decomposition, with the prices held in a box around the best so far.
 
     The box shrinks after a step that fails. It doubles, where its edge binds, after one that succeeds.
     """
-    members = sum(map(len, groups))
-    master = Master(auction, forms, members, solver)
+    master = Master(auction, forms, hulls, solver)
     centre, bound = opening_prices(auction, solver), -np.inf
     first_radius = FIRST_BOX * (np.abs(centre).mean() or 1.0)
     radius, may_be_infeasible = np.full(len(centre), first_radius), True
-    master.offer([best_response(group, centre, solver) for group in groups], 0)
+    master.offer([hull.respond(centre, solver) for hull in hulls], 0)
 
     for round_ in range(1, MOST_ROUNDS):
         mixture = master.solve(centre - radius, centre + radius)
-        responses = [best_response(group, mixture.prices, solver) for group in groups]
+        responses = [hull.respond(mixture.prices, solver) for hull in hulls]
         profits = np.concatenate([response.profit(mixture.prices) for response in responses])
         dual_value = mixture.cost - float(np.sum(profits - mixture.profits))
         # Against the turnover too, since costs and values may cancel to nothing.
         size = max(abs(mixture.cost), 1e-3 * float(np.abs(profits).sum()), 1e-3)
-        added = master.offer(responses, AIM * size / members)
+        added = master.offer(responses, AIM * size / master.members)
         succeeded = dual_value > bound or not added
         if succeeded:
             centre, bound = mixture.prices, dual_value

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from clearprice.arrays import Floats
+from clearprice.hull.stand_in import Hull
 from clearprice.model import Auction, Form, Schedules
 from clearprice.solver import Solver
 
@@ -22,15 +23,21 @@ class Mixture:
 
 
 class Master:
-    """Each of `members` mixes its schedules, and a backstop trades any imbalance.
+    """Each member of `hulls` mixes its schedules, and a backstop trades any imbalance.
 
     With a `cost_weight` of 0, only the imbalance counts.
     """
 
     def __init__(
-        self, auction: Auction, forms: Sequence[Form], members: int, solver: Solver, cost_weight: float = 1
+        self,
+        auction: Auction,
+        forms: Sequence[Form],
+        hulls: Sequence[Hull],
+        solver: Solver,
+        cost_weight: float = 1,
     ) -> None:
-        self._goods, self._members, self._cost_weight = len(auction.goods), members, cost_weight
+        self.members = members = sum(len(hull.group) for hull in hulls)
+        self._goods, self._cost_weight = len(auction.goods), cost_weight
         unpriced = np.zeros(self._goods)
         programme = auction.assemble([auction.backstop(unpriced, unpriced), *forms])
         ones = np.ones(members)
@@ -45,12 +52,12 @@ class Master:
             return 0
         injection = sparse.csr_array(sparse.vstack([response.injection for response in responses]))
         cost = np.concatenate([response.cost for response in responses]) * self._cost_weight
-        new = np.arange(self._members)
+        new = np.arange(self.members)
         if self._last is not None:
             new = new[injection @ self._last.prices - cost > self._last.profits + tolerance]
-        other_rows = sparse.csr_array((len(new), self._rows - self._members - self._goods))
+        other_rows = sparse.csr_array((len(new), self._rows - self.members - self._goods))
         columns = sparse.hstack(
-            [sparse.eye_array(self._members, format="csr")[new], injection[new], other_rows]
+            [sparse.eye_array(self.members, format="csr")[new], injection[new], other_rows]
         )
         self._session.add_columns(cost[new], sparse.csc_array(columns.T))
         return len(new)
@@ -59,7 +66,7 @@ class Master:
         """The optimum with every price from `floor` to `cap`."""
         self._session.set_costs(np.arange(2 * self._goods), np.concatenate([cap, -floor]))
         optimum = self._session.optimise()
-        members, goods = self._members, self._goods
+        members, goods = self.members, self._goods
         self._last = Mixture(
             cost=optimum.cost,
             prices=optimum.duals[members : members + goods],

@@ -21,7 +21,9 @@ def opening_prices(auction: Auction, solver: Solver) -> Floats:
     last, bracketed = np.zeros(goods.periods), np.zeros(goods.periods, bool)
     for _ in range(ROUNDS):
         at_nodes = np.tile(prices, len(goods.nodes))
-        supply = sum(best_response(group, at_nodes, solver).injection.sum(axis=0) for group in auction.groups)
+        supply = sum(
+            best_response(group, at_nodes, solver).injection.sum(axis=0) for group in auction.traders
+        )
         excess = (auction.demand - supply).reshape(-1, goods.periods).sum(axis=0)
         direction = np.sign(excess) * (np.abs(excess) > 1e-9)
         overshot = direction * last < 0

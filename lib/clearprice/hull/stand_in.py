@@ -1,9 +1,13 @@
 """The convex stand-ins that a pricing rule puts in place of participants."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from clearprice.model import Form, Participants
+from clearprice.arrays import Floats
+from clearprice.model import Form, Participants, Schedules
+from clearprice.response import best_response
+from clearprice.solver import Solver
 
 
 @dataclass(frozen=True)
@@ -11,9 +15,22 @@ class Hull:
     """The convex hull of each member of a group, known only through its best responses."""
 
     group: Participants
+    weight: float = 1.0
+
+    def weighted(self, weight: float) -> "Hull":
+        """Shrink each member to `weight` times its size."""
+        return Hull(self.group, self.weight * weight)
+
+    def respond(self, prices: Floats, solver: Solver) -> Schedules:
+        best = best_response(self.group, prices, solver)
+        return Schedules(self.weight * best.injection, self.weight * best.cost, best.binaries)
 
 
 StandIn: TypeAlias = Form | Hull
+
+
+def by_kind(stand_ins: Sequence[StandIn]) -> tuple[list[Form], list[Hull]]:
+    return [s for s in stand_ins if isinstance(s, Form)], [s for s in stand_ins if isinstance(s, Hull)]
 
 
 def convex_hull(group: Participants) -> StandIn:

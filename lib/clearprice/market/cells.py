@@ -25,7 +25,10 @@ def header_key(header: object) -> str:
 
 
 def typed_table(table: str, raw: pd.DataFrame | None, faults: Faults) -> pd.DataFrame:
-    """The table with every column of its schema, typed, and with defaults in the empty cells."""
+    """The table with the columns of its schema, typed, and with defaults in the empty cells.
+
+    A faulty number is left as NaN, and a missing column is left out.
+    """
     if raw is None:
         raw = pd.DataFrame(columns=[column.name for column in TABLES[table]])
     given = _match_headers(table, raw, faults)
@@ -125,6 +128,7 @@ def _numbers(column: Column, cells: pd.Series, reject: _Reject) -> Any:
         too_low = "is negative" if column.least == 0 else f"is below {column.least:g}"
         reject(values < column.least, f"{{}} {too_low}")
         reject((values > column.most) & (values != column.default), f"{{}} is above {column.most:g}")
+        values[values < column.least] = np.nan
 
     if column.default is None:
         reject(empty, "the cell is empty")

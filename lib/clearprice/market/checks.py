@@ -1,11 +1,16 @@
-"""Checks across the columns, rows and tables of a market whose cells are each valid."""
+"""Checks across the columns, rows and tables of a market.
 
-from collections.abc import Mapping
+They run even when some cells are faulty, so that one message has it all. Those cells are NaN or empty,
+and give rise to no second fault.
+"""
 
+from collections.abc import Callable, Mapping
+
+import numpy as np
 import pandas as pd
 
 from clearprice.market.faults import Faults
-from clearprice.market.schema import PARTICIPANT_COLUMNS
+from clearprice.market.schema import NETWORK, PARTICIPANT_COLUMNS, TABLES
 
 # MW. Sums of steps miss the limits that they were cut from by a rounding error.
 ROUNDING = 1e-9
@@ -14,35 +19,68 @@ Tables = Mapping[str, pd.DataFrame]
 
 
 def check_tables(tables: Tables, faults: Faults) -> None:
-    _check_names(tables, faults)
-    _check_units(tables["units"], faults)
-    _check_offers(tables["units"], tables["offers"], faults)
-    _check_startup_costs(tables["units"], tables["startup_costs"], faults)
-    _check_blocks(tables["blocks"], faults)
-    reserves = tables["reserves"]
-    faults.add_rows(
-        "reserves", reserves[reserves.duplicated("period")], "period", lambda r: f"{r.period} appears twice"
-    )
+    """A table that lacks a column, or that its file did not yield, is left out."""
+    whole = {
+        name: table[table.iloc[:, 0].notna() & (table.iloc[:, 0].astype(str) != "")]
+        for name, table in tables.items()
+        if len(table.columns) == len(TABLES[name]) and not (table.empty and faults.concern(name))
+    }
+    _check_names(whole, faults)
+    checks: dict[Callable[..., None], list[str]] = {
+        _check_units: ["units"],
+        _check_offers: ["units", "offers"],
+        _check_startup_costs: ["units", "startup_costs"],
+        _check_blocks: ["blocks"],
+        _check_lines: ["lines"],
+    }
+    for check, needs in checks.items():
+        if whole.keys() >= set(needs):
+            check(*(whole[name] for name in needs), faults)
 
 
 def _check_names(tables: Tables, faults: Faults) -> None:
-    units = tables["units"]
-    faults.add_rows("units", units[units.duplicated("unit")], "unit", lambda r: f"{r.unit!r} appears twice")
-    seen: dict[str, str] = {}
+    for table, column in (("units", "unit"), ("lines", "line"), ("reserves", "period")):
+        if table in tables:
+            names = tables[table][column].astype(object).to_frame("name")
+            faults.add_rows(table, names[names.duplicated()], column, lambda r: f"{r.name!r} appears twice")
+    seen = {NETWORK: "lines"} if len(tables.get("lines", ())) else {}
     for table, column in PARTICIPANT_COLUMNS.items():
-        names = tables[table][column].drop_duplicates().to_frame("name")
-        names["other"] = [seen.get(name) for name in names["name"]]
-        faults.add_rows(
-            table,
-            names[names["other"].notna()],
-            column,
-            lambda r: f"{r.name!r} already names a participant in {faults.source(r.other)}",
-        )
-        seen |= dict.fromkeys(names["name"], table)
+        if table in tables:
+            names = tables[table][column].drop_duplicates().to_frame("name")
+            names["other"] = [seen.get(name) for name in names["name"]]
+            faults.add_rows(
+                table,
+                names[names["other"].notna()],
+                column,
+                lambda r: f"{r.name!r} already names a participant in {faults.source(r.other)}",
+            )
+            seen |= dict.fromkeys(names["name"], table)
     for table in ("offers", "startup_costs"):
-        rows = tables[table]
-        unknown = rows[~rows["unit"].isin(units["unit"])]
-        faults.add_rows(table, unknown, "unit", lambda r: f"unknown unit {r.unit!r}: it has no row in units")
+        if table in tables and "units" in tables:
+            unknown = tables[table][~tables[table]["unit"].isin(tables["units"]["unit"])]
+            faults.add_rows(
+                table, unknown, "unit", lambda r: f"unknown unit {r.unit!r}: it has no row in units"
+            )
+
+
+def _check_lines(lines: pd.DataFrame, faults: Faults) -> None:
+    faults.add_rows(
+        "lines", lines[lines["from"] == lines["to"]], "to", lambda r: f"line {r.line!r} ends where it begins"
+    )
+    faults.add_rows(
+        "lines",
+        lines[lines["capacity"] + lines["reverse_capacity"].fillna(lines["capacity"]) < 0],
+        "capacity",
+        lambda r: (
+            f"{r.capacity:g} is negative, or leaves line {r.line!r} no flow within its reverse_capacity"
+        ),
+    )
+    faults.add_rows(
+        "lines",
+        lines[lines["reactance"].isna() & (lines["phase_shift"].abs() > 0)],
+        "phase_shift",
+        lambda r: f"line {r.line!r} has no reactance, so it is a controllable link, with no phase to shift",
+    )
 
 
 def _check_units(units: pd.DataFrame, faults: Faults) -> None:
@@ -79,7 +117,9 @@ def greatest_outputs(offers: pd.DataFrame) -> pd.Series:
 
 
 def _check_offers(units: pd.DataFrame, offers: pd.DataFrame, faults: Faults) -> None:
-    units = units.assign(maximum=greatest_outputs(offers).reindex(units["unit"]).to_numpy())
+    units = units.assign(
+        maximum=greatest_outputs(offers.fillna({"quantity": np.inf})).reindex(units["unit"]).to_numpy()
+    )
     faults.add_rows(
         "units", units[units["maximum"].isna()], "unit", lambda r: f"unit {r.unit!r} has no row in offers"
     )
@@ -113,7 +153,7 @@ def _check_startup_costs(units: pd.DataFrame, costs: pd.DataFrame, faults: Fault
 def _check_blocks(blocks: pd.DataFrame, faults: Faults) -> None:
     faults.add_rows(
         "blocks",
-        blocks[blocks.duplicated(["block", "period"])],
+        blocks[blocks.duplicated(["block", "period"]) & blocks["period"].notna()],
         "period",
         lambda r: f"block {r.block!r} has two rows for period {r.period}",
     )

@@ -17,11 +17,16 @@ class Faults:
     def __init__(self, sources: Mapping[str, str] | None = None) -> None:
         self.sources = dict(sources or {})
         self._found: list[str] = []
+        self._tables: set[str] = set()
+
+    def concern(self, table: str) -> bool:
+        return table in self._tables
 
     def source(self, table: str) -> str:
         return self.sources.get(table, table)
 
     def add(self, table: str, cause: str, row: Hashable | None = None, column: str | None = None) -> None:
+        self._tables.add(table)
         place = [self.source(table)]
         if row is not None:
             place.append(row if isinstance(row, str) else f"row {row}")

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import re
 from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
@@ -35,6 +36,7 @@ class Market:
         offers: pd.DataFrame | None = None,
         startup_costs: pd.DataFrame | None = None,
         blocks: pd.DataFrame | None = None,
+        lines: pd.DataFrame | None = None,
         reserves: pd.DataFrame | None = None,
         periods: int | None = None,
         period_hours: float = 1.0,
@@ -42,17 +44,17 @@ class Market:
         price_cap: float = 4000.0,
         _faults: Faults | None = None,
     ) -> None:
-        raw = dict(zip(TABLES, (bids, units, offers, startup_costs, blocks, reserves), strict=True))
+        raw = dict(zip(TABLES, (bids, units, offers, startup_costs, blocks, lines, reserves), strict=True))
         settings = dict(zip(SETTINGS, (periods, period_hours, price_floor, price_cap), strict=True))
         faults = _faults or Faults()  # a reader passes its own, which know its files
         for name, table in raw.items():
             if not (table is None or isinstance(table, pd.DataFrame)):
                 raise InputError(f"{name} must be a pandas DataFrame, not {type(table).__name__}")
         tables = {name: typed_table(name, table, faults) for name, table in raw.items()}
+        check_tables(tables, faults)
         _check_settings(settings, faults)
         faults.raise_any()
 
-        check_tables(tables, faults)
         if all(tables[name].empty for name in PARTICIPANT_COLUMNS):
             faults.add("market", "there are no bids, units or blocks")
         timed = {name: table for name, table in tables.items() if "period" in table}
@@ -94,6 +96,11 @@ class Market:
         return self._tables["blocks"].copy()
 
     @property
+    def lines(self) -> pd.DataFrame:
+        """DC lines and controllable links between the nodes."""
+        return self._tables["lines"].copy()
+
+    @property
     def reserves(self) -> pd.DataFrame:
         """The spinning reserve required in each period."""
         return self._tables["reserves"].copy()
@@ -116,9 +123,11 @@ class Market:
 
     @property
     def nodes(self) -> tuple[str, ...]:
-        """The nodes, in order of first mention."""
-        mentions = pd.concat([self._tables[name]["node"] for name in PARTICIPANT_COLUMNS])
-        return tuple(mentions.unique())
+        """The nodes, in order of name, with numbers in order of size."""
+        mentions = [self._tables[name]["node"] for name in PARTICIPANT_COLUMNS]
+        mentions += [self._tables["lines"][end] for end in ("from", "to")]
+        names = pd.concat(mentions).unique()
+        return tuple(sorted(names, key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name)))
 
     def replace(self, **changes: Any) -> "Market":
         """A market with the given tables or settings in place of this one's."""
@@ -137,6 +146,7 @@ class Market:
             "bidder": self._tables["bids"]["participant"].nunique(),
             "block": self._tables["blocks"]["block"].nunique(),
             "node": len(self.nodes),
+            "line": len(self._tables["lines"]),
             "period": self.periods,
         }
         parts = [f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count]

@@ -12,6 +12,11 @@ MAX_PERIODS = 10_000
 # Past this size, a solver's absolute tolerances are lost in rounding.
 MAX_MAGNITUDE = 1e12
 
+# The power that a reactance is per unit of. It matters only beside a phase shift.
+BASE_MVA = 100.0
+# The participant that the lines make up.
+NETWORK = "network"
+
 Kind = Literal["name", "side", "period", "number", "flag"]
 
 
@@ -78,6 +83,15 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _QUANTITY,
         _PRICE,
         _optional("min_ratio", "share", 1, most=1),
+    ),
+    "lines": (
+        Column("line", "name"),
+        Column("from", "name"),
+        Column("to", "name"),
+        Column("capacity", "number", "MW", default=math.inf),
+        Column("reactance", "number", "per unit", default=math.nan),
+        _optional("phase_shift", "degrees", 0, least=-360, most=360),
+        _optional("reverse_capacity", "MW", math.nan, least=-MAX_MAGNITUDE, most=math.inf),
     ),
     "reserves": (_PERIOD, _QUANTITY),
 }

@@ -1,8 +1,9 @@
 """Participants as feasible sets, costs and injections, and the assembler that joins them."""
 
-from clearprice.model.auction import Auction, schedules_at
+from clearprice.model.auction import Auction, parts_of, schedules_at
 from clearprice.model.form import FREE, Binaries, Form, Schedules
 from clearprice.model.participants import Formulation, Participants, checked_formulation
+from clearprice.model.scaling import scalable_to_zero, segment
 from clearprice.model.welfare import build
 
 __all__ = [
@@ -15,5 +16,8 @@ __all__ = [
     "Schedules",
     "build",
     "checked_formulation",
+    "parts_of",
+    "scalable_to_zero",
     "schedules_at",
+    "segment",
 ]

@@ -12,6 +12,7 @@ from clearprice.model.bids import Bidders
 from clearprice.model.blocks import Blocks
 from clearprice.model.form import Form, Schedules
 from clearprice.model.goods import Goods
+from clearprice.model.network import Network
 from clearprice.model.participants import Participants
 from clearprice.model.units import Units
 from clearprice.solver import Programme
@@ -31,8 +32,18 @@ class Auction:
         self.market = market
         self.goods = Goods(market.nodes, market.periods, market.period_hours)
         self._bidders = Bidders(market.bids, self.goods)
-        groups = (self._bidders, Units(market, self.goods), Blocks(market.blocks, self.goods))
-        self.groups: list[Participants] = [group for group in groups if len(group)]
+        self.network = None
+        groups: list[Participants] = [
+            self._bidders,
+            Units(market, self.goods),
+            Blocks(market.blocks, self.goods),
+        ]
+        if len(lines := market.lines):
+            volume = sum(table["quantity"].sum() for table in (market.bids, market.offers, market.blocks))
+            self.network = Network(lines, self.goods, beyond_any_flow=10 * volume)
+            groups.append(self.network)
+        self.groups = [group for group in groups if len(group)]
+        self.traders = [group for group in self.groups if group.trades]
         self.demand: Floats = self._bidders.firm_demand.sum(axis=0)
 
     def firm_demand(self, group: Participants) -> sparse.csr_array:
@@ -66,5 +77,9 @@ class Auction:
 
 def schedules_at(forms: Sequence[Form], x: Floats) -> list[Schedules]:
     """Each form's schedules at a point of the assembled problem."""
-    parts = np.split(x, np.cumsum([len(form.owner) for form in forms]))
-    return [form.schedules(part) for form, part in zip(forms, parts, strict=False)]
+    return [form.schedules(part) for form, part in zip(forms, parts_of(forms, x), strict=True)]
+
+
+def parts_of(forms: Sequence[Form], x: Floats) -> list[Floats]:
+    """Each form's part of a point of the assembled problem."""
+    return np.split(x, np.cumsum([len(form.owner) for form in forms]))[:-1]

@@ -1,5 +1,6 @@
 """Block orders: one acceptance ratio over several periods."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,17 @@ class Blocks(PyomoParticipants):
         )
         self.cost = np.bincount(owner, energy * blocks["price"].to_numpy(), len(self)).astype(float)
 
+    def identity(self, member: int) -> Hashable:
+        rows = self._rows(member)
+        profile = self.energy.indices[rows].tobytes(), self.energy.data[rows].tobytes()
+        return self.min_ratio[member], self.cost[member], profile
+
+    def can_merge(self, member: int) -> bool:
+        return True
+
+    def _rows(self, member: int) -> slice:
+        return slice(*self.energy.indptr[member : member + 2])
+
     def build(self, block: Any, member: int, formulation: Formulation) -> None:
         import pyomo.environ as pyo
 
@@ -41,7 +53,7 @@ class Blocks(PyomoParticipants):
         block.only_if_accepted = pyo.Constraint(expr=block.ratio <= block.accepted)
         block.minimum_ratio = pyo.Constraint(expr=block.ratio >= min_ratio * block.accepted)
 
-        rows = slice(*self.energy.indptr[member : member + 2])
+        rows = self._rows(member)
         injection = {
             self.goods.label(good): float(energy) / self.goods.hours * block.ratio
             for good, energy in zip(self.energy.indices[rows], self.energy.data[rows], strict=True)

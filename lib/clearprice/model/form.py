@@ -23,6 +23,8 @@ class Schedules:
     injection: sparse.csr_array
     cost: Floats
     binaries: Binaries
+    # The values of the form's columns, for schedules that came from a form.
+    point: Floats | None = None
 
     def profit(self, prices: Floats) -> Floats:
         return np.asarray(self.injection @ prices - self.cost)
@@ -54,7 +56,12 @@ class Form:
 
     def relaxed(self) -> Self:
         """Let the binaries take any value from 0 to 1."""
-        return replace(self, programme=self.programme.relaxed())
+        return replace(self, programme=self.programme.relaxed()) if self.programme.integer.any() else self
+
+    def weighted(self, weight: float) -> Self:
+        """Shrink each member to `weight` times its size."""
+        programme = replace(self.programme, cost=weight * self.programme.cost)
+        return replace(self, programme=programme, injection=weight * self.injection)
 
     def with_binaries(self, binaries: Binaries) -> Self:
         """Fix each binary that is not FREE."""
@@ -82,6 +89,7 @@ class Form:
             sparse.csr_array(by_owner @ self.injection.T),
             np.asarray(by_owner @ self.programme.cost),
             binaries,
+            x,
         )
 
     def _owners_of_binaries(self) -> Ints:

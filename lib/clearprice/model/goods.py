@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from clearprice.arrays import Floats, Ints
+from clearprice.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,19 @@ class Goods:
     def label(self, good: int) -> tuple[str, int]:
         node, period = divmod(int(good), self.periods)
         return self.nodes[node], period + 1
+
+    def prices_from(self, frame: pd.DataFrame) -> Floats:
+        """The inverse of `frame`, for prices that a user gives."""
+        try:
+            values = frame.loc[list(range(1, self.periods + 1)), list(self.nodes)].to_numpy(float)
+        except (AttributeError, KeyError, TypeError, ValueError, pd.errors.IndexingError):
+            values = np.array(np.nan)
+        if values.shape != (self.periods, len(self.nodes)) or not np.isfinite(values).all():
+            raise InputError(
+                f"prices must be a DataFrame of numbers with a row for each period from 1 to {self.periods} "
+                f"and a column for each node, such as {self.nodes[0]!r}"
+            )
+        return values.T.ravel()
 
     def frame(self, values: Floats) -> pd.DataFrame:
         """One value a good, with periods as rows and nodes as columns."""

@@ -32,6 +32,8 @@ class Participants(ABC):
     kind: ClassVar[str]
     # True if relaxing the binaries gives each member's exact convex hull.
     relaxation_is_hull: ClassVar[bool] = False
+    # False for a kind that only moves energy between nodes, and so adds nothing to a period's supply.
+    trades: ClassVar[bool] = True
 
     def __init__(self, goods: Goods, names: Iterable[str], sides: Iterable[str], binaries: int) -> None:
         self.goods = goods
@@ -54,6 +56,15 @@ class Participants(ABC):
     def footprint(self) -> tuple[Ints, Ints]:
         """The pairs of member and good in which there may be a trade."""
 
+    def twins(self) -> Ints:
+        """A label for each member. Members with one label are identical, and any point of the sum of
+        their forms can be shared out among them at the same cost."""
+        return np.arange(len(self))
+
+    def share_out(self, counts: Ints, twins: int) -> Binaries:
+        """Binaries for so many `twins` that add up to `counts`."""
+        return (np.arange(twins)[:, None] < counts).astype(np.int8)
+
     def committed(self, binaries: Binaries) -> Bools | None:
         """Whether each member is on in each period, or None for a kind that is neither on nor off."""
         return None
@@ -72,6 +83,15 @@ class PyomoParticipants(Participants):
     def identity(self, member: int) -> Hashable:
         """Members with equal identities are interchangeable."""
         return member
+
+    def can_merge(self, member: int) -> bool:
+        """Whether copies of the member count as twins."""
+        return False
+
+    def twins(self) -> Ints:
+        labels: dict[Hashable, int] = {}
+        members = range(len(self))
+        return np.array([labels.setdefault(self.identity(m), m) if self.can_merge(m) else m for m in members])
 
     def form(self, binaries: Binaries | None = None, formulation: Formulation = "tight") -> Form:
         from clearprice.model.compiler import compile_member

@@ -1,5 +1,6 @@
 """Units: generators that are committed on or off, as in pglib-uc."""
 
+from collections import deque
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,32 @@ class Units(PyomoParticipants):
 
     def identity(self, member: int) -> Hashable:
         return self._unit(member)
+
+    def can_merge(self, member: int) -> bool:
+        """Ramps, and start-up costs that depend on a unit's own past, do not add up over twins; nor do the
+        two limits on a run of one period (Knueven, Ostrowski and Watson 2018)."""
+        fleet, g = self.fleet, member
+        span = fleet.room[g].max()
+        start_costs = {*fleet.first_start_cost[g], *fleet.restart_cost[g, fleet.min_down[g] :]}
+        ends_apart = fleet.min_up[g] > 1 or max(fleet.start_room[g], fleet.stop_room[g]) >= span
+        return bool(
+            min(fleet.ramp_up[g], fleet.ramp_down[g]) >= span and len(start_costs) == 1 and ends_apart
+        )
+
+    def share_out(self, counts: Ints, twins: int) -> Binaries:
+        """Those that have been off longest start, and those that have been on longest stop."""
+        on, starts, stops = counts.reshape(3, -1)
+        running = on[0] - starts[0] + stops[0]
+        queue_on, queue_off = deque(range(running)), deque(range(running, twins))
+        binaries = np.zeros((twins, 3, len(on)), np.int8)
+        for t in range(len(on)):
+            starting = [queue_off.popleft() for _ in range(starts[t])]
+            stopping = [queue_on.popleft() for _ in range(stops[t])]
+            queue_on += starting
+            queue_off += stopping
+            for which, members in enumerate((list(queue_on), starting, stopping)):
+                binaries[members, which, t] = 1
+        return binaries.reshape(twins, -1)
 
     def build(self, block: Any, member: int, formulation: Formulation) -> None:
         from clearprice.model.unit_builder import build_unit

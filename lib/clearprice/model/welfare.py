@@ -11,9 +11,9 @@ from clearprice.model.participants import Formulation, checked_formulation
 def build(market: Market, formulation: Formulation = "tight") -> Any:
     """The welfare problem as a Pyomo ConcreteModel, to read, change or solve.
 
-    It has the blocks `unit[name]`, `bidder[name]` and `block[name]`, each with a `cost` and an
-    `injection[node, period]` in MW; the constraints `balance[node, period]`, in MWh; and the
-    objective `welfare`, to be maximised.
+    It has the blocks `unit[name]`, `bidder[name]`, `block[name]` and `network["network"]`, each with
+    a `cost` and an `injection[node, period]` in MW; the constraints `balance[node, period]`, in MWh;
+    and the objective `welfare`, to be maximised.
     """
     import pyomo.environ as pyo
 

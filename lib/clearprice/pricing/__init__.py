@@ -1,5 +1,6 @@
 """The pricing rules, one to a file."""
 
-from clearprice.pricing.rules import RULES, Rule, rule_named
+from clearprice.pricing.rules import RULES
+from clearprice.pricing.weighted import rule_named
 
-__all__ = ["RULES", "Rule", "rule_named"]
+__all__ = ["RULES", "rule_named"]

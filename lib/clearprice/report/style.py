@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from clearprice.formats.publish import publish_folder
 
 # From the colour-blind-safe palette of Okabe and Ito. A rule keeps its colour in every figure.
-RULE_COLOURS = {"ip": "#D55E00", "elmp": "#009E73", "chp": "#0072B2"}
+RULE_COLOURS = {"ip": "#D55E00", "elmp": "#009E73", "chp": "#0072B2", "min_mwp": "#E69F00", "join": "#CC79A7"}
+WEIGHTED_SUM_COLOUR = "#666666"
 
 
 def use_style() -> None:

@@ -16,7 +16,6 @@ Status = highspy.HighsModelStatus
 _INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 _STOPPED = (Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit)
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
-_HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
 
 
 class Highs(Session):
@@ -83,7 +82,11 @@ class Highs(Session):
             self._set(mip_max_improving_sols=1)
         if start is not None:
             _check(self._highs.setSolution(len(start), self._integer, start))
-        self._set(**{f"mip_heuristic_run_{name}": limits.heuristics for name in _HEURISTICS})
+        self._set(
+            mip_heuristic_run_rins=limits.heuristics, mip_heuristic_run_feasibility_jump=limits.heuristics
+        )
+        # These two solve nested MILPs round the LP's point, which clearing's own fixing does at less cost.
+        self._set(mip_heuristic_run_rens=False, mip_heuristic_run_root_reduced_cost=False)
         # A callback into Python is also where a keyboard interrupt gets through.
         self._highs.cbMipInterrupt.subscribe(_report)
         status = self._run()

@@ -27,8 +27,8 @@ def price(allocation: Allocation, rule: str, *, formulation: Formulation = "tigh
         )
     chosen, workings, began = rule_named(rule), allocation._workings, time.monotonic()
     checked_formulation(formulation)
-    log.info("Pricing under %s", chosen.name)
-    if chosen.name == "chp":
+    log.info("Pricing under %s", rule)
+    if chosen.is_only("chp"):
         # Clearing began with these prices. Their time is this rule's all the same.
         found, bound, began = workings.hull, 0 - workings.hull.bound, began - workings.hull_seconds
     else:

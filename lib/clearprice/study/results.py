@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from clearprice.clearing import Allocation
+from clearprice.settlement import by_party, congestion
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,17 +56,47 @@ class Outcome(Pricing):
         return float(self.settlement["mwp"].sum())
 
     @property
+    def by_party(self) -> pd.DataFrame:
+        """GLOC, LLOC and MWP, split by buyers, sellers and network."""
+        return by_party(self.settlement)
+
+    @cached_property
+    def congestion(self) -> pd.DataFrame:
+        """Each line's flow in each period, whether it binds, its rent, and any false signal on it."""
+        return congestion(self.allocation, self.prices)
+
+    @property
+    def congestion_rent(self) -> float:
+        return float(self.settlement.query("kind == 'network'")["receipts"].sum())
+
+    @property
+    def binding_lines(self) -> int:
+        """How many pairs of line and period are at a limit."""
+        return int(self.congestion["binding"].sum())
+
+    @property
+    def false_signals(self) -> int:
+        """How many pairs of line and period are priced as if at a limit that they are not at."""
+        return int(self.congestion["false_signal"].sum())
+
+    @property
     def budget_surplus(self) -> float:
-        """What buyers pay, less what sellers get and all make-whole payments."""
+        """What buyers pay, less what sellers get, the congestion rent and all make-whole payments."""
         return 0 - float(self.settlement["receipts"].sum()) - self.mwp
 
 
 _TOTALS = ("welfare", "welfare_bound", "mean_price", "gloc", "lloc", "mwp", "budget_surplus", "seconds")
+NETWORK_TOTALS = ("congestion_rent", "binding_lines", "false_signals")
 
 
 def totals(result: Pricing) -> dict[str, Any]:
     """The rule's name, and each figure that its result has."""
-    return {"rule": result.rule} | {name: getattr(result, name) for name in _TOTALS if hasattr(result, name)}
+    names = (name for name in _TOTALS + NETWORK_TOTALS if hasattr(result, name))
+    record = {"rule": result.rule} | {name: getattr(result, name) for name in names}
+    if isinstance(result, Outcome):
+        for figure, amounts in result.by_party.items():
+            record |= {f"{figure}_{party}": amount for party, amount in amounts.items()}
+    return record
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,8 @@ Every figure comes from best responses and none from a pricing problem, so settl
 import numpy as np
 import pandas as pd
 
-from clearprice.arrays import Floats
 from clearprice.clearing import Allocation
-from clearprice.errors import InputError
-from clearprice.model.goods import Goods
+from clearprice.market.schema import NETWORK
 from clearprice.response import best_response
 from clearprice.solver import solver_named
 
@@ -18,7 +16,7 @@ def settle(allocation: Allocation, prices: pd.DataFrame) -> pd.DataFrame:
     """One row a participant, at any `prices` per MWh with periods as rows and nodes as columns.
 
     energy    MWh sold, less MWh bought
-    receipts  money received, less money paid, firm demand included
+    receipts  money received, less money paid, firm demand included; the network's is the congestion rent
     cost      as bid; a buyer's is minus the value of its priced steps
     profit    receipts less cost, with firm demand left out
     gloc      the best profit over its true, non-convex set, less profit
@@ -26,13 +24,15 @@ def settle(allocation: Allocation, prices: pd.DataFrame) -> pd.DataFrame:
     mwp       the make-whole payment, max(0, -profit)
     """
     auction, solver = allocation._workings.auction, solver_named(allocation.solver)
-    price = _by_good(prices, auction.goods)
+    price = auction.goods.prices_from(prices)
     tables = []
     for group, dispatch in zip(auction.groups, allocation._workings.schedules, strict=True):
         traded, profit = dispatch.injection - auction.firm_demand(group), dispatch.profit(price)
+        best = best_response(group, price, solver)
+        best_committed = best_response(group, price, solver, dispatch.binaries) if group.shape[1] else best
         forgone = {
-            "gloc": best_response(group, price, solver).profit(price) - profit,
-            "lloc": best_response(group, price, solver, dispatch.binaries).profit(price) - profit,
+            "gloc": best.profit(price) - profit,
+            "lloc": best_committed.profit(price) - profit,
             "mwp": np.maximum(-profit, 0),
         }
         noise = 1e-11 * (abs(dispatch.injection) @ np.abs(price) + np.abs(dispatch.cost)) + 1e-9
@@ -49,15 +49,11 @@ def settle(allocation: Allocation, prices: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(tables)
 
 
-def _by_good(prices: pd.DataFrame, goods: Goods) -> Floats:
-    wanted = goods.frame(np.zeros(len(goods)))
-    try:
-        values = prices.loc[wanted.index, wanted.columns].to_numpy(float)
-    except (AttributeError, KeyError, TypeError, ValueError, pd.errors.IndexingError):
-        values = np.array(np.nan)
-    if values.shape != wanted.shape or not np.isfinite(values).all():
-        raise InputError(
-            f"prices must be a DataFrame of numbers with a row for each period from 1 to {goods.periods} "
-            f"and a column for each node, such as {goods.nodes[0]!r}"
-        )
-    return values.T.ravel()
+def by_party(settlement: pd.DataFrame) -> pd.DataFrame:
+    """GLOC, LLOC and MWP of buyers, sellers and the network. A bidder on both sides goes by its net trade."""
+    side = settlement["side"].mask(
+        settlement["side"] == "both", np.where(settlement["energy"] > 0, "sell", "buy")
+    )
+    parties = {"buy": "buyers", "sell": "sellers", NETWORK: "network"}
+    sums = settlement[["gloc", "lloc", "mwp"]].groupby(side).sum()
+    return sums.reindex(list(parties), fill_value=0.0).rename(parties).rename_axis("party")

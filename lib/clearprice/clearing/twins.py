@@ -1,0 +1,71 @@
+"""Identical participants as one, whose binaries are counts.
+
+Left apart, they make a MILP symmetric, and a search visits every way of swapping them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from clearprice.arrays import Floats, Ints
+from clearprice.model import Binaries, Form, Participants
+from clearprice.solver import Programme
+
+
+class Merged:
+    """A group's form, in which each set of twins is the sum of its members' columns and rows."""
+
+    def __init__(self, group: Participants, form: Form) -> None:
+        self._group, self._whole = group, form
+        present = np.unique(form.owner)
+        # Each member's stand-in is the first of its twins that the form has.
+        _, first, which = np.unique(group.twins()[present], return_index=True, return_inverse=True)
+        self._first = np.arange(len(group))
+        self._first[present] = present[first][which]
+        self.form = form
+        if len(first) == len(present):
+            self._columns = np.arange(len(form.owner))
+            return
+
+        old, by_row = form.programme, sparse.csr_array(form.programme.matrix)
+        columns, self._columns = self._merge(form.owner)
+        rows, row_targets = self._merge(form.owner[by_row.indices[by_row.indptr[:-1]]])
+        programme = Programme(
+            cost=old.cost[columns],
+            lower=_sums(self._columns, old.lower),
+            upper=_sums(self._columns, old.upper),
+            integer=old.integer[columns],
+            matrix=sparse.csc_array(by_row[rows])[:, columns],
+            row_lower=_sums(row_targets, old.row_lower),
+            row_upper=_sums(row_targets, old.row_upper),
+        )
+        self.form = replace(
+            form, programme=programme, injection=form.injection[:, columns], owner=form.owner[columns]
+        )
+
+    def _merge(self, owner: Ints) -> tuple[Ints, Ints]:
+        """Of columns or rows in order of `owner`: those that stay, and which of these each one adds to."""
+        offset = np.arange(len(owner)) - np.searchsorted(owner, owner)
+        return np.unique(np.searchsorted(owner, self._first[owner]) + offset, return_inverse=True)
+
+    def counts(self, binaries: Binaries) -> Floats:
+        """The members' `binaries` as values of the merged form's integer columns."""
+        targets = self._columns[self._whole.programme.integer]
+        totals = np.bincount(targets, self._whole.integer_values(binaries), len(self.form.owner))
+        return totals[self.form.programme.integer].astype(float)
+
+    def binaries(self, x: Floats) -> Binaries:
+        """The members' binaries at a point of the merged form."""
+        integer, (_, width) = self.form.programme.integer, self._group.shape
+        binaries = np.zeros(self._group.shape, np.int8)
+        if integer.any():
+            counts = np.round(x[integer]).astype(np.int64).reshape(-1, width)
+            for first, own in zip(self.form.owner[integer][::width], counts, strict=True):
+                twins = np.flatnonzero(self._first == first)
+                binaries[twins] = self._group.share_out(own, len(twins)) if len(twins) > 1 else own
+        return binaries
+
+
+def _sums(targets: Ints, values: Floats) -> Floats:
+    return np.bincount(targets, values).astype(float)

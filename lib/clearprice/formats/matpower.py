@@ -1,0 +1,180 @@
+"""Read a MATPOWER case as a one-period market on a DC network, following MATPOWER's `caseformat`."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from clearprice.errors import InputError
+from clearprice.formats.cost_curve import offer_through, segments
+from clearprice.formats.matpower_text import read_fields
+from clearprice.formats.records import Records, finite
+from clearprice.market import Market
+from clearprice.market.schema import BASE_MVA
+
+POLYNOMIAL_STEPS = 10
+_ISOLATED, _PIECEWISE, _POLYNOMIAL = 4, 1, 2
+# The columns that are read, counted from 0.
+_COLUMNS = {
+    "bus": {"BUS_I": 0, "BUS_TYPE": 1, "PD": 2, "GS": 4},
+    "gen": {"GEN_BUS": 0, "GEN_STATUS": 7, "PMAX": 8, "PMIN": 9},
+    "branch": {"F_BUS": 0, "T_BUS": 1, "BR_X": 3, "RATE_A": 5, "TAP": 8, "SHIFT": 9, "BR_STATUS": 10},
+    "dcline": {"F_BUS": 0, "T_BUS": 1, "BR_STATUS": 2, "PMIN": 9, "PMAX": 10},
+}
+_MAY_BE_INFINITE = {("branch", "RATE_A"), ("dcline", "PMIN"), ("dcline", "PMAX")}
+_LABELS = {"version", "areas", "bus_name", "gen_name", "branch_name", "gentype", "genfuel"}
+
+
+def read_matpower(path: Path) -> Market:
+    """Loads are firm, and every generator in service is free to be on or off."""
+    fields, records = read_fields(path), Records(path, "MATPOWER's case format")
+    for name in ("baseMVA", "gen", "branch", "gencost"):
+        if fields.get(name) is None:
+            raise InputError(f"{path}: mpc.{name} is missing")
+    if len(fields["gencost"]) not in (len(fields["gen"]), 2 * len(fields["gen"])):
+        raise InputError(
+            f"{path}: mpc.gencost has {len(fields['gencost'])} rows for {len(fields['gen'])} generators"
+        )
+    case = _Case(fields, records)
+    with records.at("mpc.baseMVA"):
+        if len(fields["baseMVA"][0]) > 1 or (base := finite(fields["baseMVA"][0][0], "it")) <= 0:
+            raise ValueError("it must be one number above 0")
+        case.read(base)
+
+    note = (
+        "read as a lossless DC market, without reactive power, voltage and angle limits, "
+        "ramps or shut-down costs."
+    )
+    if case.cost_error > 1e-9:
+        note += (
+            f" Polynomial costs became {POLYNOMIAL_STEPS} steps each, which overstate a generator's cost "
+            f"by at most {case.cost_error:.3g} per hour."
+        )
+    for name in sorted(fields.keys() - {"baseMVA", "gencost", *_COLUMNS, *_LABELS}):
+        records.leave_out(f"rows of mpc.{name}", len(fields[name] or [None]))
+    return records.market(note)
+
+
+class _Case:
+    def __init__(self, fields: dict[str, Any], records: Records) -> None:
+        self._fields, self._records = fields, records
+        self._in_service: dict[float, bool] = {}
+        self.cost_error = 0.0
+
+    def read(self, base_mva: float) -> None:
+        self._base_mva = base_mva
+        readers = {"bus": self._bus, "gen": self._generator, "branch": self._branch, "dcline": self._link}
+        for matrix, read_row in readers.items():
+            rows = self._fields.get(matrix) or []
+            for count, row in enumerate(rows, 1):
+                with self._records.at(f"mpc.{matrix}, row {count}"):
+                    if len(row) != len(rows[0]):
+                        raise ValueError(f"it has {len(row)} numbers, and the first row {len(rows[0])}")
+                    read_row(count, dict(_named(matrix, row)))
+
+    def _nodes(self, *buses: float) -> list[str] | None:
+        """The buses' names, or None if one is isolated."""
+        for bus in buses:
+            if bus not in self._in_service:
+                raise ValueError(f"bus {bus:.0f} is not in mpc.bus")
+        return [f"{bus:.0f}" for bus in buses] if all(map(self._in_service.get, buses)) else None
+
+    def _bus(self, _: int, bus: dict[str, float]) -> None:
+        if bus["BUS_I"] in self._in_service:
+            raise ValueError(f"bus {bus['BUS_I']:.0f} appears twice")
+        self._in_service[bus["BUS_I"]] = bus["BUS_TYPE"] != _ISOLATED
+        if (nodes := self._nodes(bus["BUS_I"])) is None:
+            self._records.leave_out("isolated buses")
+        elif load := bus["PD"] + bus["GS"]:  # a shunt draws GS at 1 per unit, as in MATPOWER's DC model
+            self._records.bid(f"D{nodes[0]}", nodes[0], -load)
+
+    def _generator(self, count: int, generator: dict[str, float]) -> None:
+        nodes, low, high = self._nodes(generator["GEN_BUS"]), generator["PMIN"], generator["PMAX"]
+        if nodes is None or generator["GEN_STATUS"] <= 0:
+            return self._records.leave_out("generators out of service")
+        if low > high:
+            raise ValueError(f"PMIN, {low:g}, is above PMAX, {high:g}")
+        if low == high == 0:
+            return self._records.leave_out("generators with no active power")
+        cost = [finite(value, "its row of mpc.gencost") for value in self._fields["gencost"][count - 1]]
+        name, node = f"G{count}", nodes[0]
+        if low >= 0:
+            no_load_cost, steps = offer_through(self._cost_points(cost, low, high))
+            no_load_cost = no_load_cost if abs(no_load_cost) > 1e-9 else 0.0  # none stays exactly none
+            return self._records.unit(
+                name, node, steps, min_output=low, no_load_cost=no_load_cost, startup_cost=cost[1]
+            )
+
+        # One that can consume is convex: it buys what lies below zero, and sells what lies above.
+        if high < 0:
+            self._records.bid(name, node, high)
+        for sign, left, right in ((-1, low, min(high, 0)), (1, 0, high)):
+            for width, price in segments(self._cost_points(cost, left, right)) if left < right else ():
+                self._records.bid(name, node, sign * width, price)
+        return self._records.leave_out("fixed costs and commitment of generators that can consume")
+
+    def _cost_points(self, cost: Sequence[float], low: float, high: float) -> list[tuple[float, float]]:
+        """Points of the cost curve from `low` to `high`. What follows a row's NCOST terms is padding."""
+        model, count = cost[0], int(cost[3])
+        size = count * (2 if model == _PIECEWISE else 1)
+        if (
+            model not in (_PIECEWISE, _POLYNOMIAL)
+            or size > len(cost) - 4
+            or count < (model == _PIECEWISE) * 2
+        ):
+            raise ValueError(
+                "its row of mpc.gencost needs MODEL 1 or 2, and the NCOST terms or points after it"
+            )
+        data = np.array(cost[4 : 4 + size])
+        if model == _PIECEWISE:
+            known = list(zip(data[::2], data[1::2], strict=True))
+            slopes = [slope for _, slope in segments(known)]
+            outputs = np.unique([low, high, *data[::2].clip(low, high)])
+            beyond = slopes[0] * np.minimum(outputs - data[0], 0) + slopes[-1] * np.maximum(
+                outputs - data[-2], 0
+            )
+            costs = np.interp(outputs, data[::2], data[1::2]) + beyond
+        else:
+            outputs = np.unique(np.linspace(low, high, POLYNOMIAL_STEPS + 1 if data[:-2].any() else 2))
+            costs = np.polyval(data, outputs)
+            if data[:-2].any():
+                # A chord of width w lies above a curve by at most w**2 / 8 times its greatest curvature.
+                curvature = np.abs(np.polyval(np.polyder(data, 2), outputs)).max()
+                self.cost_error = max(self.cost_error, curvature * ((high - low) / POLYNOMIAL_STEPS) ** 2 / 8)
+        return list(zip(outputs.tolist(), costs.tolist(), strict=True))
+
+    def _ends(self, line: dict[str, float]) -> list[str] | None:
+        nodes = self._nodes(line["F_BUS"], line["T_BUS"])
+        if nodes is None or line["BR_STATUS"] <= 0:
+            self._records.leave_out("lines out of service")
+        elif nodes[0] == nodes[1]:
+            self._records.leave_out("lines from a bus to itself")
+        else:
+            return nodes
+        return None
+
+    def _branch(self, count: int, branch: dict[str, float]) -> None:
+        if ends := self._ends(branch):
+            reactance = branch["BR_X"] * (branch["TAP"] or 1) * BASE_MVA / self._base_mva
+            capacity = branch["RATE_A"] or math.inf
+            self._records.line(
+                f"L{count}", *ends, capacity=capacity, reactance=reactance, phase_shift=branch["SHIFT"]
+            )
+
+    def _link(self, count: int, link: dict[str, float]) -> None:
+        if ends := self._ends(link):
+            self._records.line(
+                f"DC{count}",
+                *ends,
+                capacity=link["PMAX"],
+                reactance=math.nan,
+                reverse_capacity=0 - link["PMIN"],
+            )
+
+
+def _named(matrix: str, row: Sequence[Any]) -> Iterator[tuple[str, float]]:
+    for name, place in _COLUMNS[matrix].items():
+        unlimited = (matrix, name) in _MAY_BE_INFINITE and row[place] in (math.inf, -math.inf)
+        yield name, row[place] if unlimited else finite(row[place], name)

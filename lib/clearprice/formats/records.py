@@ -1,0 +1,86 @@
+"""Gather the rows of market tables from a file in another format, with its faults and omissions."""
+
+import math
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from clearprice.errors import ClearpriceWarning, InputError, itemise
+from clearprice.market import Market
+from clearprice.market.faults import Faults
+from clearprice.market.schema import TABLES
+
+
+class Records:
+    """Rows are added inside `with records.at(place)`, so that any fault names its place in the file."""
+
+    def __init__(self, source: Path, layout: str) -> None:
+        self.source, self._layout, self._place = source, layout, ""
+        self._rows: dict[str, list[tuple[str, dict[str, Any]]]] = defaultdict(list)
+        self._faults: list[str] = []
+        self._left_out: Counter[str] = Counter()
+
+    @contextmanager
+    def at(self, place: str) -> Iterator[None]:
+        """Read one record. After a ValueError, a missing field or a wrong layout, reading goes on."""
+        outer, self._place = self._place, place
+        try:
+            yield
+        except KeyError as missing:
+            self._faults.append(f"{self.source}, {place}: the field {missing} is missing")
+        except ValueError as wrong:
+            self._faults.append(f"{self.source}, {place}: {wrong}")
+        except (TypeError, AttributeError, IndexError):
+            self._faults.append(f"{self.source}, {place}: it is not laid out as in {self._layout}")
+        self._place = outer
+
+    def add(self, table: str, **row: Any) -> None:
+        self._rows[table].append((self._place, row))
+
+    def bid(self, name: str, node: str, quantity: float, price: float = math.nan, period: int = 1) -> None:
+        """A step to sell, or with a negative `quantity`, to buy."""
+        side = "buy" if math.copysign(1, quantity) < 0 else "sell"
+        self.add(
+            "bids", participant=name, side=side, node=node, period=period, quantity=abs(quantity), price=price
+        )
+
+    def unit(self, name: str, node: str, steps: list[tuple[float, float]], **columns: Any) -> None:
+        self.add("units", unit=name, node=node, **columns)
+        for quantity, price in steps:
+            self.add("offers", unit=name, period=math.nan, quantity=quantity, price=price)
+
+    def line(self, name: str, start: str, end: str, **columns: Any) -> None:
+        self.add("lines", line=name, **{"from": start, "to": end}, **columns)
+
+    def leave_out(self, things: str, count: int = 1) -> None:
+        self._left_out[things] += count
+
+    def market(self, note: str = "", periods: int | None = None) -> Market:
+        """The market. One warning gives the `note`, and all that was left out."""
+        if self._faults:
+            raise InputError(itemise(self._faults))
+        tables: dict[str, Any] = {
+            table: pd.DataFrame([row for _, row in rows], index=[place for place, _ in rows])
+            for table, rows in self._rows.items()
+        }
+        sources = dict.fromkeys([*TABLES, "market"], str(self.source))
+        market = Market(**tables, periods=periods, _faults=Faults(sources))
+        counts = [f"{things} ({count:,})" for things, count in self._left_out.items() if count]
+        if message := note + (f" Also left out: {', '.join(counts)}." if counts else ""):
+            warnings.warn(f"{self.source.name}: {message}", ClearpriceWarning, stacklevel=2)
+        return market
+
+
+def finite(value: object, field: str) -> float:
+    if not isinstance(value, int | float) or not math.isfinite(value):
+        raise ValueError(f"{field} holds {value!r}, not a number")
+    return float(value)
+
+
+def number(record: dict[str, Any], field: str) -> float:
+    return finite(record[field], field)

@@ -1,0 +1,61 @@
+"""Stand-ins in which a participant may scale what it does down to nothing."""
+
+import numpy as np
+from scipy import sparse
+
+from clearprice.model.form import Form, Schedules
+from clearprice.solver import Programme
+
+
+def segment(dispatch: Schedules) -> Form:
+    """Each member does a share, from 0 to 1, of exactly what it does in `dispatch`."""
+    members = len(dispatch.cost)
+    programme = Programme.box(dispatch.cost, np.zeros(members), np.ones(members))
+    return Form(programme, sparse.csc_array(dispatch.injection.T), np.arange(members), (members, 0))
+
+
+def scalable_to_zero(form: Form) -> Form:
+    """The convex hull of each member's convex set and of doing nothing.
+
+    Each member gets a column k from 0 to 1 that multiplies all its bounds and right-hand sides. A member
+    that can already do nothing is left as it is.
+    """
+    old, members = form.programme, form.shape[0]
+    rows = sparse.csr_array(old.matrix)
+    rows.eliminate_zeros()
+    kept = np.flatnonzero(np.diff(rows.indptr))
+    rows, row_lower, row_upper = rows[kept], old.row_lower[kept], old.row_upper[kept]
+    row_owner = form.owner[rows.indices[rows.indptr[:-1]]]
+
+    scaled = np.zeros(members, bool)
+    scaled[form.owner[(old.lower > 0) | (old.upper < 0)]] = True
+    scaled[row_owner[(row_lower > 0) | (row_upper < 0)]] = True
+
+    # A scaled member's bounds, other than zero, become rows.
+    moves = scaled[form.owner]
+    fixed = old.lower == old.upper
+    floors = np.flatnonzero(moves & np.isfinite(old.lower) & (old.lower != 0))
+    caps = np.flatnonzero(moves & np.isfinite(old.upper) & (old.upper != 0) & ~fixed)
+    each_column = sparse.eye_array(len(old.cost), format="csr")
+    rows = sparse.csr_array(sparse.vstack([rows, each_column[floors], each_column[caps]]))
+    row_owner = np.concatenate([row_owner, form.owner[floors], form.owner[caps]])
+    row_lower = np.concatenate([row_lower, old.lower[floors], np.full(len(caps), -np.inf)])
+    row_upper = np.concatenate([row_upper, np.where(fixed, old.lower, np.inf)[floors], old.upper[caps]])
+
+    # Every row is an equation or has one side, and that side moves into the column k.
+    side = np.where(np.isfinite(row_lower), row_lower, row_upper) * scaled[row_owner]
+    k = sparse.csc_array((-side, (np.arange(len(side)), row_owner)), shape=(len(side), members))
+    k.eliminate_zeros()
+    programme = Programme(
+        cost=np.concatenate([old.cost, np.zeros(members)]),
+        lower=np.concatenate([np.where(moves, np.minimum(old.lower, 0), old.lower), np.zeros(members)]),
+        upper=np.concatenate([np.where(moves, np.maximum(old.upper, 0), old.upper), scaled]),
+        integer=np.zeros(len(old.cost) + members, bool),
+        matrix=sparse.csc_array(sparse.hstack([rows, k])),
+        row_lower=row_lower - side,
+        row_upper=row_upper - side,
+    )
+    injection = sparse.hstack([form.injection, sparse.csc_array((form.injection.shape[0], members))])
+    return Form(
+        programme, sparse.csc_array(injection), np.concatenate([form.owner, np.arange(members)]), (members, 0)
+    )

@@ -1,0 +1,40 @@
+"""What prices say of each line, beside what the line does."""
+
+import numpy as np
+import pandas as pd
+
+from clearprice.clearing import Allocation
+from clearprice.response.network import shadow_prices
+from clearprice.solver import solver_named
+
+# MW from a limit at which a line counts as binding.
+AT_LIMIT = 1e-5
+COLUMNS = ["line", "period", "flow", "binding", "price_difference", "rent", "shadow_price", "false_signal"]
+
+
+def congestion(allocation: Allocation, prices: pd.DataFrame) -> pd.DataFrame:
+    """One row for each line and period.
+
+    In a meshed grid, one binding line makes prices differ across many that are not. So the differences
+    are traced to shadow prices of line limits, by the duals of the network's best response. A false
+    signal is a shadow price on a limit that the flow is not at; there is none exactly when the network
+    has no lost opportunity.
+    """
+    auction, table = allocation._workings.auction, allocation.flows
+    if (network := auction.network) is None:
+        return table.reindex(columns=COLUMNS)
+    price = auction.goods.prices_from(prices)
+    at_node = price.reshape(len(auction.goods.nodes), -1)
+    flow = table["flow"].to_numpy().reshape(len(network.lines), -1)
+    full, full_backward = flow >= network.most[:, None] - AT_LIMIT, flow <= network.least[:, None] + AT_LIMIT
+    difference = at_node[network.end] - at_node[network.start]
+    shadow = shadow_prices(network, price, solver_named(allocation.solver))
+    false_signal = ((shadow > 0) & ~full) | ((shadow < 0) & ~full_backward)
+    columns = (
+        full | full_backward,
+        difference,
+        difference * flow * auction.goods.hours + 0.0,
+        shadow,
+        false_signal,
+    )
+    return table.assign(**{name: np.ravel(values) for name, values in zip(COLUMNS[3:], columns, strict=True)})

@@ -1,0 +1,93 @@
+"""Whether a dispatch and prices form a Walrasian equilibrium (Ahunbay et al. 2022, Definition 5)."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from clearprice.clearing.audit import audit
+from clearprice.errors import InputError, itemise
+from clearprice.market import Market
+from clearprice.market.schema import NETWORK
+from clearprice.model import Auction
+from clearprice.response import best_response
+from clearprice.solver import solver_named
+
+
+@dataclass(frozen=True, eq=False)
+class EquilibriumCheck:
+    """`failures` has a row for each breach: the `condition`, for `whom`, and a `detail`.
+
+    The check is true if there is none.
+    """
+
+    failures: pd.DataFrame
+
+    def __bool__(self) -> bool:
+        return self.failures.empty
+
+    def __str__(self) -> str:
+        if self:
+            return "A Walrasian equilibrium."
+        found = (
+            f"  {row.condition} fails for {row.whom}: {row.detail}" for row in self.failures.itertuples()
+        )
+        return f"Not a Walrasian equilibrium:\n{itemise(found)}"
+
+
+def check_equilibrium(
+    market: Market,
+    dispatch: pd.DataFrame,
+    prices: pd.DataFrame,
+    flows: pd.DataFrame | None = None,
+    *,
+    tolerance: float = 1e-3,
+    solver: str = "highs",
+) -> EquilibriumCheck:
+    """Check feasibility, market clearing, envy-freeness and budget balance.
+
+    `dispatch` and `flows` are laid out as an Allocation's, and may come from anywhere. An absent row is
+    0 MW. `tolerance` is in money.
+    """
+    auction = Auction(market)
+    goods, price = auction.goods, auction.goods.prices_from(prices)
+    _check_rows(
+        "dispatch",
+        dispatch,
+        auction,
+        participant=[n for g in auction.traders for n in g.names],
+        node=goods.nodes,
+    )
+    if flows is not None:
+        _check_rows("flows", flows, auction, line=market.lines["line"])
+    report = audit(market, dispatch, flows)
+    failures = [("feasibility", *violation) for violation in report.violations]
+    failures += [("market clearing", *imbalance) for imbalance in report.imbalances]
+
+    trades = report.injections
+    payments = trades["quantity"] * goods.hours * price[goods.of_rows(trades)]
+    receipts = payments.groupby(trades["participant"]).sum()
+    for group in auction.groups:
+        names = pd.Index(group.names)
+        profit = receipts.reindex(names, fill_value=0) - report.costs.reindex(names, fill_value=0)
+        profit += auction.firm_demand(group) @ price
+        forgone = best_response(group, price, solver_named(solver)).profit(price) - profit
+        for name, gain in forgone[forgone > tolerance].items():
+            whom = "the network" if group.kind == NETWORK else f"{group.kind} {name!r}"
+            failures.append(("envy-freeness", whom, f"it would gain {gain:,.6g} by deviating"))
+    if abs(receipts.sum()) > tolerance:
+        failures.append(("budget balance", "the auctioneer", f"it pays out {receipts.sum():,.6g} on balance"))
+    return EquilibriumCheck(pd.DataFrame(failures, columns=["condition", "whom", "detail"]))
+
+
+def _check_rows(name: str, table: pd.DataFrame, auction: Auction, **known: object) -> None:
+    keys = {**known, "period": range(1, auction.goods.periods + 1)}
+    amount, *others = ("flow",) if name == "flows" else ("quantity", "on")
+    if not isinstance(table, pd.DataFrame) or not {*keys, amount, *others} <= set(table.columns):
+        raise InputError(f"{name} must be a DataFrame with the columns {', '.join([*keys, amount, *others])}")
+    for column, values in keys.items():
+        if len(unknown := table[column][~table[column].isin(values)]):  # type: ignore[arg-type]
+            raise InputError(f"{name} has the {column} {unknown.tolist()[0]!r}, which the market has not")
+    if table.duplicated(list(keys)).any():
+        raise InputError(f"{name} has two rows for the same {', '.join(keys)}")
+    if not pd.api.types.is_numeric_dtype(table[amount]) or table[amount].isna().any():
+        raise InputError(f"{name} must have a number in every cell of {amount}")

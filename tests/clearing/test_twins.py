@@ -1,0 +1,35 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import clearprice as cp
+from clearprice.clearing.twins import Merged
+from clearprice.model import Auction
+from clearprice.solver import Limits
+from markets import random_market
+
+
+def with_copies(seed):
+    """Three of each unit and block. Most units lose their ramps, so that they can merge."""
+    case = random_market(seed, units=3, periods=6, blocks=2)
+    units = case.units
+    units.loc[1:, ["ramp_up", "ramp_down"]] = np.nan
+    tables = {"units": units, "offers": case.offers, "blocks": case.blocks}
+    tables["startup_costs"] = case.startup_costs.query("unit != 'G2'")
+    copies = {
+        name: pd.concat([table.assign(**{table.columns[0]: table.iloc[:, 0] + mark}) for mark in "abc"])
+        for name, table in tables.items()
+    }
+    return case.replace(bids=case.bids.assign(quantity=case.bids["quantity"] * 3), **copies)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_merging_twins_keeps_the_optimum(seed, highs):
+    case = with_copies(seed)
+    auction = Auction(case)
+    forms = [group.form() for group in auction.groups]
+    merged = [Merged(group, form).form for group, form in zip(auction.groups, forms, strict=True)]
+    assert sum(len(form.owner) for form in merged) < sum(len(form.owner) for form in forms)
+    optimum = highs(auction.assemble(forms)).search(Limits()).bound
+    assert highs(auction.assemble(merged)).search(Limits()).bound == pytest.approx(optimum, abs=1e-4)
+    assert cp.clear(case, gap=0).welfare == pytest.approx(-optimum, abs=1e-4)

@@ -65,6 +65,16 @@ def test_a_table_as_people_save_it_reads_the_same(text, encoding, tmp_path):
     assert read_bids(tmp_path / "saved", text, encoding, "Bids.CSV") == clean
 
 
+def test_a_code_page_can_be_named(tmp_path):
+    (tmp_path / "market.toml").write_text('encoding = "cp1251"')
+    assert read_bids(tmp_path, CLEAN.replace("Müller", "Волга"), "cp1251").bids["participant"][0] == "Волга"
+
+
+def test_invisible_characters_do_not_split_a_node(tmp_path):
+    text = CLEAN.replace("001", "north\u00a0east\u200b", 1).replace("001", "north east")
+    assert read_bids(tmp_path, text).nodes == ("north east",)
+
+
 def test_a_code_page_is_read_with_a_warning(tmp_path):
     with pytest.warns(cp.ClearpriceWarning, match="read as Windows-1252"):
         assert read_bids(tmp_path, CLEAN, "cp1252").bids["participant"][0] == "Müller"
@@ -82,6 +92,7 @@ def test_a_code_page_is_read_with_a_warning(tmp_path):
         (f"a,buy,n,1,5,\n{HEADER}\nb,buy,n,1,5,\n", "row 1: looks like data"),
         (f"{HEADER}\n#1,buy,n,1,5,\n", "row 2: may be a comment or data"),
         ("a,buy,n,1,5,\n", "found no header row"),
+        ("", "is empty, as a failed export"),
         ("PK\x03\x04\0\0", "not text"),
     ],
 )

@@ -46,6 +46,7 @@ class Audit:
 def audit(market: Market, dispatch: pd.DataFrame, flows: pd.DataFrame | None = None) -> Audit:
     """Check a dispatch and flows laid out as an Allocation's. A row that is absent is 0 MW and off."""
     lines = market.lines
+    dispatch = dispatch[["participant", "node", "period", "quantity", "on"]].astype({"period": int})
     flow = flows_by_line(lines, flows, market.periods)
     injections = pd.concat([dispatch, deliveries(lines, flow).assign(participant=NETWORK)], ignore_index=True)
     violations = [Finding(*fault) for fault in line_faults(lines, flow, TOLERANCE)]

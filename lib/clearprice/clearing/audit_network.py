@@ -13,9 +13,9 @@ def flows_by_line(lines: pd.DataFrame, flows: pd.DataFrame | None, periods: int)
     """MW by [line, period]. An absent row is 0."""
     by_line = np.zeros((len(lines), periods))
     if flows is not None and len(flows):
-        by_line[pd.Index(lines["line"]).get_indexer(pd.Index(flows["line"])), flows["period"] - 1] = flows[
-            "flow"
-        ]
+        by_line[
+            pd.Index(lines["line"]).get_indexer(pd.Index(flows["line"])), flows["period"].astype(int) - 1
+        ] = flows["flow"]
     return by_line
 
 

@@ -79,7 +79,8 @@ class _Search:
         self, auction: Auction, hull: Equilibrium, solver: Solver, gap: float, deadline: float
     ) -> None:
         self._auction, self._hull, self._solver, self._deadline = auction, hull, solver, deadline
-        self._limits = Limits(gap=gap)
+        # A network's rows cannot be fixed away, so a nested MILP is nearly as slow as the search itself.
+        self._limits = Limits(gap=gap, heuristics="full" if auction.network is None else "light")
         self._boxes = PriceBoxes(auction, hull.prices, solver)
         self.flips = Flips(auction, hull.prices, solver, noise=1e-9 * abs(hull.bound) + 1e-9)
         self.best: Solution | None = None
@@ -104,10 +105,9 @@ class _Search:
             # Any feasible dispatch will do, and a backstop would only offer one that is not.
             limits, expected_loss = replace(self._limits, first_point=True), np.inf
         elif most_free is None:
-            limits, expected_loss = (
-                replace(self._limits, seconds=seconds, heuristics=self.best is None),
-                budget,
-            )
+            limits, expected_loss = replace(self._limits, seconds=seconds), budget
+            if self.best is not None:  # with a good start, heuristics only delay the proof
+                limits = replace(limits, heuristics="none")
         else:
             limits = replace(self._limits, seconds=seconds, nodes=SHORT_SEARCH_NODES)
             expected_loss = min(budget, 2 * self.flips.typical_loss(GROWTH * most_free))

@@ -42,9 +42,9 @@ def read_folder(folder: Path) -> Market:
     warn_ignored(folder, "files", ignored)
     faults.sources |= {name: str(path) for name, path in files.items()}
     settings = _read_settings(files.pop("settings")) if "settings" in files else {}
-    return market_of(
-        {table: _read_table(table, path, faults) for table, path in files.items()}, settings, faults
-    )
+    code_page = settings.pop("encoding", None)
+    tables = {table: _read_table(table, path, code_page, faults) for table, path in files.items()}
+    return market_of(tables, settings, faults)
 
 
 def write_folder(market: Market, folder: Path, overwrite: bool) -> None:
@@ -87,8 +87,10 @@ def _read_settings(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not TOML: {error}") from None
 
 
-def _read_table(table: str, path: Path, faults: Faults) -> pd.DataFrame | None:
-    lines = re.split(r"\r\n|\r|\n", read_text(path))
+def _read_table(table: str, path: Path, code_page: str | None, faults: Faults) -> pd.DataFrame | None:
+    lines = re.split(r"\r\n|\r|\n", read_text(path, code_page))
+    if not any(map(str.strip, lines)):
+        faults.add(table, "is empty, as a failed export leaves it: give it a header, or remove it")
     known = {
         (place, mark): known_headers(table, line.replace('"', "").split(mark))
         for place, line in enumerate(lines[: 10 * HEADER_DEPTH])

@@ -108,7 +108,7 @@ def market_of(
             given[names[header_key(key)]] = value
         else:
             faults.add("settings", f"unknown setting {key!r}; the settings are {', '.join(names.values())}")
-    if (found := given.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+    if (found := given.pop("format_version", FORMAT_VERSION)) not in (FORMAT_VERSION, str(FORMAT_VERSION)):
         cause = (
             f"format_version is {found!r}, and this clearprice reads {FORMAT_VERSION}: is there a newer one?"
         )

@@ -31,6 +31,8 @@ class Records:
         outer, self._place = self._place, place
         try:
             yield
+        except InputError:
+            raise
         except KeyError as missing:
             self._faults.append(f"{self.source}, {place}: the field {missing} is missing")
         except ValueError as wrong:

@@ -19,8 +19,8 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """The file as UTF-8, -16 or -32, or failing those as Windows-1252, with a warning."""
+def read_text(path: Path, code_page: str | None = None) -> str:
+    """The file as UTF-8, -16 or -32; failing those in `code_page`, or with a warning as Windows-1252."""
     try:
         data = path.read_bytes()
     except OSError as error:
@@ -31,13 +31,18 @@ def read_text(path: Path) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        text = "\0" if encoding else _legacy_text(path, data)
+        text = "\0" if encoding else _legacy_text(path, data, code_page)
     if "\0" in text:
         raise InputError(f"{path}: not text in a known encoding; save it as UTF-8")
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
-def _legacy_text(path: Path, data: bytes) -> str:
+def _legacy_text(path: Path, data: bytes, code_page: str | None) -> str:
+    if code_page is not None:
+        try:
+            return data.decode(code_page)
+        except (LookupError, TypeError, UnicodeError) as error:
+            raise InputError(f"{path}: cannot be read in the encoding {code_page!r}: {error}") from None
     if b"\0" not in data:
         message = f"{path}: not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8"
         warnings.warn(message, ClearpriceWarning, stacklevel=2)

@@ -16,6 +16,8 @@ from clearprice.market.schema import MAX_PERIODS, TABLES, Column
 _FLAGS = dict.fromkeys(["1", "1.0", "true", "yes", "y"], 1.0) | dict.fromkeys(
     ["", "0", "0.0", "false", "no", "n"], 0.0
 )
+# Two names that look alike must be one name.
+_INVISIBLE = str.maketrans("\u00a0\u2009\u202f", "   ", "\u00ad\u200b\ufeff")
 _Reject = Callable[[Any, str], None]
 
 
@@ -27,7 +29,7 @@ def header_key(header: object) -> str:
 def typed_table(table: str, raw: pd.DataFrame | None, faults: Faults) -> pd.DataFrame:
     """The table with the columns of its schema, typed, and with defaults in the empty cells.
 
-    A faulty number is left as NaN, and a missing column is left out.
+    A faulty number or side is left as NaN, and a missing column is left out.
     """
     if raw is None:
         raw = pd.DataFrame(columns=[column.name for column in TABLES[table]])
@@ -87,6 +89,7 @@ def _typed_column(table: str, column: Column, cells: pd.Series, faults: Faults) 
     if column.kind == "side":
         text = text.str.lower()
         reject(~text.isin(["buy", "sell", ""]), "{} is not buy or sell")
+        text = text.where(text.isin(["buy", "sell"]))
     return text.array
 
 
@@ -96,7 +99,7 @@ def _text(cells: pd.Series) -> pd.Series:
     texts = [
         str(int(cell))
         if isinstance(cell, float) and cell.is_integer()
-        else unicodedata.normalize("NFC", str(cell)).strip()
+        else unicodedata.normalize("NFC", str(cell)).translate(_INVISIBLE).strip()
         for cell in distinct.tolist()
     ]
     return pd.Series(np.array([*texts, ""], dtype=object)[codes], dtype="str")
@@ -127,8 +130,9 @@ def _numbers(column: Column, cells: pd.Series, reject: _Reject) -> Any:
     else:
         too_low = "is negative" if column.least == 0 else f"is below {column.least:g}"
         reject(values < column.least, f"{{}} {too_low}")
-        reject((values > column.most) & (values != column.default), f"{{}} is above {column.most:g}")
-        values[values < column.least] = np.nan
+        too_high = (values > column.most) & (values != column.default)
+        reject(too_high, f"{{}} is above {column.most:g}")
+        values[(values < column.least) | too_high] = np.nan
 
     if column.default is None:
         reject(empty, "the cell is empty")

@@ -138,7 +138,7 @@ def _check_startup_costs(units: pd.DataFrame, costs: pd.DataFrame, faults: Fault
         "hours_offline",
         lambda r: f"unit {r.unit!r} has two costs for {r.hours_offline:g} hours offline",
     )
-    costs = costs.sort_values(["unit", "hours_offline"])
+    costs = costs.dropna().sort_values(["unit", "hours_offline"])
     hottest = units.groupby("unit")["startup_cost"].first().reindex(costs["unit"]).to_numpy()
     before = costs.groupby("unit")["cost"].shift()
     costs = costs.assign(before=before.where(before.notna(), hottest).to_numpy())
@@ -151,9 +151,10 @@ def _check_startup_costs(units: pd.DataFrame, costs: pd.DataFrame, faults: Fault
 
 
 def _check_blocks(blocks: pd.DataFrame, faults: Faults) -> None:
+    blocks = blocks.dropna(subset=["side", "period", "min_ratio"])
     faults.add_rows(
         "blocks",
-        blocks[blocks.duplicated(["block", "period"]) & blocks["period"].notna()],
+        blocks[blocks.duplicated(["block", "period"])],
         "period",
         lambda r: f"block {r.block!r} has two rows for period {r.period}",
     )

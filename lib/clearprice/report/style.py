@@ -25,5 +25,13 @@ def save_figure(figure: Figure, numbers: pd.DataFrame, folder: str | PathLike[st
     """Write NAME.png and, with the numbers that it shows, NAME.csv: both or neither."""
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
-    table = (numbers.round(6)).to_csv(lineterminator="\n")
-    publish_folder(Path(folder), {f"{name}.png": image.getvalue(), f"{name}.csv": table})
+    publish_folder(Path(folder), {f"{name}.png": image.getvalue(), f"{name}.csv": _as_csv(numbers)})
+
+
+def save_table(table: pd.DataFrame, folder: str | PathLike[str], name: str) -> None:
+    publish_folder(Path(folder), {f"{name}.csv": _as_csv(table)})
+
+
+def _as_csv(table: pd.DataFrame) -> str:
+    rounded = table.map(lambda cell: round(cell, 6) + 0.0 if isinstance(cell, float) else cell)
+    return rounded.to_csv(lineterminator="\n")

@@ -81,7 +81,7 @@ class Gurobi(Session):
         model.Params.IntFeasTol = model.Params.FeasibilityTol = limits.tolerance
         if limits.nodes is not None:
             model.Params.NodeLimit = limits.nodes
-        if not limits.heuristics:
+        if limits.heuristics == "none":
             model.Params.Heuristics = 0
         if limits.first_point:
             model.Params.SolutionLimit = 1

@@ -82,11 +82,9 @@ class Highs(Session):
             self._set(mip_max_improving_sols=1)
         if start is not None:
             _check(self._highs.setSolution(len(start), self._integer, start))
-        self._set(
-            mip_heuristic_run_rins=limits.heuristics, mip_heuristic_run_feasibility_jump=limits.heuristics
-        )
-        # These two solve nested MILPs round the LP's point, which clearing's own fixing does at less cost.
-        self._set(mip_heuristic_run_rens=False, mip_heuristic_run_root_reduced_cost=False)
+        light, full = limits.heuristics != "none", limits.heuristics == "full"
+        self._set(mip_heuristic_run_rins=light, mip_heuristic_run_feasibility_jump=light)
+        self._set(mip_heuristic_run_rens=full, mip_heuristic_run_root_reduced_cost=full)
         # A callback into Python is also where a keyboard interrupt gets through.
         self._highs.cbMipInterrupt.subscribe(_report)
         status = self._run()

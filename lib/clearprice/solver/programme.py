@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from scipy import sparse
@@ -82,8 +82,8 @@ class Limits:
     seconds: float = np.inf
     nodes: int | None = None
     first_point: bool = False
-    # With a good start, heuristics only delay the proof.
-    heuristics: bool = True
+    # "light" leaves out those that solve nested MILPs round the LP's point.
+    heuristics: Literal["none", "light", "full"] = "full"
     # How far a point may be from whole numbers and from meeting its rows.
     tolerance: float = 1e-6
 

@@ -60,6 +60,7 @@ outputs: .venv/installed
 
 benchmark: .venv/installed
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[benchmarks]'
+	$(BIN)/python benchmarks/go_617.py
 	$(BIN)/python benchmarks/ferc_day.py
 
 certificates: .venv/installed

@@ -7,13 +7,12 @@ Each measurement has a process of its own. Run it on an otherwise idle machine.
 
 import json
 import logging
-import os
-import subprocess
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
+
+from measure import fill_the_cache, print_targets, run
 
 PERIODS, GAP, COPIES, REPEATS = 24, 1e-6, 10, 3
 EGRET_TIME_LIMIT = 1800
@@ -84,30 +83,9 @@ def scaling(day: str) -> dict[str, float]:
 JOBS: dict[str, Callable[[str], dict[str, float]]] = {job.__name__: job for job in (tight_lp, egret, scaling)}
 
 
-@dataclass(frozen=True)
-class Run:
-    seconds: float
-    gigabytes: float
-    result: Any
-
-
-def run(*arguments: str) -> Run:
-    """Time a whole Python process, whose output is JSON, and take its peak memory."""
-    print("Running", *arguments, file=sys.stderr)
-    began = time.perf_counter()
-    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, text=True) as process:
-        assert process.stdout is not None
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"failed: {' '.join(arguments)}")
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Run(time.perf_counter() - began, peak / 1e9, json.loads(output))
-
-
 def main(day: str = "2015-08-01_hw") -> None:
     case = [f"pglib:ferc/{day}", "--periods", str(PERIODS), "--no-reserves", "--gap", str(GAP), "--json"]
-    run("-m", "clearprice", "compare", "example:stevens-3", "--json")  # fills numba's cache
+    fill_the_cache()
     chp = [run("-m", "clearprice", "prices", *case, "--rule", "chp") for _ in range(2)][-1]
     lp = run(__file__, "--job", "tight_lp", day).result["seconds"]
     ours = run("-m", "clearprice", "compare", *case, "--rules", "ip,chp")
@@ -151,9 +129,7 @@ def main(day: str = "2015-08-01_hw") -> None:
             growth <= 12,
         ),
     ]
-    print(f"| Work on {day} | Measured | Beside | Ratio | Target | Met |\n|---|---|---|---|---|---|")
-    for *cells, met in rows:
-        print("|", " | ".join(cells), "| yes |" if met else "| no |")
+    print_targets(day, rows)
     record = ours.result[0]
     print(f"\nclearprice: cost {-record['welfare']:,.2f}, bound {-record['welfare_bound']:,.2f}")
     print(f"Egret:      cost {rival.result['cost']:,.2f}, bound {rival.result['bound']:,.2f}")

@@ -124,6 +124,7 @@ def test_other_ways_to_write_a_matrix(change, tmp_path):
         ("2 3 0  0 ", "2 3 0 ", "mpc.branch, row 3: it has 12 numbers"),
         ("2 1  88", "2 1  x", "mpc.bus, row 2: PD holds 'x'"),
         ("0.01  10", "-0.1  10", "mpc.gen, row 1: its cost curve is not convex"),
+        ("2  0 0 2   25", "2  0 0 2 0  25", "mpc.gen, row 4: its row of mpc.gencost is not as long"),
         ("2 30 0 3", "2 30 0 9", "mpc.gen, row 1: its row of mpc.gencost needs"),
     ],
 )

@@ -21,7 +21,7 @@ def read_bids(folder, text, encoding="utf-8", name="bids.csv"):
     "case", ["random", "example:stevens-3", "pglib:rts_gmlc/2020-01-27", "pglib:ferc/2015-08-01_hw"]
 )
 def test_a_written_market_reads_back_exactly(case, out, tmp_path):
-    market = random_market(3).replace(price_cap=99.5, periods=9) if case == "random" else cp.read(case)
+    market = random_market(2).replace(price_cap=99.5, periods=9) if case == "random" else cp.read(case)
     cp.write(market, tmp_path / out)
     assert cp.read(tmp_path / out) == market
 
@@ -92,10 +92,13 @@ def test_a_code_page_is_read_with_a_warning(tmp_path):
         (f"a,buy,n,1,5,\n{HEADER}\nb,buy,n,1,5,\n", "row 1: looks like data"),
         (f"{HEADER}\n#1,buy,n,1,5,\n", "row 2: may be a comment or data"),
         ("a,buy,n,1,5,\n", "found no header row"),
+        (f'{HEADER},note\na,buy,n,1,5,,"big\nb,buy,n,1,5,,small\n', "row 2: .* is a quote left open"),
+        (f"{HEADER},note\n#2 plant,buy,n,1,5,\n", "row 2: may be a comment or data"),
         ("", "is empty, as a failed export"),
         ("PK\x03\x04\0\0", "not text"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*unknown columns")
 def test_a_bad_table_is_named_by_file_row_column_and_cause(text, message, tmp_path):
     with pytest.raises(cp.InputError, match=message):
         read_bids(tmp_path, text)
@@ -196,3 +199,38 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused_unread(tmp_path):
         archive.infolist()[0].file_size = 2 * 10**9
     with pytest.raises(cp.InputError, match="unpacks to more than 1,000,000,000 bytes"):
         cp.read(tmp_path / "market.xlsx")
+
+
+def workbook_with(path, merge=None, settings=()):
+    workbook = openpyxl.Workbook()
+    bids = workbook.active
+    bids.title = "bids"
+    for row in (["Bids"], HEADER.split(","), ["a", "buy", "n", 1, 5, 80], ["a", "buy", "n", 2, 5, 70]):
+        bids.append(row)
+    for cells in filter(None, ["A1:F1", merge]):
+        bids.merge_cells(cells)
+    sheet = workbook.create_sheet("market")
+    for row in settings:
+        sheet.append(row)
+    workbook.save(path / "market.xlsx")
+    return path / "market.xlsx"
+
+
+def test_merged_cells_never_read_as_empty(tmp_path):
+    assert cp.read(workbook_with(tmp_path, "F3:F4")).bids["price"].tolist() == [80, 80]
+    with pytest.raises(cp.InputError, match="row 3: the cells E3:F3 are merged across columns"):
+        cp.read(workbook_with(tmp_path, "E3:F3"))
+
+
+@pytest.mark.parametrize("settings", [[["period_hours"], [0.25]], [["period_hours = 0.25"]]])
+def test_a_setting_without_its_value_beside_it_is_not_passed_over(settings, tmp_path):
+    with pytest.raises(cp.InputError, match=r"sheet market, row 1: .* needs its value"):
+        cp.read(workbook_with(tmp_path, settings=settings))
+
+
+def test_likely_slips_are_pointed_out(tmp_path):
+    with pytest.warns(cp.ClearpriceWarning, match="each clears alone: .'North', 'north'"):
+        read_bids(tmp_path, CLEAN.replace("001", "North", 1).replace("001", "north"))
+    (tmp_path / "lines.csv").write_text("line,from,to,capacity,reactance\nL,001,2,0,0.1\n")
+    with pytest.warns(cp.ClearpriceWarning, match="capacity 0 .* blocks parallel paths"):
+        read_bids(tmp_path, CLEAN)

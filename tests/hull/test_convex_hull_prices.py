@@ -66,3 +66,15 @@ def test_a_price_far_outside_the_first_box_is_found():
         offers="unit,period,quantity,price\nbase,,100,0.01\nlast resort,,1,5",
     )
     assert cp.prices(case, "chp").prices["n"].tolist() == pytest.approx([0.01, 1e8 + 5])
+
+
+def test_zero_welfare_at_high_prices_still_gets_a_certificate():
+    sizes = [0.1, 0.2, 0.1, 0.2]
+    offers = [f"G,{t},{q},1e5\nG,{t},{q / 2},-1e5" for t, q in enumerate(sizes, 1)]
+    case = market(
+        bids="participant,side,node,period,quantity,price\nd,buy,a,3,0.1,0\nd,buy,a,4,0.4,1e5",
+        units="unit,node,min_output,no_load_cost,startup_cost,min_up,ramp_down,startup_limit,initial_status\n"
+        "G,a,0.3,1e4,1e4,3,0,0.3,-3",
+        offers="\n".join(["unit,period,quantity,price", *offers]),
+    )
+    assert cp.prices(case, "chp").welfare_bound == pytest.approx(0, abs=1e-6)

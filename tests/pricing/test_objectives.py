@@ -62,3 +62,18 @@ def test_a_sum_that_is_no_rule_is_refused(text):
 
 def test_a_sum_of_relaxations_needs_no_dispatch():
     assert not isinstance(cp.prices(cp.read("example:stevens-3"), "chp+elmp"), cp.Outcome)
+
+
+@pytest.mark.filterwarnings("ignore:pglib_opf")
+@pytest.mark.parametrize("case", ["case24_ieee_rts", "case89_pegase"])
+def test_rounding_errors_at_transit_nodes_do_not_upset_min_mwp(case, solver):
+    outcomes = cp.compare(cp.read(f"pglib:opf/{case}"), "min_mwp,ip", solver=solver).outcomes
+    assert outcomes["min_mwp"].mwp <= outcomes["ip"].mwp + 1e-4
+
+
+@pytest.mark.parametrize("value", [1e7, 1e8])
+def test_min_mwp_with_huge_buyer_values(value, solver):
+    case = random_grid(1005, units=4)
+    case = case.replace(bids=case.bids.fillna({"price": value}))
+    outcomes = cp.compare(case, "min_mwp,join", gap=0, solver=solver).outcomes
+    assert outcomes["min_mwp"].mwp <= outcomes["join"].mwp + 1e-3

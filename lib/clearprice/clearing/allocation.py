@@ -4,11 +4,12 @@ import math
 import time
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from clearprice.clearing.audit import audit
 from clearprice.clearing.price_then_fix import is_within, price_then_fix
@@ -20,6 +21,7 @@ from clearprice.solver import solver_named
 
 DEFAULT_GAP = 1e-6
 DEFAULT_TIME_LIMIT = 600.0
+RESIDUE = 1e-9  # MWh
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,7 @@ def clear(
     best, bound = price_then_fix(auction, hull, engine, gap, began + time_limit)
     _require_sound(auction, best.schedules, -best.cost)
 
-    workings = Workings(auction, best.schedules, hull, hull_seconds)
+    workings = Workings(auction, _without_residue(auction, best.schedules), hull, hull_seconds)
     allocation = Allocation(market, 0 - best.cost, 0 - bound, solver, time.monotonic() - began, workings)
     if not is_within(gap, best.cost, bound):
         message = (
@@ -101,6 +103,21 @@ def _require_sound(auction: Auction, schedules: Sequence[Schedules], welfare: fl
         faults.append(f"the tables give a welfare of {report.welfare:,.4f}, and the model {welfare:,.4f}")
     if faults:
         raise SolverError(f"the dispatch failed its audit:\n{itemise(faults)}")
+
+
+def _without_residue(auction: Auction, schedules: Sequence[Schedules]) -> list[Schedules]:
+    """Drop the solver's rounding errors, and have the network deliver exactly what the nodes need.
+
+    A rule that is built on the dispatched point would take such a residue for a constraint.
+    """
+    cleaned, needed = [], auction.demand.copy()
+    for group, own in zip(auction.groups, schedules, strict=True):
+        injection = own.injection.copy() if group.trades else sparse.csr_array(needed[None, :])
+        injection.data[np.abs(injection.data) < RESIDUE] = 0
+        injection.eliminate_zeros()
+        needed -= injection.sum(axis=0)
+        cleaned.append(replace(own, injection=injection))
+    return cleaned
 
 
 def _flow_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataFrame:

@@ -101,7 +101,8 @@ def _read_table(table: str, path: Path, code_page: str | None, faults: Faults) -
     # A comment is blanked before it can be split into cells, or open a quote.
     for place, line in enumerate(lines):
         if line.startswith("#"):
-            if place > header and line.count(delimiter) == lines[header].count(delimiter):
+            as_full_row = line.count(delimiter) == lines[header].count(delimiter)
+            if place > header and (as_full_row or (delimiter in line and not line.startswith("# "))):
                 faults.add(
                     table, "may be a comment or data: delete the row, or quote its first cell", place + 1
                 )
@@ -126,6 +127,8 @@ def _rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
     number = 1
     try:
         for cells in reader:
+            if any(cell.partition("\n")[2].count(delimiter) for cell in cells):
+                raise csv.Error("a cell swallows the rows below it")
             yield number, cells
             number = reader.line_num + 1
     except csv.Error as error:

@@ -115,11 +115,21 @@ def market_of(
         raise InputError(f"{faults.source('settings')}: {cause}")
     arguments: dict[str, Any] = {**tables, **given}
     market = Market(**arguments, _faults=faults)
-    lines = market.lines
-    if len(lines) and (alone := sorted(set(market.nodes) - {*lines["from"], *lines["to"]})):
-        message = f"{faults.source('lines')}: no line reaches these nodes, so each clears alone: {alone[:10]}"
-        warnings.warn(message, ClearpriceWarning, stacklevel=2)
+    _warn_of_likely_slips(market, faults.source("market"))
     return market
+
+
+def _warn_of_likely_slips(market: Market, source: str) -> None:
+    lines, nodes = market.lines, market.nodes
+    if len(nodes) > 1 and (alone := sorted(set(nodes) - {*lines["from"], *lines["to"]})):
+        message = f"{source}: no line reaches these nodes, so each clears alone: {alone[:10]}"
+        warnings.warn(message, ClearpriceWarning, stacklevel=2)
+    if blocked := lines.query("capacity == 0 and reactance.notna()")["line"].tolist():
+        message = (
+            f"{source}: a DC line of capacity 0 holds the angles at its ends together, which also blocks "
+            f"parallel paths; for an outage remove it, and for no limit leave it empty: {blocked[:10]}"
+        )
+        warnings.warn(message, ClearpriceWarning, stacklevel=2)
 
 
 def contents_of(market: Market) -> tuple[dict[str, pd.DataFrame], dict[str, float]]:

@@ -99,6 +99,8 @@ class _Case:
         if low == high == 0:
             return self._records.leave_out("generators with no active power")
         cost = [finite(value, "its row of mpc.gencost") for value in self._fields["gencost"][count - 1]]
+        if len(cost) != len(self._fields["gencost"][0]):
+            raise ValueError("its row of mpc.gencost is not as long as the first")
         name, node = f"G{count}", nodes[0]
         if low >= 0:
             no_load_cost, steps = offer_through(self._cost_points(cost, low, high))

@@ -2,7 +2,9 @@
 
 import io
 import math
+import re
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,7 @@ from typing import Any
 import openpyxl
 import pandas as pd
 from openpyxl.cell import WriteOnlyCell
+from openpyxl.worksheet.cell_range import CellRange
 
 from clearprice.errors import InputError, warn_ignored
 from clearprice.formats.decimals import with_plain_numbers
@@ -18,6 +21,7 @@ from clearprice.formats.publish import publish_folder
 from clearprice.market import Market
 from clearprice.market.cells import header_key
 from clearprice.market.faults import Faults
+from clearprice.market.schema import SETTINGS
 
 SETTINGS_SHEET = "market"
 MAX_UNPACKED_BYTES = 1_000_000_000
@@ -59,8 +63,11 @@ def read_workbook(path: Path) -> Market:
 
 
 def _rows(values: Any, formulas: Any, source: str, faults: Faults) -> Iterator[Row]:
+    """Each row's values. Cells merged down a column all have the value that they show."""
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some programs state a wrong size, which would cut the sheet short
+    merges_from = _merges(values)
+    merged: dict[int, tuple[int, Any]] = {}  # by column: the last row of the merge, and its value
     pairs = zip(values.iter_rows(), formulas.iter_rows(values_only=True), strict=True)
     for number, (cells, written) in enumerate(pairs, 1):
         for cell, formula in zip(cells, written, strict=True):
@@ -69,7 +76,24 @@ def _rows(values: Any, formulas: Any, source: str, faults: Faults) -> Iterator[R
                 faults.add(source, cause, number, cell.column_letter)
             elif cell.data_type == "e":
                 faults.add(source, f"the cell holds the error {cell.value}", number, cell.column_letter)
-        yield number, [cell.value for cell in cells]
+        row = dict(enumerate((cell.value for cell in cells), 1))
+        for merge in merges_from[number]:
+            if merge.min_col == merge.max_col:
+                merged[merge.min_col] = merge.max_row, row.get(merge.min_col)
+            elif sum(not is_blank(value) for value in row.values()) > 1:  # a merged title stands alone
+                faults.add(source, f"the cells {merge.coord} are merged across columns: unmerge them", number)
+        row |= {column: value for column, (last, value) in merged.items() if number <= last}
+        yield number, [row.get(column) for column in range(1, max(row, default=0) + 1)]
+
+
+def _merges(sheet: Any) -> dict[int, list[CellRange]]:
+    """The merged ranges by their first row. openpyxl lists them only for a sheet that it loads whole."""
+    merges = defaultdict(list)
+    with sheet._get_source() as xml:
+        for found in re.findall(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z0-9:]+)""", xml.read()):
+            merge = CellRange(found.decode())
+            merges[merge.min_row].append(merge)
+    return merges
 
 
 def _padded(rows: Iterable[Row]) -> Iterator[Row]:
@@ -84,6 +108,8 @@ def _settings(rows: Iterable[Row], faults: Faults) -> dict[str, Any]:
     settings = {}
     for number, cells in rows:
         content = [cell for cell in cells if not is_blank(cell)]
+        if len(content) == 1 and header_key(content[0]).startswith(tuple(map(header_key, SETTINGS))):
+            faults.add("settings", f"{content[0]!r} needs its value in the next cell to the right", number)
         if len(content) < 2 or str(content[0]).startswith("#") or header_key(content[1]) == "value":
             continue
         if str(content[0]) in settings:

@@ -65,15 +65,22 @@ def _generate_columns(
     first_radius = FIRST_BOX * (np.abs(centre).mean() or 1.0)
     radius, may_be_infeasible = np.full(len(centre), first_radius), True
     master.offer([hull.respond(centre, solver) for hull in hulls], 0)
+    volume, last_prices, last_profits = 0.0, np.zeros(0), np.zeros(0)
 
     for round_ in range(1, MOST_ROUNDS):
         mixture = master.solve(centre - radius, centre + radius)
         responses = [hull.respond(mixture.prices, solver) for hull in hulls]
         profits = np.concatenate([response.profit(mixture.prices) for response in responses])
         dual_value = mixture.cost - float(np.sum(profits - mixture.profits))
-        # Against the turnover too, since costs and values may cancel to nothing.
-        size = max(abs(mixture.cost), 1e-3 * float(np.abs(profits).sum()), 1e-3)
-        added = master.offer(responses, AIM * size / master.members)
+        # Costs and values may cancel to nothing, so the gap is also measured against what could change hands.
+        volume = max(volume, sum(float(abs(response.injection).sum()) for response in responses))
+        size = max(abs(mixture.cost), 1e-3 * volume * float(np.abs(mixture.prices).mean()), 1e-3)
+        # The master passes over a gain within its own tolerance, and would be offered it for ever.
+        stalled = np.array_equal(mixture.prices, last_prices) and np.array_equal(
+            mixture.profits, last_profits
+        )
+        added = not stalled and master.offer(responses, AIM * size / master.members)
+        last_prices, last_profits = mixture.prices, mixture.profits
         succeeded = dual_value > bound or not added
         if succeeded:
             centre, bound = mixture.prices, dual_value
@@ -89,4 +96,4 @@ def _generate_columns(
         if may_be_infeasible and radius.max() > SUSPICIOUS_GROWTH * first_radius:
             check_balance(auction, solver)
             may_be_infeasible = False
-    raise SolverError(f"column generation stopped at a relative gap of {gap:.1e}, short of {CERTIFIED:g}")
+    raise SolverError(f"column generation found no certificate in {round_} rounds (relative gap {gap:.1e})")

@@ -41,7 +41,7 @@ class Auction:
         if len(lines := market.lines):
             volume = sum(table["quantity"].sum() for table in (market.bids, market.offers, market.blocks))
             self.network = Network(lines, self.goods, beyond_any_flow=10 * volume)
-            groups.append(self.network)
+            groups.append(self.network)  # last, since it carries what the others leave
         self.groups = [group for group in groups if len(group)]
         self.traders = [group for group in self.groups if group.trades]
         self.demand: Floats = self._bidders.firm_demand.sum(axis=0)

@@ -59,9 +59,9 @@ class Highs(Session):
         self._set(primal_feasibility_tolerance=tolerance)
         status = self._run()
         if status != Status.kOptimal and status not in _INFEASIBLE:
-            # A warm start can stall on a basis that has gone ill-conditioned.
+            # A warm start, or presolve, can fail on an ill-conditioned basis.
             self._highs.clearSolver()
-            self._set(simplex_strategy=_DUAL_SIMPLEX)
+            self._set(simplex_strategy=_DUAL_SIMPLEX, presolve="off")
             status = self._run()
         if status in _INFEASIBLE:
             return None

@@ -1,3 +1,6 @@
+import logging
+import signal
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -60,3 +63,20 @@ def test_the_size_limit_of_gurobi_is_a_plain_message():
 def test_an_unknown_solver_is_named():
     with pytest.raises(cp.InputError, match=r"'cplex'.*highs or gurobi"):
         cp.clear(cp.read("example:stevens-1"), solver="cplex")
+
+
+def test_an_interrupt_during_a_search_stays_an_interrupt(caplog):
+    def press_ctrl_c(record):
+        if record.getMessage().startswith("Branch and bound"):
+            signal.raise_signal(signal.SIGINT)
+
+    market = cp.read("pglib:rts_gmlc/2020-01-27", periods=12, reserves=False)
+    log, previous = logging.getLogger("clearprice"), signal.signal(signal.SIGINT, signal.default_int_handler)
+    log.addFilter(press_ctrl_c)
+    try:
+        with caplog.at_level(logging.INFO, "clearprice"), pytest.raises(KeyboardInterrupt):
+            cp.clear(market)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        log.removeFilter(press_ctrl_c)
+        signal.signal(signal.SIGINT, previous)

@@ -80,8 +80,10 @@ def clear(
     workings = Workings(auction, _without_residue(auction, best.schedules), hull, hull_seconds)
     allocation = Allocation(market, 0 - best.cost, 0 - bound, solver, time.monotonic() - began, workings)
     if not is_within(gap, best.cost, bound):
+        timed_out = allocation.seconds >= time_limit
+        limit = f"the time limit of {time_limit:g} s" if timed_out else "the limit of the solver's precision"
         message = (
-            f"the time limit of {time_limit:g} s was reached: the dispatch is feasible and within "
+            f"{limit} was reached: the dispatch is feasible and within "
             f"{best.cost - bound:,.2f} of the optimum, a gap of {allocation.gap:.2e} where {gap:g} was asked"
         )
         warnings.warn(message, ClearpriceWarning, stacklevel=2)

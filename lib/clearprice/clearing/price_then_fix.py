@@ -125,12 +125,11 @@ class _Search:
         self.bound = max(self.bound, min(found.bound, self._hull.bound + fixing.least_loss))
         if self.bound == np.inf:
             raise _infeasibility(auction, self._solver, self._deadline)
-        if found.x is None:
-            return
-        parts = parts_of(forms, found.x)
-        self._consider([group.binaries(part) for group, part in zip(merged, parts, strict=False)])
-        if box and self._boxes.widen(box, parts[-1]):
-            return
+        if found.x is not None:
+            parts = parts_of(forms, found.x)
+            self._consider([group.binaries(part) for group, part in zip(merged, parts, strict=False)])
+            if box and self._boxes.widen(box, parts[-1]):
+                return
         completed = limits.first_point or time.monotonic() < self._deadline
         if most_free is None and completed and not self.is_over():
             self._tighten()
@@ -138,7 +137,9 @@ class _Search:
     def _tighten(self) -> None:
         """A complete search that proves nothing has leant on a tolerance: search again without."""
         if self._limits.tolerance == STRICT_TOLERANCE:
-            raise SolverError("the solver's dispatch holds only within its tolerances; try rounding the data")
+            if self.best is None:
+                raise SolverError("the solver's dispatch holds only within its tolerances; round the data")
+            self._deadline = -np.inf  # nothing is left to try, so the best dispatch stands with its gap
         self._limits = replace(self._limits, tolerance=STRICT_TOLERANCE)
         self._boxes.give_up()
 

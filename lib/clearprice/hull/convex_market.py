@@ -60,6 +60,7 @@ def _generate_columns(
 
     The box shrinks after a step that fails. It doubles, where its edge binds, after one that succeeds.
     """
+    log.info("Finding first prices (a first run also compiles the best responses)")
     master = Master(auction, forms, hulls, solver)
     centre, bound = opening_prices(auction, solver), -np.inf
     first_radius = FIRST_BOX * (np.abs(centre).mean() or 1.0)

@@ -1,5 +1,9 @@
 """HiGHS, through highspy."""
 
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import highspy
@@ -85,9 +89,9 @@ class Highs(Session):
         light, full = limits.heuristics != "none", limits.heuristics == "full"
         self._set(mip_heuristic_run_rins=light, mip_heuristic_run_feasibility_jump=light)
         self._set(mip_heuristic_run_rens=full, mip_heuristic_run_root_reduced_cost=full)
-        # A callback into Python is also where a keyboard interrupt gets through.
-        self._highs.cbMipInterrupt.subscribe(_report)
-        status = self._run()
+        with _keyboard_interrupts() as interrupts:
+            self._highs.cbMipInterrupt.subscribe(lambda event: _watch(event, interrupts))
+            status = self._run()
         if status in _INFEASIBLE:
             return Search(None, np.inf)
         self._expect(status, *_STOPPED)
@@ -113,7 +117,25 @@ def _check(status: Any) -> None:
         raise SolverError("HiGHS refused the model or an option")
 
 
-def _report(event: Any) -> None:
-    report_search(
-        event.data_out.mip_node_count, event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
-    )
+@contextmanager
+def _keyboard_interrupts() -> Iterator[list[int]]:
+    """Note interrupts in a list, and raise after the body. HiGHS would swallow one raised in a callback."""
+    received: list[int] = []
+    ours = threading.current_thread() is threading.main_thread()
+    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if ours:
+        signal.signal(signal.SIGINT, lambda number, _: received.append(number))
+    try:
+        yield received
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    if received:
+        raise KeyboardInterrupt
+
+
+def _watch(event: Any, interrupts: list[int]) -> None:
+    progress = event.data_out
+    report_search(progress.mip_node_count, progress.mip_primal_bound, progress.mip_dual_bound)
+    if interrupts:
+        event.interrupt()

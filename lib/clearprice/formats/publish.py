@@ -3,13 +3,13 @@
 import os
 import shutil
 import signal
-import threading
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 
 from clearprice.errors import InputError
+from clearprice.interrupts import deferred
 
 
 def check_folder(folder: Path) -> None:
@@ -30,7 +30,7 @@ def publish_folder(folder: Path, files: Mapping[str, str | bytes], replaces: Ite
     check_folder(folder)
     staging = _nearest_existing(folder) / f".clearprice-{uuid.uuid4().hex}"
     new, old = staging / "new", staging / "old"
-    with _interrupts_deferred():
+    with deferred(signal.SIGINT, signal.SIGTERM):
         try:
             new.mkdir(parents=True)
             old.mkdir()
@@ -64,20 +64,3 @@ def _move_all(moves: Iterable[tuple[Path, Path]]) -> None:
             source.replace(target)
             undo.callback(target.replace, source)
         undo.pop_all()
-
-
-@contextmanager
-def _interrupts_deferred() -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield  # signals go to the main thread alone
-        return
-    received: list[int] = []
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    handlers = [signal.signal(number, lambda number, _: received.append(number)) for number in numbers]
-    try:
-        yield
-    finally:
-        for number, handler in zip(numbers, handlers, strict=True):
-            signal.signal(number, handler)
-        if received:
-            signal.raise_signal(received[0])

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from clearprice.arrays import Floats, Ints
 from clearprice.market.schema import BASE_MVA, NETWORK
@@ -52,6 +51,8 @@ class Network(Participants):
     @cached_property
     def _references(self) -> Ints:
         """One node of each island of DC lines, at which the angle is zero."""
+        from scipy.sparse.csgraph import connected_components  # slow to import, and only a network needs it
+
         nodes, dc = len(self.goods.nodes), self._dc
         graph = sparse.csr_array((np.ones(len(dc)), (self.start[dc], self.end[dc])), shape=(nodes, nodes))
         return np.unique(connected_components(graph, directed=False)[1], return_index=True)[1].astype(

@@ -50,15 +50,17 @@ def check_equilibrium(
     """
     auction = Auction(market)
     goods, price = auction.goods, auction.goods.prices_from(prices)
+    periods = range(1, goods.periods + 1)
     _check_rows(
         "dispatch",
         dispatch,
-        auction,
+        ["quantity", "on"],
         participant=[n for g in auction.traders for n in g.names],
         node=goods.nodes,
+        period=periods,
     )
     if flows is not None:
-        _check_rows("flows", flows, auction, line=market.lines["line"])
+        _check_rows("flows", flows, ["flow"], line=market.lines["line"], period=periods)
     report = audit(market, dispatch, flows)
     failures = [("feasibility", *violation) for violation in report.violations]
     failures += [("market clearing", *imbalance) for imbalance in report.imbalances]
@@ -79,11 +81,11 @@ def check_equilibrium(
     return EquilibriumCheck(pd.DataFrame(failures, columns=["condition", "whom", "detail"]))
 
 
-def _check_rows(name: str, table: pd.DataFrame, auction: Auction, **known: object) -> None:
-    keys = {**known, "period": range(1, auction.goods.periods + 1)}
-    amount, *others = ("flow",) if name == "flows" else ("quantity", "on")
-    if not isinstance(table, pd.DataFrame) or not {*keys, amount, *others} <= set(table.columns):
-        raise InputError(f"{name} must be a DataFrame with the columns {', '.join([*keys, amount, *others])}")
+def _check_rows(name: str, table: pd.DataFrame, columns: list[str], **keys: object) -> None:
+    """`keys` gives each key column's allowed values. The first of the other `columns` is the amount."""
+    amount = columns[0]
+    if not isinstance(table, pd.DataFrame) or not {*keys, *columns} <= set(table.columns):
+        raise InputError(f"{name} must be a DataFrame with the columns {', '.join([*keys, *columns])}")
     for column, values in keys.items():
         if len(unknown := table[column][~table[column].isin(values)]):  # type: ignore[arg-type]
             raise InputError(f"{name} has the {column} {unknown.tolist()[0]!r}, which the market has not")

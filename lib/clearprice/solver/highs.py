@@ -1,9 +1,6 @@
 """HiGHS, through highspy."""
 
 import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import highspy
@@ -12,6 +9,7 @@ from scipy import sparse
 
 from clearprice.arrays import Floats, Ints
 from clearprice.errors import SolverError
+from clearprice.interrupts import deferred
 from clearprice.solver.base import ABSOLUTE_GAP, Session, report_search
 from clearprice.solver.programme import Limits, Optimum, Programme, Search
 
@@ -89,7 +87,9 @@ class Highs(Session):
         light, full = limits.heuristics != "none", limits.heuristics == "full"
         self._set(mip_heuristic_run_rins=light, mip_heuristic_run_feasibility_jump=light)
         self._set(mip_heuristic_run_rens=full, mip_heuristic_run_root_reduced_cost=full)
-        with _keyboard_interrupts() as interrupts:
+        # HiGHS would swallow a KeyboardInterrupt raised in its callback. Other handlers are left alone.
+        raises = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        with deferred(signal.SIGINT) if raises else deferred() as interrupts:
             self._highs.cbMipInterrupt.subscribe(lambda event: _watch(event, interrupts))
             status = self._run()
         if status in _INFEASIBLE:
@@ -115,23 +115,6 @@ class Highs(Session):
 def _check(status: Any) -> None:
     if status == highspy.HighsStatus.kError:
         raise SolverError("HiGHS refused the model or an option")
-
-
-@contextmanager
-def _keyboard_interrupts() -> Iterator[list[int]]:
-    """Note interrupts in a list, and raise after the body. HiGHS would swallow one raised in a callback."""
-    received: list[int] = []
-    ours = threading.current_thread() is threading.main_thread()
-    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if ours:
-        signal.signal(signal.SIGINT, lambda number, _: received.append(number))
-    try:
-        yield received
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-    if received:
-        raise KeyboardInterrupt
 
 
 def _watch(event: Any, interrupts: list[int]) -> None:

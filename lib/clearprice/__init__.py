@@ -11,7 +11,7 @@ from clearprice.errors import ClearpriceError, ClearpriceWarning, InfeasibleErro
 from clearprice.formats import write
 from clearprice.market import Market
 from clearprice.model import build
-from clearprice.settlement import EquilibriumCheck, check_equilibrium, settle
+from clearprice.settlement import EquilibriumCheck, check_equilibrium, gloc_bound, settle
 from clearprice.study import Comparison, Outcome, Pricing, compare, price, prices
 
 __version__ = version("clearprice")
@@ -32,6 +32,7 @@ __all__ = [
     "check_equilibrium",
     "clear",
     "compare",
+    "gloc_bound",
     "price",
     "prices",
     "read",

@@ -50,7 +50,7 @@ def test_a_false_signal_is_a_lost_opportunity_of_the_network(seed):
     "text", ["0.9*ip+0.1*min_mwp", " 9 * IP + min_mwp", "1e+1*min_mwp+90.*ip+0*chp", "ip+8*ip+min_mwp"]
 )
 def test_only_the_ratios_of_weights_matter(text):
-    weights = {rule.name: weight for rule, weight in rule_named(text).weights.items()}
+    weights = {rule.name: weight for rule, weight in rule_named(text).terms}
     assert weights == pytest.approx({"ip": 0.9, "min_mwp": 0.1})
 
 

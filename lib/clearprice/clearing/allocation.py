@@ -3,7 +3,7 @@
 import math
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from clearprice.arrays import Floats
 from clearprice.clearing.audit import audit
 from clearprice.clearing.price_then_fix import is_within, price_then_fix
 from clearprice.errors import ClearpriceWarning, InputError, SolverError, itemise
@@ -32,6 +33,8 @@ class Workings:
     schedules: list[Schedules]
     hull: Equilibrium
     hull_seconds: float
+    # Prices that one rule has found and another may need, with the seconds that they took.
+    priced: dict[Hashable, tuple[Floats, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

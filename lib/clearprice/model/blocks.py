@@ -32,6 +32,10 @@ class Blocks(PyomoParticipants):
         )
         self.cost = np.bincount(owner, energy * blocks["price"].to_numpy(), len(self)).astype(float)
 
+    @property
+    def convex(self) -> Bools:
+        return np.asarray(self.min_ratio == 0)
+
     def identity(self, member: int) -> Hashable:
         rows = self._rows(member)
         profile = self.energy.indices[rows].tobytes(), self.energy.data[rows].tobytes()

@@ -56,6 +56,11 @@ class Participants(ABC):
     def footprint(self) -> tuple[Ints, Ints]:
         """The pairs of member and good in which there may be a trade."""
 
+    @property
+    def convex(self) -> Bools:
+        """Whether each member is known to be convex: none of its binaries is a choice."""
+        return np.full(len(self), not self.shape[1])
+
     def twins(self) -> Ints:
         """A label for each member. Members with one label are identical, and any point of the sum of
         their forms can be shared out among them at the same cost."""

@@ -27,6 +27,10 @@ class Units(PyomoParticipants):
         self.fleet = fleet_of(market)
         self.good = goods.first(units["node"])[:, None] + np.arange(goods.periods)  # [unit, period]
 
+    @property
+    def convex(self) -> Bools:
+        return np.asarray(~(self.fleet.may_run & self.fleet.may_rest).any(axis=1))
+
     def identity(self, member: int) -> Hashable:
         return self._unit(member)
 

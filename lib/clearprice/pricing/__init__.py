@@ -1,6 +1,8 @@
 """The pricing rules, one to a file."""
 
-from clearprice.pricing.rules import RULES
-from clearprice.pricing.weighted import rule_named
+from clearprice.pricing.names import rule_named
+from clearprice.pricing.nearest_mwp import nearest_min_mwp
+from clearprice.pricing.rules import RULES, NearestMinMwp
+from clearprice.pricing.weighted import WeightedSum
 
-__all__ = ["RULES", "rule_named"]
+__all__ = ["RULES", "NearestMinMwp", "WeightedSum", "nearest_min_mwp", "rule_named"]

@@ -1,4 +1,4 @@
-"""The pricing rules by name. A rule is the convex stand-in that it gives each participant."""
+"""The pricing rules by name. Most are the convex stand-in that they give each participant."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,12 +13,18 @@ from clearprice.pricing.min_mwp import min_mwp
 
 
 @dataclass(frozen=True)
-class Rule:
-    """`function` takes a group of participants, and `dispatch` or `formulation` if the rule needs them."""
+class Listed:
+    """What `clearprice rules` says of a rule."""
 
     name: str
     title: str
     minimises: str
+
+
+@dataclass(frozen=True)
+class Rule(Listed):
+    """`function` takes a group of participants, and `dispatch` or `formulation` if the rule needs them."""
+
     function: Callable[..., StandIn]
     needs_dispatch: bool = False
     needs_formulation: bool = False
@@ -30,13 +36,23 @@ class Rule:
         return self.function(group, **given)
 
 
-RULES = {
+@dataclass(frozen=True)
+class NearestMinMwp(Listed):
+    """The `min_mwp` prices nearest to those of the rule `target`, or with none, to zero."""
+
+    target: str | None
+
+
+RULES: dict[str, Rule | NearestMinMwp] = {
     rule.name: rule
     for rule in (
         Rule("ip", "marginal prices with the commitment fixed", "LLOC, to zero", ip, needs_dispatch=True),
         Rule("elmp", "prices of the LP relaxation", "GLOC, approximately", elmp, needs_formulation=True),
         Rule("chp", "exact convex hull prices", "GLOC", chp),
-        Rule("min_mwp", "least make-whole payments", "MWP", min_mwp, needs_dispatch=True),
+        Rule("min_mwp", "least make-whole payments; also named mmwp", "MWP", min_mwp, needs_dispatch=True),
         Rule("join", "the join of ip and min_mwp", "the sum of max(LLOC, MWP)", join, needs_dispatch=True),
+        NearestMinMwp("mmwp_min_norm", "the min_mwp prices nearest to zero", "MWP, then the prices", None),
+        NearestMinMwp("mmwp_elmp", "the min_mwp prices nearest to elmp", "MWP, then that distance", "elmp"),
     )
 }
+ALIASES = {"mmwp": "min_mwp"}

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from clearprice.clearing import Allocation
-from clearprice.market.schema import NETWORK
 from clearprice.response import best_response
 from clearprice.solver import solver_named
 
@@ -22,6 +21,9 @@ def settle(allocation: Allocation, prices: pd.DataFrame) -> pd.DataFrame:
     gloc      the best profit over its true, non-convex set, less profit
     lloc      the best profit with its binaries fixed, less profit
     mwp       the make-whole payment, max(0, -profit)
+
+    `mwp_in_gloc` is the part of a loss that the participant could avoid, `mwp_outside_gloc` the rest, and
+    `foregone` the rest of `gloc` (Stevens, Papavasiliou and Smeers 2024, Definition 10).
     """
     auction, solver = allocation._workings.auction, solver_named(allocation.solver)
     price = auction.goods.prices_from(prices)
@@ -35,10 +37,14 @@ def settle(allocation: Allocation, prices: pd.DataFrame) -> pd.DataFrame:
             "lloc": best_committed.profit(price) - profit,
             "mwp": np.maximum(-profit, 0),
         }
+        forgone["mwp_in_gloc"] = np.minimum(forgone["mwp"], forgone["gloc"])
+        forgone["mwp_outside_gloc"] = forgone["mwp"] - forgone["mwp_in_gloc"]
+        forgone["foregone"] = forgone["gloc"] - forgone["mwp_in_gloc"]
         noise = 1e-11 * (abs(dispatch.injection) @ np.abs(price) + np.abs(dispatch.cost)) + 1e-9
         columns = {
             "kind": group.kind,
             "side": group.sides,
+            "convex": group.convex,
             "energy": traded.sum(axis=1) + 0.0,
             "receipts": traded @ price + 0.0,
             "cost": dispatch.cost + 0.0,
@@ -47,13 +53,3 @@ def settle(allocation: Allocation, prices: pd.DataFrame) -> pd.DataFrame:
         }
         tables.append(pd.DataFrame(columns, index=pd.Index(group.names, name="participant")))
     return pd.concat(tables)
-
-
-def by_party(settlement: pd.DataFrame) -> pd.DataFrame:
-    """GLOC, LLOC and MWP of buyers, sellers and the network. A bidder on both sides goes by its net trade."""
-    side = settlement["side"].mask(
-        settlement["side"] == "both", np.where(settlement["energy"] > 0, "sell", "buy")
-    )
-    parties = {"buy": "buyers", "sell": "sellers", NETWORK: "network"}
-    sums = settlement[["gloc", "lloc", "mwp"]].groupby(side).sum()
-    return sums.reindex(list(parties), fill_value=0.0).rename(parties).rename_axis("party")

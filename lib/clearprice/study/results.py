@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from clearprice.clearing import Allocation
-from clearprice.settlement import by_party, congestion
+from clearprice.settlement import by_convexity, by_party, congestion, sellers_with_gloc
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +60,20 @@ class Outcome(Pricing):
         """GLOC, LLOC and MWP, split by buyers, sellers and network."""
         return by_party(self.settlement)
 
+    @property
+    def by_convexity(self) -> pd.DataFrame:
+        """GLOC and MWP in their parts, for buyers, convex sellers, non-convex sellers and the network."""
+        return by_convexity(self.settlement)
+
+    @property
+    def share_of_sellers_with_gloc(self) -> float:
+        """From 0 to 1. A lost opportunity counts if it is above a cent."""
+        return sellers_with_gloc(self.settlement)[0]
+
+    @property
+    def mean_gloc_of_sellers_with_gloc(self) -> float:
+        return sellers_with_gloc(self.settlement)[1]
+
     @cached_property
     def congestion(self) -> pd.DataFrame:
         """Each line's flow in each period, whether it binds, its rent, and any false signal on it."""
@@ -86,6 +100,8 @@ class Outcome(Pricing):
 
 
 _TOTALS = ("welfare", "welfare_bound", "mean_price", "gloc", "lloc", "mwp", "budget_surplus", "seconds")
+_PARTS = ("mwp_in_gloc", "mwp_outside_gloc", "foregone")
+_SPREAD = ("share_of_sellers_with_gloc", "mean_gloc_of_sellers_with_gloc")
 NETWORK_TOTALS = ("congestion_rent", "binding_lines", "false_signals")
 
 
@@ -96,6 +112,8 @@ def totals(result: Pricing) -> dict[str, Any]:
     if isinstance(result, Outcome):
         for figure, amounts in result.by_party.items():
             record |= {f"{figure}_{party}": amount for party, amount in amounts.items()}
+        record |= {name: float(result.settlement[name].sum()) for name in _PARTS}
+        record |= {name: getattr(result, name) for name in _SPREAD}
     return record
 
 

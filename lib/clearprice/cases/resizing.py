@@ -1,0 +1,70 @@
+"""Markets of other sizes: a sample of the units, copies of everything, and shorter periods."""
+
+import numpy as np
+import pandas as pd
+
+from clearprice.errors import InputError
+from clearprice.market import Market
+from clearprice.market.checks import greatest_outputs
+from clearprice.market.schema import TABLES
+
+_UNIT_TABLES = ("units", "offers", "startup_costs")
+
+
+def sample_of_units(market: Market, count: int, seed: int) -> Market:
+    """`count` units drawn at random. Bids and reserves shrink to those units' share of the capacity."""
+    names, capacity = market.units["unit"], greatest_outputs(market.offers)
+    if not 1 <= count <= len(names):
+        raise InputError(f"cannot draw {count} units from a market that has {len(names)}")
+    drawn = np.random.default_rng(seed).choice(names.to_numpy(), count, replace=False)
+    tables = {name: (table := getattr(market, name))[table["unit"].isin(drawn)] for name in _UNIT_TABLES}
+    return _with_quantities_times(market, capacity[drawn].sum() / capacity.sum()).replace(**tables)
+
+
+def replicated(market: Market, copies: int) -> Market:
+    """So many copies of each unit and block, named NAME#1 and so on. Bids, reserves and lines grow alike."""
+    if copies < 1:
+        raise InputError(f"a market needs at least 1 copy, not {copies}")
+    tables = {}
+    for name, column in (dict.fromkeys(_UNIT_TABLES, "unit") | {"blocks": "block"}).items():
+        table = getattr(market, name)
+        tables[name] = pd.concat(table.assign(**{column: table[column] + f"#{k + 1}"}) for k in range(copies))
+    lines = market.lines
+    lines[["capacity", "reverse_capacity"]] *= copies
+    lines["reactance"] /= copies
+    return _with_quantities_times(market, copies).replace(lines=lines, **tables)
+
+
+def _with_quantities_times(market: Market, factor: float) -> Market:
+    tables = {"bids": market.bids, "reserves": market.reserves}
+    return market.replace(**{name: t.assign(quantity=t["quantity"] * factor) for name, t in tables.items()})
+
+
+def in_shorter_periods(market: Market, parts: int) -> Market:
+    """Each period cut into `parts`. Firm demand moves linearly between the middles of the old periods."""
+    periods, tables = market.periods * parts, {}
+    for name in (name for name in TABLES if "period" in getattr(market, name)):
+        table = getattr(market, name)
+        table = table.loc[table.index.repeat(np.where(table["period"].isna(), 1, parts))]
+        part = table.groupby(level=0).cumcount() + 1
+        tables[name] = table.assign(period=(table["period"] - 1) * parts + part).reset_index(drop=True)
+
+    bids = tables["bids"]
+    firm = bids["price"].isna() & (bids["side"] == "buy")
+    demand = bids[firm].pivot_table("quantity", "period", ["participant", "node"], "sum")
+    demand = demand.reindex(range(1, periods + 1)).fillna(0).iloc[::parts]
+    middles = (np.arange(periods) + 0.5) / parts - 0.5
+    smooth = [
+        pd.DataFrame(
+            {
+                "participant": participant,
+                "side": "buy",
+                "node": node,
+                "period": range(1, periods + 1),
+                "quantity": np.interp(middles, range(market.periods), demand[participant, node]),
+            }
+        )
+        for participant, node in demand.columns.tolist()
+    ]
+    tables["bids"] = pd.concat([*smooth, bids[~firm]])
+    return market.replace(periods=periods, period_hours=market.period_hours / parts, **tables)

@@ -30,7 +30,9 @@ def tight_lp(day: str) -> dict[str, float]:
     from clearprice.solver import solver_named
 
     auction = Auction(read_day(day))
-    session = solver_named("highs")(auction.assemble([group.form().relaxed() for group in auction.groups]))
+    session = solver_named("highs")(
+        auction.assemble([group.form().relaxed() for group in auction.groups]).without_grid()
+    )
     began = time.perf_counter()
     session.optimise()
     return {"seconds": time.perf_counter() - began}

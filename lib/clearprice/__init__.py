@@ -7,12 +7,20 @@ from importlib.metadata import version
 
 from clearprice.cases import read
 from clearprice.clearing import Allocation, clear
-from clearprice.errors import ClearpriceError, ClearpriceWarning, InfeasibleError, InputError, SolverError
+from clearprice.errors import (
+    ClearpriceError,
+    ClearpriceWarning,
+    InfeasibleError,
+    InputError,
+    MechanismError,
+    SolverError,
+)
 from clearprice.formats import write
 from clearprice.market import Market
+from clearprice.mechanisms import Markup
 from clearprice.model import build
 from clearprice.settlement import EquilibriumCheck, check_equilibrium, gloc_bound, settle
-from clearprice.study import Comparison, Outcome, Pricing, compare, price, prices
+from clearprice.study import Comparison, MarkupOutcome, Outcome, Pricing, compare, price, prices
 
 __version__ = version("clearprice")
 
@@ -25,6 +33,9 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Market",
+    "Markup",
+    "MarkupOutcome",
+    "MechanismError",
     "Outcome",
     "Pricing",
     "SolverError",

@@ -5,6 +5,8 @@ import math
 import signal
 import sys
 from collections.abc import Sequence
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -15,7 +17,7 @@ from clearprice.clearing import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 from clearprice.formats.catalogue import catalogue
 from clearprice.pricing import RULES
 from clearprice.study import DEFAULT_RULES
-from clearprice.study.results import NETWORK_TOTALS, totals
+from clearprice.study.results import MARKUP_TOTALS, NETWORK_TOTALS, totals
 from clearprice.study.saving import check_destination, price_rows, save_run
 from clearprice.terminal import print_table, progress
 
@@ -27,6 +29,7 @@ app = typer.Typer(
 )
 
 _ALL_DEFAULT_RULES = ",".join(DEFAULT_RULES)
+_ALPHAS, _DELTAS = (",".join(f"{v:g}" for v in values) for values in (cp.Markup.alphas, cp.Markup.deltas))
 _SHOWN = ("rule", "mean_price", "gloc", "lloc", "mwp", "budget_surplus", "seconds")
 _SHOWN_FOR_NETWORK = ("rule", *NETWORK_TOTALS, "gloc_network", "mwp_network")
 
@@ -49,6 +52,15 @@ Gap = Annotated[float, typer.Option(metavar="G", help="The relative gap to which
 TimeLimit = Annotated[
     float, typer.Option(metavar="S", help="Seconds, after which the best dispatch so far stands.")
 ]
+NodeLimit = Annotated[
+    int | None, typer.Option(metavar="N", help="Like --time-limit, in nodes: the same on every machine.")
+]
+_markup_option = partial(typer.Option, rich_help_panel="The rule markup")
+Alpha = Annotated[str, _markup_option(metavar="A,B", help="The markups to try.")]
+SearchAlpha = Annotated[bool, _markup_option("--search-alpha", help="Bisect for the least markup, to 1e-4.")]
+Rounding = Annotated[Literal["threshold", "milp"], _markup_option(help="How commitments are rounded.")]
+Delta = Annotated[str, _markup_option(metavar="A,B", help="The thresholds to try.")]
+Balance = Annotated[Literal["strict", "weak"], _markup_option(help="Under weak, supply may exceed demand.")]
 Solver = Annotated[Literal["highs", "gurobi"], typer.Option(help="The LP and MILP solver.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results to this folder.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
@@ -82,7 +94,13 @@ def compare(
     formulation: Formulation = "tight",
     gap: Gap = DEFAULT_GAP,
     time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
+    node_limit: NodeLimit = None,
     solver: Solver = "highs",
+    alpha: Alpha = _ALPHAS,
+    search_alpha: SearchAlpha = False,
+    rounding: Rounding = "threshold",
+    delta: Delta = _DELTAS,
+    balance: Balance = "strict",
     out: Out = None,
     as_json: Json = False,
 ) -> None:
@@ -100,6 +118,9 @@ def compare(
     print(f"{repr(market).strip('<>')}, cleared in {allocation.seconds:.1f} s")
     print(f"Welfare {allocation.welfare:,.2f}, at most {allocation.welfare_bound:,.2f}\n")
     print_table([{name: record[name] for name in _SHOWN} for record in records])
+    for record in (record for record in records if "alpha" in record):
+        print()
+        print_table([{name: record[name] for name in ("rule", "welfare")} | _markup_choices(record)])
     if len(market.lines):
         print()
         print_table([{name: record[name] for name in _SHOWN_FOR_NETWORK} for record in records])
@@ -118,7 +139,13 @@ def prices(
     formulation: Formulation = "tight",
     gap: Gap = DEFAULT_GAP,
     time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
+    node_limit: NodeLimit = None,
     solver: Solver = "highs",
+    alpha: Alpha = _ALPHAS,
+    search_alpha: SearchAlpha = False,
+    rounding: Rounding = "threshold",
+    delta: Delta = _DELTAS,
+    balance: Balance = "strict",
     out: Out = None,
     as_json: Json = False,
 ) -> None:
@@ -128,13 +155,15 @@ def prices(
         result = cp.prices(market, rule, **_solving(context))
         record = totals(result)
         _save(context, out, market, [result])
-    rows = price_rows(result).to_dict("records")
+    rows = price_rows(result)
     if as_json:
-        _print_json(record | {"prices": rows})
+        _print_json(record | {"prices": rows.to_dict("records")})
         return
+    if result.buyer_prices is result.prices:
+        del rows["buyer_price"]
     print(f"Mean {rule} price {result.mean_price:,.4f} per MWh; welfare at most {result.welfare_bound:,.2f}")
     print()
-    print_table(rows, decimals=4)
+    print_table(rows.to_dict("records"), decimals=4)
 
 
 @app.command()
@@ -172,13 +201,33 @@ def rules(as_json: Json = False) -> None:
     (_print_json if as_json else print_table)(records)
 
 
+def _markup_choices(record: dict[str, Any]) -> dict[str, Any]:
+    """A markup of 0.0003 must not print as 0.00."""
+    exact = {name: "none" if record[name] is None else f"{record[name]:g}" for name in ("alpha", "delta")}
+    return {name: record[name] for name in MARKUP_TOTALS} | exact
+
+
 def _reading(context: typer.Context) -> dict[str, Any]:
     given = {name: context.params[name] for name in ("case", "periods", "day_ahead", "seed", "limits")}
     return given | {"reserves": not context.params["no_reserves"]}
 
 
 def _solving(context: typer.Context) -> dict[str, Any]:
-    return {name: context.params[name] for name in ("formulation", "gap", "time_limit", "solver")}
+    given = context.params
+    markup = cp.Markup(
+        alphas=_numbers("--alpha", given["alpha"]),
+        deltas=_numbers("--delta", given["delta"]),
+        **{name: given[name] for name in ("search_alpha", "rounding", "balance")},
+    )
+    names = ("formulation", "gap", "time_limit", "node_limit", "solver")
+    return {name: given[name] for name in names} | {"markup": markup}
+
+
+def _numbers(option: str, text: str) -> list[float]:
+    try:
+        return [float(number) for number in text.split(",")]
+    except ValueError:
+        raise cp.InputError(f"{option} is {text!r}, not numbers joined by commas, such as 0.01,0.1") from None
 
 
 def _read(context: typer.Context, out: Path | None = None) -> cp.Market:
@@ -189,7 +238,10 @@ def _read(context: typer.Context, out: Path | None = None) -> cp.Market:
 
 def _save(context: typer.Context, out: Path | None, market: cp.Market, results: Sequence[cp.Pricing]) -> None:
     if out is not None:
-        options = _reading(context) | {"rules": [result.rule for result in results]} | _solving(context)
+        options: dict[str, Any] = (
+            _reading(context) | {"rules": [result.rule for result in results]} | _solving(context)
+        )
+        options["markup"] = asdict(options["markup"])
         # JSON has no infinity, so "no limit" is null.
         save_run(out, market, results, {k: None if v == math.inf else v for k, v in options.items()})
 

@@ -22,6 +22,10 @@ class SolverError(ClearpriceError):
     """A solver is missing, or gave no answer that can be trusted."""
 
 
+class MechanismError(ClearpriceError):
+    """A mechanism found no outcome with its properties, though the market can balance."""
+
+
 class ClearpriceWarning(UserWarning):
     """The result stands, but the user should know how it came about."""
 

@@ -13,13 +13,13 @@ from markets import demand, market, random_market, steps
 
 def plain_milp(auction, highs):
     forms = [group.form(formulation="plain") for group in auction.groups]
-    return highs(auction.assemble(forms)).search(Limits()).bound
+    return highs(auction.assemble(forms).without_grid()).search(Limits()).bound
 
 
 def from_a_small_budget(auction, solver, gap):
     """A market this small would be solved whole, so the first search is made to free only two binaries."""
     hull = equilibrium(auction, [convex_hull(group) for group in auction.groups], solver)
-    return price_then_fix(auction, hull, solver, gap, deadline=np.inf, free=2)
+    return price_then_fix(auction, hull, solver, Limits(gap), free=2)
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -30,6 +30,8 @@ def test_merging_twins_keeps_the_optimum(seed, highs):
     forms = [group.form() for group in auction.groups]
     merged = [Merged(group, form).form for group, form in zip(auction.groups, forms, strict=True)]
     assert sum(len(form.owner) for form in merged) < sum(len(form.owner) for form in forms)
-    optimum = highs(auction.assemble(forms)).search(Limits()).bound
-    assert highs(auction.assemble(merged)).search(Limits()).bound == pytest.approx(optimum, abs=1e-4)
+    optimum = highs(auction.assemble(forms).without_grid()).search(Limits()).bound
+    assert highs(auction.assemble(merged).without_grid()).search(Limits()).bound == pytest.approx(
+        optimum, abs=1e-4
+    )
     assert cp.clear(case, gap=0).welfare == pytest.approx(-optimum, abs=1e-4)

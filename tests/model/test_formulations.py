@@ -19,7 +19,7 @@ def test_both_formulations_have_one_optimum_and_the_bounds_are_ordered(seed, hig
     market = random_market(seed)
     auction = Auction(market)
     plain, tight = (
-        highs(auction.assemble([group.form(formulation=name) for group in auction.groups]))
+        highs(auction.assemble([group.form(formulation=name) for group in auction.groups]).without_grid())
         .search(Limits())
         .bound
         for name in ("plain", "tight")

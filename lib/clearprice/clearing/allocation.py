@@ -3,9 +3,9 @@
 import math
 import time
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from numbers import Real
+from numbers import Integral, Real
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,15 @@ from scipy import sparse
 
 from clearprice.arrays import Floats
 from clearprice.clearing.audit import audit
+from clearprice.clearing.infeasible import infeasibility
 from clearprice.clearing.price_then_fix import is_within, price_then_fix
+from clearprice.clearing.solution import Solution
+from clearprice.clearing.tables import dispatch_table, flow_table, spill_table
 from clearprice.errors import ClearpriceWarning, InputError, SolverError, itemise
 from clearprice.hull import Equilibrium, convex_hull, equilibrium
 from clearprice.market import Market
 from clearprice.model import Auction, Schedules
-from clearprice.solver import solver_named
+from clearprice.solver import Limits, solver_named
 
 DEFAULT_GAP = 1e-6
 DEFAULT_TIME_LIMIT = 600.0
@@ -30,11 +33,15 @@ class Workings:
     """What pricing and settlement reuse from clearing."""
 
     auction: Auction
-    schedules: list[Schedules]
+    solution: Solution
     hull: Equilibrium
     hull_seconds: float
     # Prices that one rule has found and another may need, with the seconds that they took.
     priced: dict[Hashable, tuple[Floats, float]] = field(default_factory=dict)
+
+    @property
+    def schedules(self) -> list[Schedules]:
+        return self.solution.schedules
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +58,17 @@ class Allocation:
     @property
     def dispatch(self) -> pd.DataFrame:
         """One row for each participant, node and period: `quantity` in MW, sales positive, and `on`."""
-        return _dispatch_table(self._workings.auction, self._workings.schedules)
+        return dispatch_table(self._workings.auction, self._workings.schedules)
 
     @property
     def flows(self) -> pd.DataFrame:
         """One row for each line and period: `flow` in MW, positive from its `from` to its `to`."""
-        return _flow_table(self._workings.auction, self._workings.schedules)
+        return flow_table(self._workings.auction, self._workings.schedules)
+
+    @property
+    def oversupply(self) -> float:
+        """The MWh that are sold and not bought. Only `markup` under weak balance has any."""
+        return float(self._workings.solution.spilled.sum())
 
     @property
     def gap(self) -> float:
@@ -65,26 +77,34 @@ class Allocation:
 
 
 def clear(
-    market: Market, *, gap: float = DEFAULT_GAP, time_limit: float = DEFAULT_TIME_LIMIT, solver: str = "highs"
+    market: Market,
+    *,
+    gap: float = DEFAULT_GAP,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    node_limit: int | None = None,
+    solver: str = "highs",
 ) -> Allocation:
     """The dispatch of greatest welfare, proven to the relative `gap`.
 
-    After `time_limit` seconds the best dispatch so far is returned with a ClearpriceWarning; if there
-    is none yet, the search goes on to the first. Raises InfeasibleError if the market cannot balance.
+    After `time_limit` seconds, or `node_limit` branch-and-bound nodes of the proof, the best dispatch so far
+    is returned with a ClearpriceWarning; if there is none yet, the search goes on to the first. Unlike time,
+    nodes give the same result on every machine. Raises InfeasibleError if the market cannot balance.
     """
-    check_limits(gap, time_limit)
+    limits = checked_limits(gap, time_limit, node_limit)
     began, engine = time.monotonic(), solver_named(solver)
     auction = Auction(market)
     hull = equilibrium(auction, [convex_hull(group) for group in auction.groups], engine)
     hull_seconds = time.monotonic() - began
-    best, bound = price_then_fix(auction, hull, engine, gap, began + time_limit)
-    _require_sound(auction, best.schedules, -best.cost)
+    best, bound = price_then_fix(auction, hull, engine, replace(limits, seconds=time_limit - hull_seconds))
+    if best is None:
+        raise infeasibility(auction, engine, began + time_limit - time.monotonic())
 
-    workings = Workings(auction, _without_residue(auction, best.schedules), hull, hull_seconds)
-    allocation = Allocation(market, 0 - best.cost, 0 - bound, solver, time.monotonic() - began, workings)
+    workings = Workings(auction, without_residue(auction, best), hull, hull_seconds)
+    allocation = allocation_of(workings, bound, solver, began)
     if not is_within(gap, best.cost, bound):
-        timed_out = allocation.seconds >= time_limit
-        limit = f"the time limit of {time_limit:g} s" if timed_out else "the limit of the solver's precision"
+        limit = f"the node limit of {node_limit:,}" if node_limit else "the limit of the solver's precision"
+        if allocation.seconds >= time_limit:
+            limit = f"the time limit of {time_limit:g} s"
         message = (
             f"{limit} was reached: the dispatch is feasible and within "
             f"{best.cost - bound:,.2f} of the optimum, a gap of {allocation.gap:.2e} where {gap:g} was asked"
@@ -93,63 +113,50 @@ def clear(
     return allocation
 
 
-def check_limits(gap: float, time_limit: float) -> None:
+def checked_limits(gap: float, time_limit: float, node_limit: int | None) -> Limits:
     if not (isinstance(gap, Real) and 0 <= gap < 1):
         raise InputError(f"the gap is {gap!r}, not a share from 0 to below 1, such as 1e-6")
     if not (isinstance(time_limit, Real) and time_limit >= 0):
         raise InputError(f"the time limit is {time_limit!r}, not a number of seconds")
+    if not (node_limit is None or (isinstance(node_limit, Integral) and 1 <= node_limit < 2**31)):
+        raise InputError(f"the node limit is {node_limit!r}, not a whole number from 1 to 2 billion")
+    return Limits(gap, time_limit, None if node_limit is None else int(node_limit))
 
 
-def _require_sound(auction: Auction, schedules: Sequence[Schedules], welfare: float) -> None:
-    report = audit(auction.market, _dispatch_table(auction, schedules), _flow_table(auction, schedules))
-    turnover = sum(float(np.abs(group.cost).sum()) for group in schedules)
-    faults = list(map(str, report.violations + report.imbalances))
-    if not math.isclose(report.welfare, welfare, abs_tol=1e-7 * turnover + 1e-4):
+def allocation_of(
+    workings: Workings, bound: float, solver: str, began: float, at_own_values: bool = True
+) -> Allocation:
+    """Audit a solution, whose cost has the lower `bound`, and give it as an Allocation.
+
+    The audit takes each bidder's steps in order of price. A dispatch that was not chosen `at_own_values`
+    may take those of a bidder on both sides in another order, and so be worth less than the audit says.
+    """
+    auction, solution = workings.auction, workings.solution
+    tables = dispatch_table(auction, solution.schedules), flow_table(auction, solution.schedules)
+    report = audit(auction.market, *tables, spill_table(auction, solution.spilled))
+    faults, welfare = list(map(str, report.violations + report.imbalances)), 0 - solution.cost
+    tolerance = 1e-7 * sum(float(np.abs(own.cost).sum()) for own in solution.schedules) + 1e-4
+    may_be_less = not at_own_values and any("both" in group.sides for group in auction.groups)
+    if not -tolerance <= report.welfare - welfare <= (math.inf if may_be_less else tolerance):
         faults.append(f"the tables give a welfare of {report.welfare:,.4f}, and the model {welfare:,.4f}")
     if faults:
         raise SolverError(f"the dispatch failed its audit:\n{itemise(faults)}")
+    return Allocation(
+        auction.market, welfare, max(0 - bound, welfare), solver, time.monotonic() - began, workings
+    )
 
 
-def _without_residue(auction: Auction, schedules: Sequence[Schedules]) -> list[Schedules]:
+def without_residue(auction: Auction, solution: Solution) -> Solution:
     """Drop the solver's rounding errors, and have the network deliver exactly what the nodes need.
 
     A rule that is built on the dispatched point would take such a residue for a constraint.
     """
-    cleaned, needed = [], auction.demand.copy()
-    for group, own in zip(auction.groups, schedules, strict=True):
+    spilled = np.where(solution.spilled > RESIDUE, solution.spilled, 0.0)
+    cleaned, needed = [], auction.demand + spilled
+    for group, own in zip(auction.groups, solution.schedules, strict=True):
         injection = own.injection.copy() if group.trades else sparse.csr_array(needed[None, :])
         injection.data[np.abs(injection.data) < RESIDUE] = 0
         injection.eliminate_zeros()
         needed -= injection.sum(axis=0)
         cleaned.append(replace(own, injection=injection))
-    return cleaned
-
-
-def _flow_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataFrame:
-    lines, flow = [], np.zeros(0)
-    if (network := auction.network) is not None:
-        point = schedules[auction.groups.index(network)].point
-        assert point is not None
-        lines, flow = network.lines, network.flows(point).ravel()
-    index = pd.MultiIndex.from_product([lines, range(1, auction.goods.periods + 1)], names=["line", "period"])
-    return pd.DataFrame({"flow": flow + 0.0}, index).reset_index()
-
-
-def _dispatch_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataFrame:
-    goods, tables = auction.goods, []
-    for group, own in zip(auction.groups, schedules, strict=True):
-        if not group.trades:
-            continue
-        member, good = group.footprint()
-        node, period = np.divmod(good, goods.periods)
-        energy = (own.injection - auction.firm_demand(group))[member, good]
-        committed = group.committed(own.binaries)
-        table = {
-            "participant": np.array(group.names, object)[member],
-            "node": np.array(goods.nodes, object)[node],
-            "period": period + 1,
-            "quantity": energy / goods.hours + 0.0,
-            "on": pd.array([None] * len(good) if committed is None else committed[member, period], "boolean"),
-        }
-        tables.append(pd.DataFrame(table))
-    return pd.concat(tables, ignore_index=True)
+    return replace(solution, schedules=cleaned, spilled=spilled)

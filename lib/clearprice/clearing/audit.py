@@ -43,15 +43,23 @@ class Audit:
         return -float(self.costs.sum())
 
 
-def audit(market: Market, dispatch: pd.DataFrame, flows: pd.DataFrame | None = None) -> Audit:
-    """Check a dispatch and flows laid out as an Allocation's. A row that is absent is 0 MW and off."""
+def audit(
+    market: Market,
+    dispatch: pd.DataFrame,
+    flows: pd.DataFrame | None = None,
+    spill: pd.DataFrame | None = None,
+) -> Audit:
+    """Check a dispatch and flows laid out as an Allocation's. A row that is absent is 0 MW and off.
+
+    `spill` has withdrawals that belong to no participant.
+    """
     lines = market.lines
     dispatch = dispatch[["participant", "node", "period", "quantity", "on"]].astype({"period": int})
     flow = flows_by_line(lines, flows, market.periods)
     injections = pd.concat([dispatch, deliveries(lines, flow).assign(participant=NETWORK)], ignore_index=True)
     violations = [Finding(*fault) for fault in line_faults(lines, flow, TOLERANCE)]
     costs = [check(market, dispatch, violations) for check in (_audit_bids, _audit_units, _audit_blocks)]
-    return Audit(violations, list(_imbalances(injections)), injections, pd.concat(costs))
+    return Audit(violations, list(_imbalances(pd.concat([injections, spill]))), injections, pd.concat(costs))
 
 
 def _audit_units(market: Market, dispatch: pd.DataFrame, violations: list[Finding]) -> pd.Series:

@@ -1,5 +1,6 @@
 """Which binaries to fix, by what flipping them would lose at the convex hull prices."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +23,10 @@ class Fixing:
 class Flips:
     """Every binary of an auction, with its value in a best response and the loss of the other value."""
 
-    def __init__(self, auction: Auction, prices: Floats, solver: Solver, noise: float) -> None:
+    def __init__(
+        self, auction: Auction, prices: Floats, solver: Solver, noise: float, held: Sequence[Binaries] | None
+    ) -> None:
+        """Those of `held` that are not FREE cannot flip at all."""
         self._shapes = [group.shape for group in auction.groups]
         values, losses, sizes = [np.zeros(0, np.int8)], [np.zeros(0)], [np.zeros(0)]
         for group in (group for group in auction.groups if group.shape[1]):
@@ -35,6 +39,9 @@ class Flips:
             sizes.append(np.repeat(abs(high.injection - low.injection).max(axis=1).toarray(), group.shape[1]))
         self._value, loss = np.concatenate(values), np.concatenate(losses)
         self._loss = np.where(loss > noise, loss, 0)
+        if held is not None:
+            given = np.concatenate([binaries.ravel() for binaries in held])
+            self._value, self._loss[given != FREE] = np.where(given == FREE, self._value, given), np.inf
         # A large participant's flip is worth a larger loss, since it does more to restore the balance.
         promise = self._loss / np.maximum(np.concatenate(sizes), 1e-9)
         costly = np.flatnonzero((self._loss > 0) & (self._loss < np.inf))

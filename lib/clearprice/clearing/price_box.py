@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from clearprice.arrays import Floats
+from clearprice.arrays import Bools, Floats
 from clearprice.hull import BALANCED
 from clearprice.model import Auction, Form
 from clearprice.response import best_response
@@ -20,7 +20,10 @@ WIDENING, MOST_WIDENINGS = 6, 8
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """Prices from `centre` less the first row of `radii` to `centre` plus the second, sized for `loss`."""
+    """Prices from `centre` less the first row of `radii` to `centre` plus the second, sized for `loss`.
+
+    A period's radii are the same at every node.
+    """
 
     centre: Floats
     radii: Floats
@@ -34,10 +37,17 @@ class Box:
     def cap(self) -> Floats:
         return np.asarray(self.centre + self.radii[1])
 
-    def backstop(self, auction: Auction) -> Form:
-        """It trades strictly inside the box, so that nobody is indifferent at a price that can arise."""
+    def backstop(self, auction: Auction, outlets: Bools | None) -> Form:
+        """It trades strictly inside the box, so that nobody is indifferent at a price that can arise.
+
+        It trades only the goods `outlets`, if they are given.
+        """
         inner = replace(self, radii=0.999 * self.radii)
-        return auction.backstop(inner.floor, inner.cap)
+        backstop = auction.backstop(inner.floor, inner.cap)
+        if outlets is None:
+            return backstop
+        idle = np.flatnonzero(~np.tile(outlets, 2))
+        return backstop.bounded(idle, np.zeros(len(idle)), np.zeros(len(idle)))
 
 
 class PriceBoxes:

@@ -15,19 +15,21 @@ own distance from the dual bound, proves the optimum.
 import logging
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from clearprice.arrays import Floats
 from clearprice.clearing.fixing import Flips
 from clearprice.clearing.price_box import PriceBoxes
+from clearprice.clearing.solution import Solution, dispatched
 from clearprice.clearing.twins import Merged
-from clearprice.errors import ClearpriceError, InfeasibleError, SolverError
-from clearprice.hull import Equilibrium, unbalanced
-from clearprice.model import Auction, Binaries, Schedules, parts_of, schedules_at
+from clearprice.errors import SolverError
+from clearprice.grid import Guess, LineLimits, search_watching
+from clearprice.hull import Equilibrium
+from clearprice.model import Auction, Binaries, parts_of
 from clearprice.response import narrowed
-from clearprice.solver import Limits, NoOptimumError, Solver
+from clearprice.solver import Limits, Solver
 
 log = logging.getLogger("clearprice")
 
@@ -39,32 +41,31 @@ PROOF_REACH = 2
 STRICT_TOLERANCE = 1e-9
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """A feasible dispatch, by group of participants, and its cost."""
-
-    schedules: list[Schedules]
-    cost: float
-
-
 def price_then_fix(
-    auction: Auction, hull: Equilibrium, solver: Solver, gap: float, deadline: float, free: int = FIRST_FREE
-) -> tuple[Solution, float]:
-    """The best dispatch found, and a lower bound on the cost of any.
+    auction: Auction,
+    hull: Equilibrium,
+    solver: Solver,
+    limits: Limits,
+    free: int = FIRST_FREE,
+    held: Sequence[Binaries] | None = None,
+) -> tuple[Solution | None, float]:
+    """The best dispatch found that has the binaries `held`, and a lower bound on the cost of any.
 
-    The search ends at the relative `gap` or at the `deadline` (of time.monotonic), but not before it
-    has a dispatch.
+    The search ends at one of `limits`, but not before it has a dispatch or knows that there is none.
+    Their node limit is that of each MILP.
     """
-    search = _Search(auction, hull, solver, gap, deadline)
+    state = _Search(auction, hull, solver, limits, held)
     while True:
-        reach = free if search.best is None else PROOF_REACH * free
-        if search.flips.count_within(search.budget()) > reach:
-            search.run(free)
+        reach = free if state.best is None else PROOF_REACH * free
+        if state.flips.count_within(state.budget()) > reach:
+            state.run(free)
             free *= GROWTH
         else:
-            search.run(None)
-        if search.best is not None and search.is_over():
-            return search.best, min(search.bound, search.best.cost)
+            state.run(None)
+        if state.bound == np.inf:
+            return None, np.inf
+        if state.best is not None and state.is_over():
+            return state.best, min(state.bound, state.best.cost)
 
 
 def is_within(gap: float, cost: float, bound: float) -> bool:
@@ -76,13 +77,17 @@ class _Search:
     """The best dispatch and the best bound so far, and the restricted MILP that improves them."""
 
     def __init__(
-        self, auction: Auction, hull: Equilibrium, solver: Solver, gap: float, deadline: float
+        self,
+        auction: Auction,
+        hull: Equilibrium,
+        solver: Solver,
+        limits: Limits,
+        held: Sequence[Binaries] | None,
     ) -> None:
-        self._auction, self._hull, self._solver, self._deadline = auction, hull, solver, deadline
-        # A network's rows cannot be fixed away, so a nested MILP is nearly as slow as the search itself.
-        self._limits = Limits(gap=gap, heuristics="full" if auction.network is None else "light")
+        self._auction, self._hull, self._solver, self._limits = auction, hull, solver, limits
+        self._deadline, self._watched = time.monotonic() + limits.seconds, hull.limits
         self._boxes = PriceBoxes(auction, hull.prices, solver)
-        self.flips = Flips(auction, hull.prices, solver, noise=1e-9 * abs(hull.bound) + 1e-9)
+        self.flips = Flips(auction, hull.prices, solver, 1e-9 * abs(hull.bound) + 1e-9, held)
         self.best: Solution | None = None
         self.bound = hull.bound
 
@@ -103,13 +108,17 @@ class _Search:
         seconds = max(self._deadline - time.monotonic(), 0)
         if self.best is None and not seconds:
             # Any feasible dispatch will do, and a backstop would only offer one that is not.
-            limits, expected_loss = replace(self._limits, first_point=True), np.inf
+            limits, expected_loss = Limits(first_point=True, tolerance=self._limits.tolerance), np.inf
         elif most_free is None:
             limits, expected_loss = replace(self._limits, seconds=seconds), budget
             if self.best is not None:  # with a good start, heuristics only delay the proof
                 limits = replace(limits, heuristics="none")
         else:
-            limits = replace(self._limits, seconds=seconds, nodes=SHORT_SEARCH_NODES)
+            limits = replace(
+                self._limits,
+                seconds=seconds,
+                nodes=min(SHORT_SEARCH_NODES, self._limits.nodes or SHORT_SEARCH_NODES),
+            )
             expected_loss = min(budget, 2 * self.flips.typical_loss(GROWTH * most_free))
 
         fixing = self.flips.fix(budget, most_free, self.best.schedules if self.best else None)
@@ -118,20 +127,25 @@ class _Search:
             Merged(group, narrowed(group, binaries, box.floor, box.cap) if box else group.form(binaries))
             for group, binaries in zip(auction.groups, fixing.binaries, strict=True)
         ]
-        forms = [group.form for group in merged] + ([box.backstop(auction)] if box else [])
+        # Prices are furthest from the box's centre, and lowest, at these goods. No other needs an outlet.
+        outlets = None if auction.network is None else LineLimits(auction.network).extremes(self._watched)
+        forms = [group.form for group in merged] + ([box.backstop(auction, outlets)] if box else [])
 
         log.info("Clearing with %d binaries free", fixing.free)
-        found = self._solver(auction.assemble(forms)).search(limits, self._start(merged))
+        problem, start = auction.assemble(forms, outlets), self._start(merged)
+        found, overloaded = search_watching(problem, self._solver, self._watched, limits, start)
+        self._watched = np.concatenate([self._watched, overloaded])
         self.bound = max(self.bound, min(found.bound, self._hull.bound + fixing.least_loss))
         if self.bound == np.inf:
-            raise _infeasibility(auction, self._solver, self._deadline)
+            return
         if found.x is not None:
             parts = parts_of(forms, found.x)
             self._consider([group.binaries(part) for group, part in zip(merged, parts, strict=False)])
-            if box and self._boxes.widen(box, parts[-1]):
+            if (box and self._boxes.widen(box, parts[-1])) or len(overloaded):
                 return
-        completed = limits.first_point or time.monotonic() < self._deadline
-        if most_free is None and completed and not self.is_over():
+        if most_free is None and not found.complete and not limits.first_point:
+            self._deadline = -np.inf
+        elif most_free is None and not self.is_over():
             self._tighten()
 
     def _tighten(self) -> None:
@@ -151,25 +165,8 @@ class _Search:
 
     def _consider(self, commitment: Sequence[Binaries]) -> None:
         """Dispatch a commitment in the true market, and keep it if it is the best."""
-        forms = [
-            group.form(binaries) for group, binaries in zip(self._auction.groups, commitment, strict=True)
-        ]
-        try:
-            optimum = self._solver(self._auction.assemble(forms).relaxed()).optimise()
-        except NoOptimumError:
-            return
-        if self.best is None or optimum.cost < self.best.cost:
-            self.best = Solution(schedules_at(forms, optimum.x), optimum.cost)
-
-
-def _infeasibility(auction: Auction, solver: Solver, deadline: float) -> ClearpriceError:
-    """Find the dispatch that comes nearest to balance, to say where it fails."""
-    log.info("Finding where the market is infeasible")
-    one = np.ones(len(auction.goods))
-    programme = auction.assemble([auction.backstop(-one, one), *(group.form() for group in auction.groups)])
-    programme.cost[2 * len(one) :] = 0
-    seconds = max(deadline - time.monotonic(), 60)
-    found = solver(programme).search(Limits(gap=1e-3, seconds=seconds, tolerance=STRICT_TOLERANCE))
-    if found.x is None:
-        return InfeasibleError("the market is infeasible, and time ran out before finding where")
-    return unbalanced(auction, found.x[: len(one)] - found.x[len(one) : 2 * len(one)])
+        guess = Guess(self._hull.prices, self._watched)
+        if (solution := dispatched(self._auction, commitment, self._solver, guess)) is not None:
+            self._watched = solution.marginal.limits
+            if self.best is None or solution.cost < self.best.cost:
+                self.best = solution

@@ -4,9 +4,11 @@ import numpy as np
 
 from clearprice.arrays import Floats
 from clearprice.errors import InfeasibleError, itemise
+from clearprice.grid import NO_LIMITS, Guess
 from clearprice.hull.master import Master
 from clearprice.hull.stand_in import by_kind, convex_hull
 from clearprice.model import Auction
+from clearprice.model.network import NO_FLOWS
 from clearprice.response import OVERWHELMING
 from clearprice.solver import NoOptimumError, Solver
 
@@ -17,17 +19,14 @@ BALANCED = 1e-6
 def check_balance(auction: Auction, solver: Solver) -> None:
     """Raise InfeasibleError unless some mixture of the participants' schedules meets the firm demand."""
     forms, hulls = by_kind([convex_hull(group) for group in auction.groups])
-    master = Master(auction, forms, hulls, solver, cost_weight=0)
     one = np.ones(len(auction.goods))
+    master = Master(auction, forms, hulls, solver, Guess(0 * one, NO_LIMITS), cost_weight=0)
     master.offer([hull.respond(0 * one, solver) for hull in hulls], 0)
     while True:
         try:
             mixture = master.solve(-one, one)
         except NoOptimumError:
-            raise InfeasibleError(
-                "the market is infeasible in period 1 and every other: whatever is traded, no flows keep "
-                "within the lines' limits; check their phase_shift and reverse_capacity"
-            ) from None
+            raise InfeasibleError(NO_FLOWS) from None
         if np.abs(mixture.shortage).max() <= BALANCED:
             return
         responses = [hull.respond(OVERWHELMING * mixture.prices, solver) for hull in hulls]

@@ -2,99 +2,74 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from clearprice.arrays import Floats
 from clearprice.errors import SolverError
-from clearprice.hull.balance import BALANCED, check_balance
-from clearprice.hull.master import Master
+from clearprice.grid import NO_LIMITS, Guess, load, watched_in
+from clearprice.hull.balance import check_balance
+from clearprice.hull.column_generation import generate_columns
 from clearprice.hull.opening import opening_prices
+from clearprice.hull.result import Equilibrium
 from clearprice.hull.stand_in import Hull, StandIn, by_kind
-from clearprice.model import Auction, Form
+from clearprice.model import FREE, Auction, Form, parts_of
 from clearprice.solver import NoOptimumError, Solver
 
 log = logging.getLogger("clearprice")
 
-# Relative. The search aims at the first, and its result stands only if it meets the second.
-AIM, CERTIFIED = 1e-11, 1e-9
-FIRST_BOX = 0.02  # of the mean opening price
-SHRINK = 0.7
-# By how much the box may grow before it is worth asking whether any price balances the market.
-SUSPICIOUS_GROWTH = 1e3
-MOST_ROUNDS = 5000
 
-
-@dataclass(frozen=True, eq=False)
-class Equilibrium:
-    """Prices of a convex market, with their certificate.
-
-    `cost` is that of a balanced mixture of schedules, and no such mixture costs less than `bound`,
-    the Lagrangian dual value at `prices`. The two meet, so both are optimal.
-    """
-
-    prices: Floats
-    bound: float
-    cost: float
-
-
-def equilibrium(auction: Auction, stand_ins: Sequence[StandIn], solver: Solver) -> Equilibrium:
-    """One LP if every stand-in is explicit, and column generation if any is a hull."""
+def equilibrium(
+    auction: Auction, stand_ins: Sequence[StandIn], solver: Solver, guess: Guess | None = None
+) -> Equilibrium:
+    """One LP if every stand-in is explicit. A hull needs several, or column generation."""
     forms, hulls = by_kind(stand_ins)
+    on_grid = any(form.grid is not None for form in forms)
+    if guess is None and (hulls or on_grid):
+        log.info("Finding first prices (a first run also compiles the best responses)")
+        guess = Guess(opening_prices(auction, solver), NO_LIMITS)
+    guess = guess or Guess(np.zeros(len(auction.goods)), NO_LIMITS)
     try:
-        if hulls:
-            return _generate_columns(auction, forms, hulls, solver)
-        log.info("Solving the pricing LP")
-        optimum = solver(auction.assemble(forms)).optimise()
+        if not hulls:
+            log.info("Solving the pricing LP")
+            return _solve(auction, forms, solver, guess)
+        if on_grid and len(hulls) == 1 and hulls[0].group.by_period is not None:
+            return _join_periods(auction, forms, hulls[0], solver, guess)
+        return generate_columns(auction, forms, hulls, solver, guess)
     except NoOptimumError:
         check_balance(auction, solver)
         raise SolverError("the pricing LP is infeasible by the solver's tolerance") from None
-    return Equilibrium(optimum.duals[: len(auction.goods)], optimum.cost, optimum.cost)
 
 
-def _generate_columns(
-    auction: Auction, forms: Sequence[Form], hulls: Sequence[Hull], solver: Solver
+def _solve(auction: Auction, forms: Sequence[Form], solver: Solver, guess: Guess) -> Equilibrium:
+    lp = load(auction.assemble(forms), solver, guess)
+    optimum = lp.optimise()
+    prices = optimum.duals[: len(auction.goods)]
+    return Equilibrium(prices, watched_in(lp), optimum.cost, optimum.cost, optimum.x)
+
+
+def _join_periods(
+    auction: Auction, forms: Sequence[Form], hull: Hull, solver: Solver, guess: Guess
 ) -> Equilibrium:
-    """Dantzig-Wolfe decomposition, with the prices held in a box around the best so far.
+    """Start with each member's periods apart, and give its whole form to any whose schedule leaves its hull.
 
-    The box shrinks after a step that fails. It doubles, where its edge binds, after one that succeeds.
+    Columns that span a day would join the dense rows of all its periods, and make a congested grid slow.
     """
-    log.info("Finding first prices (a first run also compiles the best responses)")
-    master = Master(auction, forms, hulls, solver)
-    centre, bound = opening_prices(auction, solver), -np.inf
-    first_radius = FIRST_BOX * (np.abs(centre).mean() or 1.0)
-    radius, may_be_infeasible = np.full(len(centre), first_radius), True
-    master.offer([hull.respond(centre, solver) for hull in hulls], 0)
-    volume, last_prices, last_profits = 0.0, np.zeros(0), np.zeros(0)
-
-    for round_ in range(1, MOST_ROUNDS):
-        mixture = master.solve(centre - radius, centre + radius)
-        responses = [hull.respond(mixture.prices, solver) for hull in hulls]
-        profits = np.concatenate([response.profit(mixture.prices) for response in responses])
-        dual_value = mixture.cost - float(np.sum(profits - mixture.profits))
-        # Costs and values may cancel to nothing, so the gap is also measured against what could change hands.
-        volume = max(volume, sum(float(abs(response.injection).sum()) for response in responses))
-        size = max(abs(mixture.cost), 1e-3 * volume * float(np.abs(mixture.prices).mean()), 1e-3)
-        # The master passes over a gain within its own tolerance, and would be offered it for ever.
-        stalled = np.array_equal(mixture.prices, last_prices) and np.array_equal(
-            mixture.profits, last_profits
+    group, apart = hull.group, hull.group.by_period
+    assert apart is not None
+    joined = np.zeros(len(group), bool)
+    while True:
+        log.info(
+            "Convex hull prices: %d of %d %ss need their whole form", joined.sum(), len(group), group.kind
         )
-        added = not stalled and master.offer(responses, AIM * size / master.members)
-        last_prices, last_profits = mixture.prices, mixture.profits
-        succeeded = dual_value > bound or not added
-        if succeeded:
-            centre, bound = mixture.prices, dual_value
-        gap = (mixture.cost - bound) / size
-        log.info("Convex hull prices: round %d, relative gap %.1e", round_, gap)
-
-        binding = np.abs(mixture.shortage) > BALANCED
-        if not binding.any() and (gap <= AIM or not added):
-            if gap > CERTIFIED:
-                break
-            return Equilibrium(centre, bound, mixture.cost)
-        radius = np.where(binding, 2 * radius, radius) if succeeded else SHRINK * radius
-        if may_be_infeasible and radius.max() > SUSPICIOUS_GROWTH * first_radius:
-            check_balance(auction, solver)
-            may_be_infeasible = False
-    raise SolverError(f"column generation found no certificate in {round_} rounds (relative gap {gap:.1e})")
+        whole = group.form(np.where(joined, FREE, 0).astype(np.int8)[:, None].repeat(group.shape[1], axis=1))
+        own = [apart.form(~joined).weighted(hull.weight), whole.relaxed().weighted(hull.weight)]
+        guess = found = _solve(auction, [*own, *forms], solver, guess)
+        separate, together = parts_of(own, found.point)
+        binaries = apart.binaries(separate)
+        if not (outside := ~joined & ~apart.in_hull(binaries)).any():
+            binaries[joined] = together[whole.programme.integer].reshape(-1, group.shape[1])
+            return replace(
+                found, point=found.point[len(separate) + len(together) :], mixed_binaries=[binaries]
+            )
+        joined |= outside

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from clearprice.arrays import Floats
+from clearprice.arrays import Floats, Ints
+from clearprice.grid import Guess, load, watched_in
 from clearprice.hull.stand_in import Hull
-from clearprice.model import Auction, Form, Schedules
+from clearprice.model import Auction, Binaries, Form, Schedules
 from clearprice.solver import Solver
 
 
@@ -34,17 +35,29 @@ class Master:
         forms: Sequence[Form],
         hulls: Sequence[Hull],
         solver: Solver,
+        guess: Guess,
         cost_weight: float = 1,
     ) -> None:
         self.members = members = sum(len(hull.group) for hull in hulls)
         self._goods, self._cost_weight = len(auction.goods), cost_weight
-        unpriced = np.zeros(self._goods)
-        programme = auction.assemble([auction.backstop(unpriced, unpriced), *forms])
-        ones = np.ones(members)
-        programme = programme.with_rows(sparse.csc_array((members, len(programme.cost))), ones, ones)
-        self._rows = len(programme.row_lower)
-        self._session = solver(replace(programme, cost=programme.cost * cost_weight))
+        problem = auction.assemble([auction.backstop(guess.prices, guess.prices), *forms])
+        self._first_schedule, ones = len(problem.apart.cost), np.ones(members)
+        apart = problem.apart.with_rows(sparse.csc_array((members, self._first_schedule)), ones, ones)
+        self._other_rows = len(apart.row_lower) - members
+        hubs = np.zeros(self._goods, bool)
+        for hull in hulls:
+            hubs[hull.group.footprint()[1]] = True
+        problem = replace(problem, apart=replace(apart, cost=apart.cost * cost_weight))
+        self._lp = load(problem, solver, guess, hubs)
         self._last: Mixture | None = None
+        self._x = np.zeros(0)
+        # For each hull: the members, binaries and columns of the schedules taken at each offer.
+        self._taken: list[list[tuple[Ints, Binaries, Ints]]] = [[] for _ in hulls]
+        self._shapes, self._columns = [hull.group.shape for hull in hulls], self._first_schedule
+
+    @property
+    def watched(self) -> Ints:
+        return watched_in(self._lp)
 
     def offer(self, responses: Sequence[Schedules], tolerance: float) -> int:
         """Take the schedules that gain their member more than `tolerance`, and count them."""
@@ -52,25 +65,40 @@ class Master:
             return 0
         injection = sparse.csr_array(sparse.vstack([response.injection for response in responses]))
         cost = np.concatenate([response.cost for response in responses]) * self._cost_weight
-        new = np.arange(self.members)
+        gains = np.ones(self.members, bool)
         if self._last is not None:
-            new = new[injection @ self._last.prices - cost > self._last.profits + tolerance]
-        other_rows = sparse.csr_array((len(new), self._rows - self.members - self._goods))
-        columns = sparse.hstack(
-            [sparse.eye_array(self.members, format="csr")[new], injection[new], other_rows]
-        )
-        self._session.add_columns(cost[new], sparse.csc_array(columns.T))
+            gains = injection @ self._last.prices - cost > self._last.profits + tolerance
+        new = np.flatnonzero(gains)
+        own_row = sparse.eye_array(self.members, self.members + self._other_rows, format="csr")
+        self._lp.add_columns(cost[new], sparse.csc_array(sparse.hstack([injection[new], own_row[new]]).T))
+        by_hull = np.split(gains, np.cumsum([members for members, _ in self._shapes]))
+        for taken, response, own in zip(self._taken, responses, by_hull, strict=False):
+            taken.append((np.flatnonzero(own), response.binaries[own], self._columns + np.arange(own.sum())))
+            self._columns += int(own.sum())
         return len(new)
 
     def solve(self, floor: Floats, cap: Floats) -> Mixture:
         """The optimum with every price from `floor` to `cap`."""
-        self._session.set_costs(np.arange(2 * self._goods), np.concatenate([cap, -floor]))
-        optimum = self._session.optimise()
-        members, goods = self.members, self._goods
+        self._lp.set_costs(np.arange(2 * self._goods), np.concatenate([cap, -floor]))
+        optimum = self._lp.optimise()
+        members, goods, self._x = self.members, self._goods, optimum.x
         self._last = Mixture(
             cost=optimum.cost,
-            prices=optimum.duals[members : members + goods],
-            profits=-optimum.duals[:members],
+            prices=optimum.duals[:goods],
+            profits=-optimum.duals[goods : goods + members],
             shortage=optimum.x[:goods] - optimum.x[goods : 2 * goods],
         )
         return self._last
+
+    def point(self) -> Floats:
+        """The latest optimum's values of the forms' columns, and of any that spill."""
+        return self._x[2 * self._goods : self._first_schedule]
+
+    def mixed_binaries(self) -> list[Floats]:
+        """For each hull, the latest optimum's weighted mean of its members' binaries."""
+        weights = np.append(self._x, np.zeros(self._columns - len(self._x)))
+        mixed = [np.zeros(shape) for shape in self._shapes]
+        for mean, taken in zip(mixed, self._taken, strict=True):
+            for members, binaries, columns in taken:
+                mean[members] += weights[columns, None] * binaries
+        return mixed

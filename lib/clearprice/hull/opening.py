@@ -31,4 +31,5 @@ def opening_prices(auction: Auction, solver: Solver) -> Floats:
         step *= np.where(overshot, 0.5, np.where(bracketed, 1, 2))
         prices, last = prices + direction * step, direction
     # A price that ran away says that its period cannot balance, and nothing of the case's scale.
-    return np.tile(np.where(bracketed | (last == 0), prices, 0.0), len(goods.nodes))
+    prices = np.where(bracketed | (last == 0), prices, 0.0)
+    return np.tile(prices if auction.spill_limit is None else np.maximum(prices, 0), len(goods.nodes))

@@ -1,6 +1,6 @@
 """Participants as feasible sets, costs and injections, and the assembler that joins them."""
 
-from clearprice.model.auction import Auction, parts_of, schedules_at
+from clearprice.model.auction import Auction, Problem, parts_of, schedules_at
 from clearprice.model.form import FREE, Binaries, Form, Schedules
 from clearprice.model.participants import Formulation, Participants, checked_formulation
 from clearprice.model.scaling import scalable_to_zero, segment
@@ -13,6 +13,7 @@ __all__ = [
     "Form",
     "Formulation",
     "Participants",
+    "Problem",
     "Schedules",
     "build",
     "checked_formulation",

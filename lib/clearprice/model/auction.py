@@ -1,11 +1,14 @@
 """A market as groups of participants, and the one assembler that joins them by balance rows."""
 
 from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
-from clearprice.arrays import Floats
+from clearprice.arrays import Bools, Floats
 from clearprice.errors import InputError
 from clearprice.market import Market
 from clearprice.model.bids import Bidders
@@ -16,6 +19,27 @@ from clearprice.model.network import Network
 from clearprice.model.participants import Participants
 from clearprice.model.units import Units
 from clearprice.solver import Programme
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Least cost over `apart`, with injection @ x = demand but for what the network's DC grid carries.
+
+    `grid` @ x is the share of that grid in use. With None, it carries nothing.
+    """
+
+    apart: Programme
+    injection: sparse.csc_array
+    demand: Floats
+    network: Network | None
+    grid: Floats | None
+
+    def relaxed(self) -> "Problem":
+        return Problem(self.apart.relaxed(), self.injection, self.demand, self.network, self.grid)
+
+    def without_grid(self) -> Programme:
+        """Its first rows balance the goods, and their duals are prices."""
+        return self.apart.with_rows(self.injection, self.demand, self.demand)
 
 
 class Auction:
@@ -31,10 +55,10 @@ class Auction:
             )
         self.market = market
         self.goods = Goods(market.nodes, market.periods, market.period_hours)
-        self._bidders = Bidders(market.bids, self.goods)
+        bidders = Bidders(market.bids, self.goods)
         self.network = None
         groups: list[Participants] = [
-            self._bidders,
+            bidders,
             Units(market, self.goods),
             Blocks(market.blocks, self.goods),
         ]
@@ -43,22 +67,69 @@ class Auction:
             self.network = Network(lines, self.goods, beyond_any_flow=10 * volume)
             groups.append(self.network)  # last, since it carries what the others leave
         self.groups = [group for group in groups if len(group)]
-        self.traders = [group for group in self.groups if group.trades]
-        self.demand: Floats = self._bidders.firm_demand.sum(axis=0)
+        self.demand: Floats = bidders.firm_demand.sum(axis=0)
+        self.spill_limit: float | None = None
+
+    @property
+    def traders(self) -> list[Participants]:
+        return [group for group in self.groups if group.trades]
 
     def firm_demand(self, group: Participants) -> sparse.csr_array:
         """The firm demand of each member of `group`, in MWh by good."""
-        return (
-            self._bidders.firm_demand
-            if group is self._bidders
-            else sparse.csr_array((len(group), len(self.goods)))
-        )
+        nobody = sparse.csr_array((len(group), len(self.goods)))
+        return group.firm_demand if isinstance(group, Bidders) else nobody
 
-    def assemble(self, forms: Sequence[Form]) -> Programme:
-        """The least-cost problem over `forms`. Its first rows balance the goods; their duals are prices."""
+    def assemble(self, forms: Sequence[Form], spill_at: Bools | None = None) -> Problem:
+        """The least-cost problem over `forms`. Under weak balance, its last columns spill each good."""
+        if self.spill_limit is not None:
+            forms = [*forms, self._spill(spill_at)]
         injection = sparse.hstack([sparse.csc_array((len(self.goods), 0)), *(f.injection for f in forms)])
         apart = Programme.side_by_side([form.programme for form in forms])
-        return apart.with_rows(sparse.csc_array(injection), self.demand, self.demand)
+        if self.spill_limit is not None and self.limits_spill:
+            row = -self.spill_limit * np.concatenate([form.purchase for form in forms])
+            row[-len(self.goods) :] = 1
+            most = np.array([self.spill_limit * self.demand.sum()])
+            apart = apart.with_rows(sparse.csc_array(row[None]), np.array([-np.inf]), most, last=True)
+        grid = None
+        if any(form.grid is not None for form in forms):
+            grid = np.concatenate([np.zeros(len(f.owner)) if f.grid is None else f.grid for f in forms])
+        return Problem(apart, sparse.csc_array(injection), self.demand, self.network, grid)
+
+    @property
+    def limits_spill(self) -> bool:
+        return self.spill_limit is not None and self.spill_limit < np.inf
+
+    def spilled_and_served(self, forms: Sequence[Form], x: Floats) -> tuple[Floats, float]:
+        """The MWh of each good that a point of the assembled problem spills, and the MWh that it serves."""
+        bought = sum(
+            float(form.purchase @ part) for form, part in zip(forms, parts_of(forms, x), strict=True)
+        )
+        spilled = np.zeros(len(self.goods)) if self.spill_limit is None else x[-len(self.goods) :]
+        return spilled, bought + float(self.demand.sum())
+
+    def _spill(self, allowed: Bools | None) -> Form:
+        none = np.zeros(len(self.goods))
+        most = none + np.inf if allowed is None else np.where(allowed, np.inf, 0)
+        each = sparse.csc_array(-sparse.eye_array(len(none)))
+        return Form(Programme.box(none, none, most), each, none.astype(np.int64), (1, 0), trades=False)
+
+    def revalued(self, factor: float, surcharge: Floats | None = None) -> Self:
+        """The auction in which a purchase is worth `factor` times its value, less `surcharge` per MWh."""
+        changed = copy(self)
+        changed.groups = [group.revalued(factor, surcharge) for group in self.groups]
+        return changed
+
+    def with_extra_demand(self, quantity: float) -> Self:
+        """The auction with `quantity` MW more firm demand for every good."""
+        changed = copy(self)
+        changed.demand = self.demand + quantity * self.goods.hours
+        return changed
+
+    def with_weak_balance(self, spill_limit: float) -> Self:
+        """The auction in which supply may exceed demand, in all by `spill_limit` times the demand served."""
+        changed = copy(self)
+        changed.spill_limit = spill_limit
+        return changed
 
     def backstop(self, floor: Floats, cap: Floats) -> Form:
         """A trader who sells any amount at `cap` (its first columns) and buys any at `floor`.
@@ -66,13 +137,12 @@ class Auction:
         With it, a market always balances, and its prices stay in that box.
         """
         count = len(self.goods)
-        each = sparse.eye_array(count)
+        each = sparse.eye_array(count, format="csc")
         programme = Programme.box(
             np.concatenate([cap, -floor]), np.zeros(2 * count), np.full(2 * count, np.inf)
         )
-        return Form(
-            programme, sparse.csc_array(sparse.hstack([each, -each])), np.zeros(2 * count, np.int64), (1, 0)
-        )
+        injection = sparse.csc_array(sparse.hstack([each, -each]))
+        return Form(programme, injection, np.zeros(2 * count, np.int64), (1, 0), trades=False)
 
 
 def schedules_at(forms: Sequence[Form], x: Floats) -> list[Schedules]:

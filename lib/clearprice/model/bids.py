@@ -1,14 +1,16 @@
 """Bidders: divisible steps to buy or sell."""
 
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from clearprice.arrays import Ints
-from clearprice.model.form import Binaries, Form
+from clearprice.arrays import Floats, Ints
+from clearprice.model.form import Binaries, Form, Schedules
 from clearprice.model.goods import Goods
 from clearprice.model.participants import Formulation, Participants
 from clearprice.solver import Programme
@@ -55,6 +57,21 @@ class Bidders(Participants):
 
     def form(self, binaries: Binaries | None = None, formulation: Formulation = "tight") -> Form:
         return self._form
+
+    def purchases(self, schedules: Schedules) -> sparse.csr_array:
+        assert schedules.point is not None
+        return -self._form.schedules(schedules.point * (self._sign < 0)).injection
+
+    def costed(self, schedules: Schedules) -> Schedules:
+        assert schedules.point is not None
+        return self._form.schedules(schedules.point)
+
+    def revalued(self, factor: float, surcharge: Floats | None) -> Self:
+        changed, steps = copy(self), self._form.programme
+        cost = factor * steps.cost + (0 if surcharge is None else surcharge[self._good] * self.goods.hours)
+        steps = replace(steps, cost=np.where(self._sign < 0, cost, steps.cost))
+        changed._form = replace(self._form, programme=steps)
+        return changed
 
     def footprint(self) -> tuple[Ints, Ints]:
         return np.divmod(np.unique(self._pairs), len(self.goods))

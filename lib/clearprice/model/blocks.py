@@ -1,14 +1,16 @@
 """Block orders: one acceptance ratio over several periods."""
 
 from collections.abc import Hashable
-from typing import Any
+from copy import copy
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from clearprice.arrays import Bools, Ints
-from clearprice.model.form import Binaries
+from clearprice.arrays import Bools, Floats, Ints
+from clearprice.model.form import Binaries, Schedules
 from clearprice.model.goods import Goods
 from clearprice.model.participants import Formulation, PyomoParticipants
 
@@ -35,6 +37,24 @@ class Blocks(PyomoParticipants):
     @property
     def convex(self) -> Bools:
         return np.asarray(self.min_ratio == 0)
+
+    def costed(self, schedules: Schedules) -> Schedules:
+        volume = self.energy.sum(axis=1)
+        ratio = np.divide(schedules.injection.sum(axis=1), volume, np.zeros(len(self)), where=volume != 0)
+        return replace(schedules, cost=ratio * self.cost)
+
+    def shares(self, x: Floats) -> Floats:
+        """A ratio that is feasible is accepted in full, whatever the relaxed binary beside it."""
+        ratio = x[~self.form().programme.integer]
+        return np.minimum(np.divide(ratio, self.min_ratio, np.ones(len(self)), where=self.min_ratio > 0), 1)[
+            :, None
+        ]
+
+    def revalued(self, factor: float, surcharge: Floats | None) -> Self:
+        changed = copy(self)  # it shares the compiled forms, whose keys include the cost
+        cost = factor * self.cost - (0 if surcharge is None else self.energy @ surcharge)
+        changed.cost = np.where(np.array(self.sides) == "buy", cost, self.cost)
+        return changed
 
     def identity(self, member: int) -> Hashable:
         rows = self._rows(member)

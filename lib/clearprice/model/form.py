@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -42,6 +43,10 @@ class Form:
     injection: sparse.csc_array
     owner: Ints
     shape: tuple[int, int]
+    # What share of the DC grid, with its limits and phase shifts, each column puts to use.
+    grid: Floats | None = None
+    # False if what the columns withdraw is not demand.
+    trades: bool = True
 
     @classmethod
     def of_members(cls, members: dict[int, "Form"], goods: int, shape: tuple[int, int]) -> Self:
@@ -54,6 +59,25 @@ class Form:
             shape,
         )
 
+    def beside(self, other: "Form") -> Self:
+        """With the members of `other`, which has no rows, in their places."""
+        owner = np.concatenate([self.owner, other.owner])
+        order, both = (
+            np.argsort(owner, kind="stable"),
+            Programme.side_by_side([self.programme, other.programme]),
+        )
+        columns = {name: getattr(both, name)[order] for name in ("cost", "lower", "upper", "integer")}
+        injection = sparse.csc_array(sparse.hstack([self.injection, other.injection]))[:, order]
+        programme = replace(both, matrix=both.matrix[:, order], **columns)
+        return replace(self, programme=programme, injection=injection, owner=owner[order])
+
+    @property
+    def purchase(self) -> Floats:
+        """The MWh that a unit of each column buys."""
+        column = np.repeat(np.arange(len(self.owner)), np.diff(self.injection.indptr))
+        bought = np.maximum(-self.injection.data, 0) * self.trades
+        return np.bincount(column, bought, len(self.owner)).astype(float)
+
     def relaxed(self) -> Self:
         """Let the binaries take any value from 0 to 1."""
         return replace(self, programme=self.programme.relaxed()) if self.programme.integer.any() else self
@@ -61,7 +85,8 @@ class Form:
     def weighted(self, weight: float) -> Self:
         """Shrink each member to `weight` times its size."""
         programme = replace(self.programme, cost=weight * self.programme.cost)
-        return replace(self, programme=programme, injection=weight * self.injection)
+        grid = None if self.grid is None else weight * self.grid
+        return replace(self, programme=programme, injection=weight * self.injection, grid=grid)
 
     def with_binaries(self, binaries: Binaries) -> Self:
         """Fix each binary that is not FREE."""
@@ -81,15 +106,29 @@ class Form:
 
     def schedules(self, x: Floats) -> Schedules:
         """The members' schedules at the point `x`."""
-        by_owner = sparse.csr_array((x, (self.owner, np.arange(len(x)))), shape=(self.shape[0], len(x)))
+        pattern, column, place = self._pattern
+        energy = np.bincount(place, self.injection.data * x[column], pattern.nnz).astype(float)
         binaries = np.zeros(self.shape, np.int8)
         owners = self._owners_of_binaries()
         binaries[owners] = np.round(x[self.programme.integer]).reshape(len(owners), self.shape[1])
         return Schedules(
-            sparse.csr_array(by_owner @ self.injection.T),
-            np.asarray(by_owner @ self.programme.cost),
+            sparse.csr_array((energy, pattern.indices, pattern.indptr), shape=pattern.shape),
+            np.bincount(self.owner, x * self.programme.cost, self.shape[0]).astype(float),
             binaries,
             x,
+        )
+
+    @cached_property
+    def _pattern(self) -> tuple[sparse.csr_array, Ints, Ints]:
+        """The pairs of member and good, and the column and the pair of each entry of `injection`."""
+        goods, members = self.injection.shape[0], self.shape[0]
+        column = np.repeat(np.arange(len(self.owner)), np.diff(self.injection.indptr))
+        pairs, place = np.unique(self.owner[column] * goods + self.injection.indices, return_inverse=True)
+        first = np.searchsorted(pairs, np.arange(members + 1) * goods)
+        return (
+            sparse.csr_array((np.ones(len(pairs)), pairs % goods, first), shape=(members, goods)),
+            column,
+            place,
         )
 
     def _owners_of_binaries(self) -> Ints:

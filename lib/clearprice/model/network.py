@@ -1,26 +1,37 @@
 """The network: one participant that moves energy between nodes and earns the congestion rent."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from clearprice.arrays import Floats, Ints
+from clearprice.errors import InfeasibleError
 from clearprice.market.schema import BASE_MVA, NETWORK
-from clearprice.model.form import Binaries, Form
+from clearprice.model.form import Binaries, Form, Schedules
 from clearprice.model.goods import Goods
 from clearprice.model.participants import Formulation, Participants
 from clearprice.solver import Programme
+
+if TYPE_CHECKING:
+    from clearprice.model.power_flow import PowerFlow
+
+NO_FLOWS = (
+    "the market is infeasible in period 1 and every other: whatever is traded, no flows keep "
+    "within the lines' limits; check their phase_shift and reverse_capacity"
+)
 
 
 class Network(Participants):
     """DC lines and controllable links.
 
     A DC line keeps reactance * flow = angle[from] - angle[to] - shift, with angles in radians times
-    BASE_MVA. Stated this way round, a reactance may be zero or negative. The form's columns are the
-    flows, line by line and period by period, then the angles.
+    BASE_MVA. Stated this way round, a reactance may be zero or negative.
+
+    The form's columns are the links' flows, link by link and period by period, then one that stands for the
+    whole DC grid. Injections fix the grid's flows, so `clearprice.grid` keeps them within their limits.
     """
 
     kind = NETWORK
@@ -34,13 +45,56 @@ class Network(Participants):
         self.start, self.end = (goods.first(lines[end]) // goods.periods for end in ("from", "to"))
         self.most: Floats = lines["capacity"].to_numpy()
         self.least: Floats = -lines["reverse_capacity"].fillna(lines["capacity"]).to_numpy()
-        self._reactance: Floats = lines["reactance"].to_numpy()
-        self._shift: Floats = np.radians(lines["phase_shift"].to_numpy()) * BASE_MVA
-        self._dc = np.flatnonzero(~np.isnan(self._reactance))
+        self.reactance: Floats = lines["reactance"].to_numpy()
+        self.shift: Floats = np.radians(lines["phase_shift"].to_numpy()) * BASE_MVA
+        each_node = sparse.eye_array(len(goods.nodes), format="csr")
+        self.delivery = sparse.csr_array(each_node[self.end] - each_node[self.start])  # [line, node]
+        controllable = np.isnan(self.reactance)
+        controllable[self._closing_stiff_loops()] = True
+        self.links, self.dc = np.flatnonzero(controllable), np.flatnonzero(~controllable)
 
-    def flows(self, point: Floats) -> Floats:
-        """The [line, period] part of a value for each of the form's columns."""
-        return point[: len(self.lines) * self.goods.periods].reshape(len(self.lines), -1)
+    def _closing_stiff_loops(self) -> list[int]:
+        """Nothing fixes the flow round a loop of lines without reactance, so one of them acts as a link."""
+        parents: dict[int, tuple[int, float]] = {}
+
+        def root_and_angle(node: int) -> tuple[int, float]:
+            angle = 0.0
+            while node in parents:
+                node, above = parents[node]
+                angle += above
+            return node, angle
+
+        closing = []
+        for line in np.flatnonzero(self.reactance == 0).tolist():
+            (first, high), (second, low) = map(root_and_angle, (self.start[line], self.end[line]))
+            if first != second:
+                parents[first] = second, low + self.shift[line] - high
+            elif np.isclose(high - low, self.shift[line], atol=1e-12):
+                closing.append(line)
+            else:
+                raise InfeasibleError(NO_FLOWS)
+        return closing
+
+    @cached_property
+    def power_flow(self) -> "PowerFlow":
+        """Of the lines `dc`."""
+        from clearprice.model.power_flow import PowerFlow  # slow to import, and only a network needs it
+
+        return PowerFlow(self.delivery[self.dc], self.reactance[self.dc], self.shift[self.dc])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A factorisation cannot be pickled, and is soon made again."""
+        return {name: value for name, value in vars(self).items() if name != "power_flow"}
+
+    def flows(self, schedule: Schedules) -> Floats:
+        """MW by [line, period], for a schedule whose injection is all that the network delivers."""
+        assert schedule.point is not None
+        flows = np.zeros((len(self.lines), self.goods.periods))
+        flows[self.links] = schedule.point[:-1].reshape(-1, self.goods.periods)
+        delivered = schedule.injection.toarray().reshape(-1, self.goods.periods) / self.goods.hours
+        driven = self.power_flow.flows(self.delivery.T @ flows - delivered)
+        flows[self.dc] = driven + self.power_flow.circulation[:, None]
+        return flows
 
     def footprint(self) -> tuple[Ints, Ints]:
         return np.zeros(0, np.int64), np.zeros(0, np.int64)
@@ -49,50 +103,20 @@ class Network(Participants):
         return self._form
 
     @cached_property
-    def _references(self) -> Ints:
-        """One node of each island of DC lines, at which the angle is zero."""
-        from scipy.sparse.csgraph import connected_components  # slow to import, and only a network needs it
-
-        nodes, dc = len(self.goods.nodes), self._dc
-        graph = sparse.csr_array((np.ones(len(dc)), (self.start[dc], self.end[dc])), shape=(nodes, nodes))
-        return np.unique(connected_components(graph, directed=False)[1], return_index=True)[1].astype(
-            np.int64
-        )
-
-    @cached_property
     def _form(self) -> Form:
-        periods, nodes, dc = self.goods.periods, len(self.goods.nodes), self._dc
-        each_node, each_line = (sparse.eye_array(n, format="csr") for n in (nodes, len(self.lines)))
-        delivery = each_node[self.end] - each_node[self.start]  # [line, node]
-
-        # Each row is scaled to MW, so that a solver's tolerance means the same on every line.
-        reactance = self._reactance[dc]
-        typical = float(np.median(np.abs(reactance[reactance != 0]))) if reactance.any() else 1.0
-        scale = 1 / np.where(reactance == 0, typical, np.abs(reactance))
-        kirchhoff = sparse.hstack(
-            [
-                sparse.diags_array(scale * reactance) @ each_line[dc],
-                sparse.diags_array(scale * typical) @ delivery[dc],
-            ]
+        periods = self.goods.periods
+        least, most = (np.append(limit[self.links].repeat(periods), 1) for limit in (self.least, self.most))
+        by_link = sparse.kron(
+            self.delivery[self.links].T * self.goods.hours, sparse.eye_array(periods), "csc"
         )
-        free_angle = np.full(nodes, np.inf)
-        free_angle[self._references] = 0
-
-        def in_every_period(matrix: Any) -> sparse.csc_array:
-            return sparse.csc_array(sparse.kron(matrix, sparse.eye_array(periods), format="csc"))
-
-        count, shifts = (len(self.lines) + nodes) * periods, np.repeat(-scale * self._shift[dc], periods)
-        programme = Programme(
-            cost=np.zeros(count),
-            lower=np.repeat(np.concatenate([self.least, -free_angle]), periods),
-            upper=np.repeat(np.concatenate([self.most, free_angle]), periods),
-            integer=np.zeros(count, bool),
-            matrix=in_every_period(kirchhoff),
-            row_lower=shifts,
-            row_upper=shifts,
+        return Form(
+            Programme.box(np.zeros(len(most)), least, most),
+            sparse.csc_array(sparse.hstack([by_link, sparse.csc_array((len(self.goods), 1))])),
+            np.zeros(len(most), np.int64),
+            self.shape,
+            grid=np.append(np.zeros(len(most) - 1), 1.0) if len(self.dc) else None,
+            trades=False,
         )
-        injection = sparse.hstack([delivery.T * self.goods.hours, sparse.csr_array((nodes, nodes))])
-        return Form(programme, in_every_period(injection), np.zeros(count, np.int64), self.shape)
 
     def build(self, block: Any, member: int, formulation: Formulation) -> None:
         import pyomo.environ as pyo
@@ -105,14 +129,14 @@ class Network(Participants):
             bounds=lambda _, line, t: (float(self.least[place[line]]), float(self.most[place[line]])),
         )
         block.angle = pyo.Var(nodes, periods)
-        for node in self._references:
+        for node in self.power_flow.references:
             block.angle[nodes[node], :].fix(0)
 
-        @block.Constraint([self.lines[i] for i in self._dc], periods)
+        @block.Constraint([self.lines[i] for i in np.flatnonzero(~np.isnan(self.reactance))], periods)
         def kirchhoff(b: Any, line: str, t: int) -> Any:
             i = place[line]
             across = b.angle[nodes[self.start[i]], t] - b.angle[nodes[self.end[i]], t]
-            return float(self._reactance[i]) * b.flow[line, t] == across - float(self._shift[i])
+            return float(self.reactance[i]) * b.flow[line, t] == across - float(self.shift[i])
 
         injection: dict[tuple[str, int], Any] = {}
         for (line, t), flow in block.flow.items():

@@ -3,13 +3,16 @@
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable
-from typing import Any, ClassVar, Literal, TypeAlias, get_args
+from functools import cached_property
+from typing import Any, ClassVar, Literal, Self, TypeAlias, get_args
 
 import numpy as np
+from scipy import sparse
 
-from clearprice.arrays import Bools, Ints
+from clearprice.arrays import Bools, Floats, Ints
 from clearprice.errors import InputError
-from clearprice.model.form import Binaries, Form
+from clearprice.model.by_period import UnitsByPeriod
+from clearprice.model.form import Binaries, Form, Schedules
 from clearprice.model.goods import Goods
 
 log = logging.getLogger("clearprice")
@@ -61,6 +64,32 @@ class Participants(ABC):
         """Whether each member is known to be convex: none of its binaries is a choice."""
         return np.full(len(self), not self.shape[1])
 
+    @property
+    def by_period(self) -> UnitsByPeriod | None:
+        """A relaxation in which the periods are apart. Only if the relaxed form is the hull."""
+        return None
+
+    def purchases(self, schedules: Schedules) -> sparse.csr_array:
+        """The MWh of each good that each member buys at the buyers' price."""
+        buyers = sparse.diags_array((np.array(self.sides) == "buy").astype(float))
+        return sparse.csr_array(-buyers @ schedules.injection)
+
+    def costed(self, schedules: Schedules) -> Schedules:
+        """Schedules of the members `revalued`, with their true costs."""
+        return schedules
+
+    def shares(self, x: Floats) -> Floats:
+        """The members' binaries at a point of their relaxed form."""
+        return np.asarray(x[self.form().programme.integer].reshape(self.shape))
+
+    def count_commitments(self, binaries: Bools) -> int:
+        """How many of `binaries` say whether a member is on."""
+        return int(binaries.sum())
+
+    def revalued(self, factor: float, surcharge: Floats | None) -> Self:
+        """The members with each purchase worth `factor` times its value, less the good's `surcharge`."""
+        return self
+
     def twins(self) -> Ints:
         """A label for each member. Members with one label are identical, and any point of the sum of
         their forms can be shared out among them at the same cost."""
@@ -94,13 +123,15 @@ class PyomoParticipants(Participants):
         return False
 
     def twins(self) -> Ints:
+        return self._twins
+
+    @cached_property
+    def _twins(self) -> Ints:
         labels: dict[Hashable, int] = {}
         members = range(len(self))
         return np.array([labels.setdefault(self.identity(m), m) if self.can_merge(m) else m for m in members])
 
     def form(self, binaries: Binaries | None = None, formulation: Formulation = "tight") -> Form:
-        from clearprice.model.compiler import compile_member
-
         needed = np.ones(len(self), bool)
         if binaries is not None and self.idle_when_off:
             needed = np.asarray(binaries.any(axis=1))
@@ -109,6 +140,8 @@ class PyomoParticipants(Participants):
             key = (self.identity(member), formulation)
             if key not in self._compiled:
                 log.info("Building %s %d of %d", self.kind, len(members) + 1, needed.sum())
+                from clearprice.model.compiler import compile_member
+
                 self._compiled[key] = compile_member(self, member, formulation)
             members[member] = self._compiled[key]
         form = Form.of_members(members, len(self.goods), self.shape)

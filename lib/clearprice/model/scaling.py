@@ -56,6 +56,6 @@ def scalable_to_zero(form: Form) -> Form:
         row_upper=row_upper - side,
     )
     injection = sparse.hstack([form.injection, sparse.csc_array((form.injection.shape[0], members))])
-    return Form(
-        programme, sparse.csc_array(injection), np.concatenate([form.owner, np.arange(members)]), (members, 0)
-    )
+    owner = np.concatenate([form.owner, np.arange(members)])
+    grid = None if form.grid is None else np.append(form.grid, np.zeros(members))
+    return Form(programme, sparse.csc_array(injection), owner, (members, 0), grid)

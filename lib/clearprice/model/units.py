@@ -3,14 +3,16 @@
 from collections import deque
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from clearprice.arrays import Bools, Ints
 from clearprice.market import Market
+from clearprice.model.by_period import UnitsByPeriod
 from clearprice.model.fleet import Fleet, fleet_of
-from clearprice.model.form import Binaries
+from clearprice.model.form import FREE, Binaries, Form
 from clearprice.model.goods import Goods
 from clearprice.model.participants import Formulation, PyomoParticipants
 
@@ -31,6 +33,38 @@ class Units(PyomoParticipants):
     def convex(self) -> Bools:
         return np.asarray(~(self.fleet.may_run & self.fleet.may_rest).any(axis=1))
 
+    @cached_property
+    def by_period(self) -> UnitsByPeriod | None:
+        fleet = self.fleet
+        limits = np.min([fleet.ramp_up, fleet.ramp_down, fleet.start_room, fleet.stop_room], axis=0)
+        unhindered = (limits >= fleet.room.max(axis=1)) & (fleet.first_low == 0)
+        unhindered &= fleet.first_high >= fleet.room[:, 0]
+        if not (unhindered & self._one_start_cost).all():
+            return None
+        return UnitsByPeriod(fleet, self.good, len(self.goods))
+
+    @cached_property
+    def _one_start_cost(self) -> Bools:
+        fleet, first = self.fleet, self.fleet.first_start_cost[:, :1]
+        too_soon = np.arange(self.goods.periods) < fleet.min_down[:, None]
+        return np.asarray(
+            ((fleet.first_start_cost == first) & ((fleet.restart_cost == first) | too_soon)).all(axis=1)
+        )
+
+    def form(self, binaries: Binaries | None = None, formulation: Formulation = "tight") -> Form:
+        if binaries is None or self.by_period is None:
+            return super().form(binaries, formulation)
+        # Once its commitment is fixed, a unit without ramps is only step curves, which need no building.
+        undecided = np.asarray((binaries == FREE).any(axis=1))
+        if not undecided.any():
+            return self.by_period.committed(binaries)
+        undecided = np.isin(self.twins(), self.twins()[undecided])[:, None]  # twins need the same form
+        whole = super().form(binaries * undecided, formulation)
+        return whole.beside(self.by_period.committed(binaries * ~undecided))
+
+    def count_commitments(self, binaries: Bools) -> int:
+        return int(binaries[:, : self.goods.periods].sum())
+
     def identity(self, member: int) -> Hashable:
         return self._unit(member)
 
@@ -39,10 +73,9 @@ class Units(PyomoParticipants):
         two limits on a run of one period (Knueven, Ostrowski and Watson 2018)."""
         fleet, g = self.fleet, member
         span = fleet.room[g].max()
-        start_costs = {*fleet.first_start_cost[g], *fleet.restart_cost[g, fleet.min_down[g] :]}
         ends_apart = fleet.min_up[g] > 1 or max(fleet.start_room[g], fleet.stop_room[g]) >= span
         return bool(
-            min(fleet.ramp_up[g], fleet.ramp_down[g]) >= span and len(start_costs) == 1 and ends_apart
+            min(fleet.ramp_up[g], fleet.ramp_down[g]) >= span and self._one_start_cost[g] and ends_apart
         )
 
     def share_out(self, counts: Ints, twins: int) -> Binaries:

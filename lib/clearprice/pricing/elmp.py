@@ -1,4 +1,4 @@
-from clearprice.hull import StandIn
+from clearprice.hull import StandIn, convex_hull
 from clearprice.model import Formulation, Participants
 
 
@@ -8,4 +8,6 @@ def elmp(group: Participants, formulation: Formulation) -> StandIn:
     The prices approach convex hull prices as the formulation gets tighter
     (Stevens, Papavasiliou and Smeers 2024, Definition 8).
     """
+    if group.by_period is not None:  # its relaxation is its hull, which has faster methods
+        return convex_hull(group)
     return group.form(formulation=formulation).relaxed()

@@ -5,13 +5,13 @@ import re
 from collections import defaultdict
 
 from clearprice.errors import InputError
-from clearprice.pricing.rules import ALIASES, RULES, NearestMinMwp, Rule
+from clearprice.pricing.rules import ALIASES, RULES, Mechanism, NearestMinMwp, Rule
 from clearprice.pricing.weighted import WeightedSum
 
 _TERM = re.compile(r"(?:(?P<weight>(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*\*\s*)?(?P<name>\w+)")
 
 
-def rule_named(text: str) -> WeightedSum | NearestMinMwp:
+def rule_named(text: str) -> WeightedSum | NearestMinMwp | Mechanism:
     """A rule's name, or a sum of weighted names. Only the ratios of the weights matter."""
     weights: dict[Rule, float] = defaultdict(float)
     for term in re.split(r"(?<![\d.]e)\+", str(text).lower()):

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from clearprice.arrays import Floats
+from clearprice.hull import equilibrium
 from clearprice.model import Auction, Schedules, segment
 from clearprice.solver import Solver
 from clearprice.solver.nearest import nearest_point
@@ -24,7 +25,7 @@ def nearest_min_mwp(
     a share above 0 makes no loss, and whoever has one below 1 no profit. Where nobody need make a loss
     that is the paper's problem. Elsewhere it puts the shortfall first and the distance second.
     """
-    share = solver(auction.assemble([segment(schedules) for schedules in dispatch])).optimise().x
+    share = equilibrium(auction, [segment(schedules) for schedules in dispatch], solver).point
     injection = sparse.csr_array(sparse.vstack([schedules.injection for schedules in dispatch]))
     cost = np.concatenate([schedules.cost for schedules in dispatch])
     no_loss, no_profit = np.flatnonzero(share > AT_BOUND), np.flatnonzero(share < 1 - AT_BOUND)

@@ -43,7 +43,12 @@ class NearestMinMwp(Listed):
     target: str | None
 
 
-RULES: dict[str, Rule | NearestMinMwp] = {
+@dataclass(frozen=True)
+class Mechanism(Listed):
+    """A rule that chooses its own dispatch."""
+
+
+RULES: dict[str, Rule | NearestMinMwp | Mechanism] = {
     rule.name: rule
     for rule in (
         Rule("ip", "marginal prices with the commitment fixed", "LLOC, to zero", ip, needs_dispatch=True),
@@ -53,6 +58,9 @@ RULES: dict[str, Rule | NearestMinMwp] = {
         Rule("join", "the join of ip and min_mwp", "the sum of max(LLOC, MWP)", join, needs_dispatch=True),
         NearestMinMwp("mmwp_min_norm", "the min_mwp prices nearest to zero", "MWP, then the prices", None),
         NearestMinMwp("mmwp_elmp", "the min_mwp prices nearest to elmp", "MWP, then that distance", "elmp"),
+        Mechanism(
+            "markup", "a rounded dispatch, and a markup on buyers' prices", "the markup, with no deficit"
+        ),
     )
 }
 ALIASES = {"mmwp": "min_mwp"}

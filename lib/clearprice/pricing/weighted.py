@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
+from clearprice.grid import Guess
 from clearprice.hull import Equilibrium, StandIn, equilibrium
 from clearprice.model import Auction, Formulation, Schedules
 from clearprice.pricing.rules import Rule
@@ -26,7 +27,12 @@ class WeightedSum:
         return any(rule.needs_dispatch for rule, _ in self.terms)
 
     def solve(
-        self, auction: Auction, dispatch: Sequence[Schedules], formulation: Formulation, solver: Solver
+        self,
+        auction: Auction,
+        dispatch: Sequence[Schedules],
+        formulation: Formulation,
+        solver: Solver,
+        guess: Guess | None = None,
     ) -> Equilibrium:
         """Clear the market of the stand-ins. `dispatch` may be empty if no rule needs it."""
         stand_ins = []
@@ -36,4 +42,4 @@ class WeightedSum:
             for rule, weight in self.terms:
                 shares[rule.stand_in(group, schedules, formulation)] += weight
             stand_ins += [stand_in.weighted(weight) for stand_in, weight in shares.items()]
-        return equilibrium(auction, stand_ins, solver)
+        return equilibrium(auction, stand_ins, solver, guess)

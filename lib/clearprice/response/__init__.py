@@ -1,6 +1,15 @@
 """Each participant's best response to prices."""
 
 from clearprice.response import network, orders, units
-from clearprice.response.generic import OVERWHELMING, best_response, flip_losses, narrowed
+from clearprice.response.generic import OVERWHELMING, best_response, flip_losses, narrowed, rounded
 
-__all__ = ["OVERWHELMING", "best_response", "flip_losses", "narrowed", "network", "orders", "units"]
+__all__ = [
+    "OVERWHELMING",
+    "best_response",
+    "flip_losses",
+    "narrowed",
+    "network",
+    "orders",
+    "rounded",
+    "units",
+]

@@ -35,6 +35,12 @@ def narrowed(group: Participants, binaries: Binaries, floor: Floats, cap: Floats
     return group.form(binaries)
 
 
+@singledispatch
+def rounded(group: Participants, shares: Floats, threshold: float) -> Binaries:
+    """Feasible binaries that are 1 where their `shares` reach `threshold`, or as near to that as can be."""
+    return (shares >= threshold).astype(np.int8)
+
+
 def solved_response(
     group: Participants, prices: Floats, solver: Solver, binaries: Binaries | None = None
 ) -> Schedules:

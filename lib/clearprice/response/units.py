@@ -11,7 +11,7 @@ from clearprice.errors import InfeasibleError, itemise
 from clearprice.model import Binaries, Form, Schedules
 from clearprice.model.fleet import UNKNOWN
 from clearprice.model.units import Units
-from clearprice.response.generic import best_response, flip_losses, narrowed
+from clearprice.response.generic import best_response, flip_losses, narrowed, rounded
 from clearprice.response.unit_programme import best_schedules, forced_losses, workspace
 from clearprice.solver import Solver
 
@@ -59,6 +59,23 @@ def _(units: Units, binaries: Binaries, floor: Floats, cap: Floats) -> Form:
     bottom = pd.Series(width).groupby([unit, period]).cumsum().to_numpy() - width
     least, most = (np.clip(output[unit, period] - bottom, 0, width) for output in (low, high))
     return form.bounded(steps, np.minimum(least, most), most)
+
+
+@rounded.register
+def _(units: Units, shares: Floats, threshold: float) -> Binaries:
+    """The best response of a unit whose only gain from a period on is its share less the threshold."""
+    fleet, pairs = units.fleet, units.good.size
+    indifferent = fleet._replace(
+        floor_cost=threshold - shares[:, : units.goods.periods].ravel(),
+        first_start_cost=0 * fleet.first_start_cost,
+        restart_cost=0 * fleet.restart_cost,
+        curve=np.arange(pairs).reshape(units.good.shape),
+        first_step=np.append(0, np.cumsum(fleet.room > 0)),
+        step_top=fleet.room[fleet.room > 0],
+        step_price=0 * fleet.room[fleet.room > 0],
+    )
+    work = workspace(indifferent, units.goods.periods)
+    return _binaries(units, best_schedules(indifferent, np.zeros(units.good.shape), work)[1])
 
 
 def _output_within(units: Units, prices: Floats, on: Bools, start: Bools, stop: Bools) -> Floats:

@@ -11,8 +11,12 @@ from clearprice.response import best_response
 from clearprice.solver import solver_named
 
 
-def settle(allocation: Allocation, prices: pd.DataFrame) -> pd.DataFrame:
+def settle(
+    allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.DataFrame | None = None
+) -> pd.DataFrame:
     """One row a participant, at any `prices` per MWh with periods as rows and nodes as columns.
+
+    With `buyer_prices`, purchases are at those, and sales and the network at `prices`.
 
     energy    MWh sold, less MWh bought
     receipts  money received, less money paid, firm demand included; the network's is the congestion rent
@@ -27,11 +31,14 @@ def settle(allocation: Allocation, prices: pd.DataFrame) -> pd.DataFrame:
     """
     auction, solver = allocation._workings.auction, solver_named(allocation.solver)
     price = auction.goods.prices_from(prices)
+    surcharge = 0 * price if buyer_prices is None else auction.goods.prices_from(buyer_prices) - price
     tables = []
     for group, dispatch in zip(auction.groups, allocation._workings.schedules, strict=True):
-        traded, profit = dispatch.injection - auction.firm_demand(group), dispatch.profit(price)
-        best = best_response(group, price, solver)
-        best_committed = best_response(group, price, solver, dispatch.binaries) if group.shape[1] else best
+        firm, surcharges = auction.firm_demand(group), group.purchases(dispatch) @ surcharge
+        traded, profit = dispatch.injection - firm, dispatch.profit(price) - surcharges
+        charged = group.revalued(1, surcharge) if surcharge.any() else group
+        best = best_response(charged, price, solver)
+        best_committed = best_response(charged, price, solver, dispatch.binaries) if group.shape[1] else best
         forgone = {
             "gloc": best.profit(price) - profit,
             "lloc": best_committed.profit(price) - profit,
@@ -46,7 +53,7 @@ def settle(allocation: Allocation, prices: pd.DataFrame) -> pd.DataFrame:
             "side": group.sides,
             "convex": group.convex,
             "energy": traded.sum(axis=1) + 0.0,
-            "receipts": traded @ price + 0.0,
+            "receipts": traded @ price - surcharges - firm @ surcharge + 0.0,
             "cost": dispatch.cost + 0.0,
             "profit": profit + 0.0,
             **{name: np.where(np.abs(amount) > noise, amount, 0.0) for name, amount in forgone.items()},

@@ -20,11 +20,22 @@ class Session(ABC):
     def __init__(self, programme: Programme) -> None: ...
 
     @abstractmethod
-    def add_columns(self, cost: Floats, matrix: sparse.csc_array) -> None:
-        """Add continuous columns that range from zero upward."""
+    def add_columns(self, cost: Floats, matrix: sparse.csc_array, upper: Floats | None = None) -> None:
+        """Add continuous columns that range from zero to `upper`, or upward."""
+
+    @abstractmethod
+    def add_rows(self, matrix: sparse.csr_array, upper: Floats) -> None: ...
 
     @abstractmethod
     def set_costs(self, columns: Ints, cost: Floats) -> None: ...
+
+    @abstractmethod
+    def set_upper(self, columns: Ints, upper: float) -> None:
+        """Let `columns` range from zero to `upper`."""
+
+    @abstractmethod
+    def set_right_sides(self, values: Floats) -> None:
+        """Of a programme whose rows are all equations."""
 
     def optimise(self) -> Optimum:
         """Solve an LP to optimality, or raise NoOptimumError if it is infeasible.

@@ -58,11 +58,23 @@ class Gurobi(Session):
             ).tolist()
             self._columns = x.tolist()
 
-    def add_columns(self, cost: Floats, matrix: sparse.csc_array) -> None:
-        for price, first, last in zip(cost, matrix.indptr, matrix.indptr[1:], strict=False):
+    def add_columns(self, cost: Floats, matrix: sparse.csc_array, upper: Floats | None = None) -> None:
+        upper = np.full(len(cost), np.inf) if upper is None else upper
+        for price, most, first, last in zip(cost, upper, matrix.indptr, matrix.indptr[1:], strict=False):
             rows = [self._rows[row] for row in matrix.indices[first:last]]
             column = gp.Column(matrix.data[first:last].tolist(), rows)
-            self._columns.append(self._model.addVar(obj=price, column=column))
+            self._columns.append(self._model.addVar(ub=most, obj=price, column=column))
+
+    def add_rows(self, matrix: sparse.csr_array, upper: Floats) -> None:
+        self._model.update()
+        added = self._model.addMConstr(sparse.csr_matrix(matrix), self._columns, GRB.LESS_EQUAL, upper)
+        self._rows += added.tolist()
+
+    def set_upper(self, columns: Ints, upper: float) -> None:
+        self._model.setAttr("UB", [self._columns[column] for column in columns], [upper] * len(columns))
+
+    def set_right_sides(self, values: Floats) -> None:
+        self._model.setAttr("RHS", self._rows, values.tolist())
 
     def set_costs(self, columns: Ints, cost: Floats) -> None:
         self._model.setAttr("Obj", [self._columns[column] for column in columns], cost.tolist())
@@ -90,7 +102,7 @@ class Gurobi(Session):
         if not self._run(*_STOPPED):
             return Search(None, np.inf)
         bound = model.ObjBound if model.IsMIP else model.ObjVal if model.Status == GRB.OPTIMAL else -np.inf
-        return Search(self._point() if model.SolCount else None, bound)
+        return Search(self._point() if model.SolCount else None, bound, model.Status == GRB.OPTIMAL)
 
     def _point(self) -> Floats:
         return np.array(self._model.getAttr("X", self._columns), float)

@@ -26,10 +26,10 @@ class Highs(Session):
         # One worker makes the search the same on every machine. `threads` is left alone: it is set once
         # for a process, and HiGHS does nothing when asked for another value.
         self._set(output_flag=False, parallel="off")
+        # A small transfer factor times a whole grid's injections is not small.
+        self._set(small_matrix_value=1e-12)
         self._integer = np.flatnonzero(programme.integer).astype(np.int32)
         self._columns = len(programme.cost)
-        if not self._columns:  # HiGHS does not look at the rows of a programme with no columns
-            programme = Programme.side_by_side([programme, Programme.box(*np.zeros((3, 1)))])
         matrix = programme.matrix
         _check(
             self._highs.passModel(
@@ -42,16 +42,31 @@ class Highs(Session):
             )
         )
 
-    def add_columns(self, cost: Floats, matrix: sparse.csc_array) -> None:
-        # New columns leave the basis feasible, which is where the primal method starts.
-        self._set(simplex_strategy=_PRIMAL_SIMPLEX)
+    def add_columns(self, cost: Floats, matrix: sparse.csc_array, upper: Floats | None = None) -> None:
+        # New columns leave the basis feasible, which is where the primal method starts. But the dual method
+        # can move any number of bounded ones to their other bound in one step.
+        self._set(simplex_strategy=_PRIMAL_SIMPLEX if upper is None else _DUAL_SIMPLEX)
         count = len(cost)
         self._columns += count
-        bounds = np.zeros(count), np.full(count, np.inf)
+        bounds = np.zeros(count), np.full(count, np.inf) if upper is None else upper
         _check(
             self._highs.addCols(
                 count, cost, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
             )
+        )
+
+    def add_rows(self, matrix: sparse.csr_array, upper: Floats) -> None:
+        self._set(simplex_strategy=_DUAL_SIMPLEX)
+        rows = len(upper), np.full(len(upper), -np.inf), upper
+        _check(self._highs.addRows(*rows, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data))
+
+    def set_upper(self, columns: Ints, upper: float) -> None:
+        bounds = np.zeros(len(columns)), np.full(len(columns), upper)
+        _check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), *bounds))
+
+    def set_right_sides(self, values: Floats) -> None:
+        _check(
+            self._highs.changeRowsBounds(len(values), np.arange(len(values), dtype=np.int32), values, values)
         )
 
     def set_costs(self, columns: Ints, cost: Floats) -> None:
@@ -97,13 +112,16 @@ class Highs(Session):
         self._expect(status, *_STOPPED)
         info = self._highs.getInfo()
         found = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
-        return Search(np.array(self._highs.getSolution().col_value) if found else None, info.mip_dual_bound)
+        x = np.array(self._highs.getSolution().col_value) if found else None
+        return Search(x, info.mip_dual_bound, status == Status.kOptimal)
 
     def _set(self, **options: object) -> None:
         for name, value in options.items():
             _check(self._highs.setOptionValue(name, value))
 
     def _run(self) -> Any:
+        if not self._highs.getNumCol():  # HiGHS does not look at the rows of a programme with no columns
+            _check(self._highs.addVar(0, 0))
         self._highs.run()
         return self._highs.getModelStatus()
 

@@ -39,19 +39,30 @@ class Programme:
             name: np.concatenate([getattr(part, name) for part in parts])
             for name in ("cost", "lower", "upper", "integer", "row_lower", "row_upper")
         }
-        return cls(matrix=sparse.csc_array(sparse.block_diag([part.matrix for part in parts])), **vectors)
+        return cls(matrix=_block_diagonal([part.matrix for part in parts]), **vectors)
 
-    def with_rows(self, matrix: sparse.csc_array, lower: Floats, upper: Floats) -> Self:
-        """The programme with more rows, placed before its own."""
+    def with_rows(self, matrix: sparse.csc_array, lower: Floats, upper: Floats, last: bool = False) -> Self:
+        """The programme with more rows, placed before its own, or `last`."""
+        order = -1 if last else 1
         return replace(
             self,
-            matrix=sparse.csc_array(sparse.vstack([matrix, self.matrix])),
-            row_lower=np.concatenate([lower, self.row_lower]),
-            row_upper=np.concatenate([upper, self.row_upper]),
+            matrix=sparse.csc_array(sparse.vstack([matrix, self.matrix][::order])),
+            row_lower=np.concatenate([lower, self.row_lower][::order]),
+            row_upper=np.concatenate([upper, self.row_upper][::order]),
         )
 
     def relaxed(self) -> Self:
         return replace(self, integer=np.zeros_like(self.integer))
+
+
+def _block_diagonal(blocks: Sequence[sparse.csc_array]) -> sparse.csc_array:
+    """SciPy's own converts each block, which is slow for a thousand of them."""
+    rows, entries = np.cumsum([(0, 0), *((block.shape[0], block.nnz) for block in blocks)], axis=0).T.tolist()
+    indices = np.concatenate([block.indices + first for block, first in zip(blocks, rows, strict=False)])
+    ends = [block.indptr[1:] + first for block, first in zip(blocks, entries, strict=False)]
+    indptr = np.concatenate([np.zeros(1, np.int32), *ends])
+    data = np.concatenate([block.data for block in blocks])
+    return sparse.csc_array((data, indices, indptr), shape=(rows[-1], len(indptr) - 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +78,13 @@ class Optimum:
 class Search:
     """The end of a branch-and-bound search: its best point, if any, and a proven lower bound on cost.
 
-    The bound is infinite if the programme is infeasible.
+    The bound is infinite if the programme is infeasible. A search is not `complete` if a limit other than
+    the gap ended it.
     """
 
     x: Floats | None
     bound: float
+    complete: bool = True
 
 
 @dataclass(frozen=True)

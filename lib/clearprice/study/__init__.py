@@ -1,6 +1,6 @@
 """Pricing and comparing, and saving the results."""
 
 from clearprice.study.compare import DEFAULT_RULES, compare, price, prices
-from clearprice.study.results import Comparison, Outcome, Pricing
+from clearprice.study.results import Comparison, MarkupOutcome, Outcome, Pricing
 
-__all__ = ["DEFAULT_RULES", "Comparison", "Outcome", "Pricing", "compare", "price", "prices"]
+__all__ = ["DEFAULT_RULES", "Comparison", "MarkupOutcome", "Outcome", "Pricing", "compare", "price", "prices"]

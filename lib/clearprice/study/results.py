@@ -24,6 +24,11 @@ class Pricing:
     seconds: float
 
     @property
+    def buyer_prices(self) -> pd.DataFrame:
+        """What buyers pay. These differ from the sellers' `prices` only under a mechanism."""
+        return self.prices
+
+    @property
     def mean_price(self) -> float:
         """The plain mean over nodes and periods."""
         return float(self.prices.to_numpy().mean())
@@ -99,6 +104,29 @@ class Outcome(Pricing):
         return 0 - float(self.settlement["receipts"].sum()) - self.mwp
 
 
+@dataclass(frozen=True, eq=False)
+class MarkupOutcome(Outcome):
+    """The outcome of `markup`. `seconds` is for all of it, and `welfare_bound` is the unscaled relaxation's.
+
+    `delta` is the threshold, or None if a MILP rounded. `fractional_commitments` counts what there was to
+    round, by unit and period or by block. `trials` has a row for each markup and rounding that was tried.
+    """
+
+    alpha: float
+    delta: float | None
+    fractional_commitments: int
+    trials: pd.DataFrame = field(repr=False)
+
+    @property
+    def buyer_prices(self) -> pd.DataFrame:
+        return (1 + self.alpha) * self.prices
+
+    @property
+    def oversupply(self) -> float:
+        return self.allocation.oversupply
+
+
+MARKUP_TOTALS = ("alpha", "delta", "fractional_commitments", "oversupply")
 _TOTALS = ("welfare", "welfare_bound", "mean_price", "gloc", "lloc", "mwp", "budget_surplus", "seconds")
 _PARTS = ("mwp_in_gloc", "mwp_outside_gloc", "foregone")
 _SPREAD = ("share_of_sellers_with_gloc", "mean_gloc_of_sellers_with_gloc")
@@ -107,7 +135,7 @@ NETWORK_TOTALS = ("congestion_rent", "binding_lines", "false_signals")
 
 def totals(result: Pricing) -> dict[str, Any]:
     """The rule's name, and each figure that its result has."""
-    names = (name for name in _TOTALS + NETWORK_TOTALS if hasattr(result, name))
+    names = (name for name in _TOTALS + NETWORK_TOTALS + MARKUP_TOTALS if hasattr(result, name))
     record = {"rule": result.rule} | {name: getattr(result, name) for name in names}
     if isinstance(result, Outcome):
         for figure, amounts in result.by_party.items():
@@ -119,7 +147,10 @@ def totals(result: Pricing) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """One dispatch under several rules. `outcomes` goes by the rules' names, as they were given."""
+    """One dispatch under several rules. `outcomes` goes by the rules' names, as they were given.
+
+    A mechanism's outcome has a dispatch of its own. If no other rule was given, `allocation` is the first's.
+    """
 
     allocation: Allocation
     outcomes: Mapping[str, Outcome]

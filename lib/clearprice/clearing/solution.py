@@ -1,0 +1,42 @@
+"""A commitment, dispatched at least cost."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from clearprice.arrays import Floats
+from clearprice.grid import Guess, load, watched_in
+from clearprice.model import Auction, Binaries, Form, Schedules, schedules_at
+from clearprice.solver import NoOptimumError, Solver
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A feasible dispatch by group of participants, with its cost, spilled MWh and marginal prices."""
+
+    schedules: list[Schedules]
+    cost: float
+    spilled: Floats
+    served: float  # MWh of demand
+    marginal: Guess
+
+    @classmethod
+    def at(cls, auction: Auction, forms: Sequence[Form], x: Floats, marginal: Guess) -> Self:
+        """At a point of the problem assembled from each group's form."""
+        schedules = schedules_at(forms, x)
+        cost = sum(float(own.cost.sum()) for own in schedules)
+        return cls(schedules, cost, *auction.spilled_and_served(forms, x), marginal)
+
+
+def dispatched(
+    auction: Auction, commitment: Sequence[Binaries], solver: Solver, guess: Guess
+) -> Solution | None:
+    """The least-cost dispatch with all binaries fixed, or None if there is none."""
+    forms = [group.form(binaries) for group, binaries in zip(auction.groups, commitment, strict=True)]
+    try:
+        lp = load(auction.assemble(forms).relaxed(), solver, guess)
+        optimum = lp.optimise()
+    except NoOptimumError:
+        return None
+    marginal = Guess(optimum.duals[: len(auction.goods)], watched_in(lp))
+    return Solution.at(auction, forms, optimum.x, marginal)

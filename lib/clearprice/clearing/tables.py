@@ -1,0 +1,47 @@
+"""A dispatch as labelled tables, in MW."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from clearprice.arrays import Floats
+from clearprice.model import Auction, Schedules
+
+
+def flow_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataFrame:
+    lines, flow = [], np.zeros(0)
+    if (network := auction.network) is not None:
+        lines, flow = network.lines, network.flows(schedules[auction.groups.index(network)]).ravel()
+    index = pd.MultiIndex.from_product([lines, range(1, auction.goods.periods + 1)], names=["line", "period"])
+    return pd.DataFrame({"flow": flow + 0.0}, index).reset_index()
+
+
+def dispatch_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataFrame:
+    goods, tables = auction.goods, []
+    for group, own in zip(auction.groups, schedules, strict=True):
+        if not group.trades:
+            continue
+        member, good = group.footprint()
+        node, period = np.divmod(good, goods.periods)
+        energy = (own.injection - auction.firm_demand(group))[member, good]
+        committed = group.committed(own.binaries)
+        table = {
+            "participant": np.array(group.names, object)[member],
+            "node": np.array(goods.nodes, object)[node],
+            "period": period + 1,
+            "quantity": energy / goods.hours + 0.0,
+            "on": pd.array([None] * len(good) if committed is None else committed[member, period], "boolean"),
+        }
+        tables.append(pd.DataFrame(table))
+    return pd.concat(tables, ignore_index=True)
+
+
+def spill_table(auction: Auction, spilled: Floats) -> pd.DataFrame:
+    rows = [
+        (*auction.goods.label(good), -spilled[good] / auction.goods.hours)
+        for good in np.flatnonzero(spilled).tolist()
+    ]
+    return pd.DataFrame(rows, columns=["node", "period", "quantity"]).astype(
+        {"period": int, "quantity": float}
+    )

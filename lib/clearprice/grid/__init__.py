@@ -1,0 +1,7 @@
+"""Assembled problems on a DC grid of any size, with only the line limits and bid steps that matter."""
+
+from clearprice.grid.lazy import Guess
+from clearprice.grid.limits import LineLimits
+from clearprice.grid.solving import NO_LIMITS, load, search, search_watching, watched_in
+
+__all__ = ["NO_LIMITS", "Guess", "LineLimits", "load", "search", "search_watching", "watched_in"]

@@ -1,0 +1,168 @@
+"""An LP on a grid, solved exactly with few of its line limits and few of its steps.
+
+After each solve, the limits that the flows pass and the steps that would gain at the prices are added. It
+ends when there are none, so every limit and every reduced cost of the whole LP has been checked.
+"""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from clearprice.arrays import Bools, Floats, Ints
+from clearprice.grid.reduction import Reduction, goods_injected
+from clearprice.grid.steps import WaitingSteps, are_steps
+from clearprice.model import Problem
+from clearprice.solver import Limits, NoOptimumError, Optimum, Solver
+from clearprice.solver.presolve import without_settled_rows
+
+log = logging.getLogger("clearprice")
+
+# How many steps and limits a period may gain from the first solve. Each further solve doubles them.
+STEPS, LIMITS = 100, 10
+# Fewer steps than this are not worth leaving out.
+FEW_STEPS = 2000
+# What a slack costs, as a multiple of the highest price expected.
+PENALTY = 100
+NO_SLACK = 1e-8
+NO_COLUMN = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """Prices and binding limits to start from. They affect the time that an LP takes, not its optimum."""
+
+    prices: Floats
+    limits: Ints
+
+
+class LazyLp:
+    """Rows and columns are numbered as in `problem.without_grid()`. A row that is only a bound has no dual.
+
+    `hubs` are the goods that columns added later will inject.
+    """
+
+    def __init__(self, problem: Problem, solver: Solver, guess: Guess, hubs: Bools | None = None) -> None:
+        assert problem.network is not None
+        periods = problem.network.goods.periods
+        self._all_rows = len(problem.apart.row_lower)
+        apart, self._kept_rows = without_settled_rows(problem.apart)
+        self._problem = problem = replace(problem, apart=apart)
+        free, waiting = apart.lower < apart.upper, are_steps(problem)
+        if waiting.sum() < FEW_STEPS:
+            waiting[:] = False
+        self._steps = WaitingSteps(problem, np.flatnonzero(waiting), guess.prices, periods)
+        self._cost, self._base = apart.cost.copy(), np.where(free, 0, apart.lower)
+        self._base[waiting] = self._steps.values
+        self._penalty = PENALTY * (float(np.abs(guess.prices).max()) or 1.0)
+
+        chosen = np.flatnonzero(free & ~waiting)
+        hubs = goods_injected(problem, free & ~waiting) | (False if hubs is None else hubs)
+        self._reduction = Reduction(problem, self._base, chosen, hubs, guess.limits)
+        self._session = solver(self._reduction.programme)
+        # Each reduced column's column in the problem, and the way in which it moves that.
+        self._column = np.concatenate([chosen, np.full(hubs.sum(), NO_COLUMN)])
+        self._way = np.ones(len(self._column))
+        self._slacks, self._rows_with_slacks = np.zeros(0, np.int64), self._reduction.first_island
+        self._feasible = False
+        self._call_up(self._steps.call_nearest(STEPS))
+
+    @property
+    def watched(self) -> Ints:
+        return self._reduction.watched
+
+    def add_columns(self, cost: Floats, matrix: sparse.csc_array) -> None:
+        goods = len(self._problem.demand)
+        own = sparse.csc_array(matrix[goods:][self._kept_rows])
+        self._session.add_columns(cost, self._reduction.columns(own, matrix[:goods], np.zeros(len(cost))))
+        self._note(len(self._cost) + np.arange(len(cost)), np.ones(len(cost)))
+        self._cost, self._base = np.append(self._cost, cost), np.append(self._base, np.zeros(len(cost)))
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        self._cost[columns] = cost
+        self._steps.set_costs(self._cost)
+        self._weigh_costs(1)
+
+    def optimise(self) -> Optimum:
+        """Raises NoOptimumError if the whole LP is infeasible."""
+        growth = 1
+        while True:
+            optimum = self._session.optimise() if self._feasible else self._regain_feasibility()
+            prices = self._reduction.prices(optimum.duals)
+            limits = self._reduction.overloaded(optimum.x, growth * LIMITS)
+            steps = self._steps.call_gainers(prices, 1, growth * STEPS)
+            log.debug("LP of %d columns: %d limits, %d steps join", len(optimum.x), len(limits), len(steps))
+            if not len(limits) and not len(steps):
+                break
+            self._call_up(steps)
+            if len(limits):
+                self._session.add_rows(*self._reduction.watch(limits))
+                self._feasible = False
+            growth *= 2
+
+        self._steps.content_at = prices
+        x, real, duals = self._base.copy(), self._column != NO_COLUMN, np.zeros(self._all_rows)
+        x[self._column[real]] += (self._way * optimum.x)[real]
+        duals[self._kept_rows] = optimum.duals[: len(self._kept_rows)]
+        return Optimum(x, float(self._cost @ x), np.concatenate([prices, duals]))
+
+    def _regain_feasibility(self) -> Optimum:
+        """Let slacks stand in for the steps that are missing, and call up those that would replace them.
+
+        If dear slacks stay in use, only a problem with no other costs can tell whether they must. Solvers
+        are slow and unsure at proving that themselves, on dense rows.
+        """
+        self._add_slacks()
+        self._session.set_upper(self._slacks, np.inf)
+        if self._least_slack(1, self._penalty) > NO_SLACK:
+            self._weigh_costs(0)
+            least = self._least_slack(0, 1)
+            self._weigh_costs(1)
+            if least > Limits.tolerance:
+                raise NoOptimumError
+        # A slack left in the basis at its penalty would set a price.
+        self._session.set_upper(self._slacks, 0)
+        self._session.set_costs(self._slacks, np.zeros(len(self._slacks)))
+        self._feasible = True
+        return self._session.optimise()
+
+    def _least_slack(self, cost_weight: float, penalty: float) -> float:
+        self._session.set_costs(self._slacks, np.full(len(self._slacks), float(penalty)))
+        most = STEPS
+        while (slack := (optimum := self._session.optimise()).x[self._slacks].max()) > NO_SLACK:
+            steps = self._steps.call_gainers(self._reduction.prices(optimum.duals), cost_weight, most)
+            log.debug("LP of %d columns, with slacks: %d steps join", len(optimum.x), len(steps))
+            if not len(steps):
+                break
+            self._call_up(steps, cost_weight)
+            most *= 2
+        return float(slack)
+
+    def _add_slacks(self) -> None:
+        """One that lowers each island's and limit's row, and one that raises each island's."""
+        reduction = self._reduction
+        rows = np.arange(self._rows_with_slacks, reduction.first_limit + len(reduction.watched))
+        self._rows_with_slacks += len(rows)
+        islands = rows[rows < reduction.first_limit]
+        signs = np.repeat([-1.0, 1.0], [len(rows), len(islands)])
+        self._slacks = np.append(self._slacks, len(self._column) + np.arange(len(signs)))
+        self._session.add_columns(0 * signs, reduction.slacks(np.append(rows, islands), signs), 0 * signs)
+        self._note(np.full(len(signs), NO_COLUMN), signs)
+
+    def _call_up(self, steps: Ints, cost_weight: float = 1) -> None:
+        if not len(steps):
+            return
+        columns, way = self._steps.columns[steps], self._steps.way[steps]
+        injection = sparse.csc_array(self._problem.injection[:, columns] @ sparse.diags_array(way))
+        no_rows = sparse.csc_array((len(self._kept_rows), len(steps)))
+        matrix = self._reduction.columns(no_rows, injection, 0 * way)
+        self._session.add_columns(cost_weight * way * self._cost[columns], matrix, self._steps.width[steps])
+        self._note(columns, way)
+
+    def _note(self, columns: Ints, way: Floats) -> None:
+        self._column, self._way = np.append(self._column, columns), np.append(self._way, way)
+
+    def _weigh_costs(self, weight: float) -> None:
+        real = np.flatnonzero(self._column != NO_COLUMN)
+        self._session.set_costs(real, weight * self._way[real] * self._cost[self._column[real]])

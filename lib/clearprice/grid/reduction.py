@@ -1,0 +1,95 @@
+"""A problem on a grid, cut down to some of its columns and some of its line limits."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from clearprice.arrays import Bools, Floats, Ints
+from clearprice.grid.limits import LineLimits
+from clearprice.model import Problem
+from clearprice.solver import Programme
+
+
+class Reduction:
+    """The columns are how far those chosen move from `base`, where all the others stay.
+
+    The rows are the problem's own, a sum for each hub, a balance for each island and period, and the watched
+    limits. A hub is a good that many columns inject: one more column holds their sum, so that a limit's
+    dense row has one entry for it.
+    """
+
+    def __init__(self, problem: Problem, base: Floats, chosen: Ints, hubs: Bools, watched: Ints) -> None:
+        assert problem.network is not None and problem.grid is not None
+        self.limits, self.watched = LineLimits(problem.network), watched
+        self._injection = problem.injection @ base - problem.demand
+        self._share = float(problem.grid @ base)
+        self._is_hub, self._hubs = hubs, sparse.eye_array(len(hubs), format="csr")[np.flatnonzero(hubs)]
+        apart, count = problem.apart, int(hubs.sum())
+        self.first_island = len(apart.row_lower) + count
+        self.first_limit = self.first_island + self.limits.island_sums.shape[0]
+
+        # What each column injects straight into the grid, and its share of the grid.
+        self._direct, self._shares = sparse.csc_array((len(hubs), 0)), np.zeros(0)
+        columns = self.columns(apart.matrix[:, chosen], problem.injection[:, chosen], problem.grid[chosen])
+        no_rows = sparse.csc_array((len(apart.row_lower), count))
+        into_grid = self._into_grid(sparse.csc_array(self._hubs.T), np.zeros(count))
+        sums = sparse.vstack([no_rows, -sparse.eye_array(count), into_grid])
+        own, balance = apart.matrix @ base, -(self.limits.island_sums @ self._injection)
+        endless, none = np.full(count, np.inf), np.zeros(count)
+        self.programme = Programme(
+            cost=np.concatenate([apart.cost[chosen], none]),
+            lower=np.concatenate([(apart.lower - base)[chosen], -endless]),
+            upper=np.concatenate([(apart.upper - base)[chosen], endless]),
+            integer=np.concatenate([apart.integer[chosen], none > 0]),
+            matrix=sparse.csc_array(sparse.hstack([columns, sums])),
+            row_lower=np.concatenate([apart.row_lower - own, none, balance, np.full(len(watched), -np.inf)]),
+            row_upper=np.concatenate([apart.row_upper - own, none, balance, self._room[watched]]),
+        )
+
+    @cached_property
+    def _room(self) -> Floats:
+        return -self.limits.excess(self._injection, self._share)
+
+    def columns(self, own: sparse.csc_array, injection: sparse.csc_array, share: Floats) -> sparse.csc_array:
+        """Take note of more columns, and give their entries in the reduced rows."""
+        direct = injection.copy()
+        direct.data[self._is_hub[direct.indices]] = 0
+        direct.eliminate_zeros()
+        at_hubs = injection.T @ self._hubs.T
+        return sparse.csc_array(sparse.vstack([own, at_hubs.T, self._into_grid(direct, share)]))
+
+    def slacks(self, rows: Ints, signs: Floats) -> sparse.csc_array:
+        """Take note of more columns, each of which adds its sign to one reduced row."""
+        self._note(sparse.csc_array((len(self._is_hub), len(rows))), np.zeros(len(rows)))
+        shape = self.first_limit + len(self.watched), len(rows)
+        return sparse.csc_array((signs, rows, np.arange(len(rows) + 1)), shape=shape)
+
+    def overloaded(self, x: Floats, most: int) -> Ints:
+        """Up to `most` unwatched limits a period that a reduced point passes."""
+        injection, share = self._injection + self._direct @ x, self._share + float(self._shares @ x)
+        return self.limits.overloaded(injection, share, self.watched, most)
+
+    def watch(self, limits: Ints) -> tuple[sparse.csr_array, Floats]:
+        """Take note of more limits, and give their rows and upper bounds."""
+        self.watched = np.concatenate([self.watched, limits])
+        return self.limits.rows(limits, self._direct, self._shares), self._room[limits]
+
+    def prices(self, duals: Floats) -> Floats:
+        islands, limits = duals[self.first_island : self.first_limit], duals[self.first_limit :]
+        return self.limits.prices(islands, self.watched, limits)
+
+    def _into_grid(self, direct: sparse.csc_array, share: Floats) -> sparse.csr_array:
+        self._note(direct, share)
+        rows = [self.limits.island_sums @ direct, self.limits.rows(self.watched, direct, share)]
+        return sparse.csr_array(sparse.vstack(rows))
+
+    def _note(self, direct: sparse.csc_array, share: Floats) -> None:
+        self._direct = sparse.csc_array(sparse.hstack([self._direct, direct]))
+        self._shares = np.concatenate([self._shares, share])
+
+
+def goods_injected(problem: Problem, columns: Bools) -> Bools:
+    """The goods that more than one of `columns` inject."""
+    entries = problem.injection[:, np.flatnonzero(columns)]
+    return np.bincount(entries.indices, minlength=len(problem.demand)) > 1

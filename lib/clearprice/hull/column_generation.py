@@ -1,0 +1,75 @@
+"""Clear a convex market in which some stand-ins are known only through their best responses."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from clearprice.errors import SolverError
+from clearprice.grid import Guess
+from clearprice.hull.balance import BALANCED, check_balance
+from clearprice.hull.master import Master
+from clearprice.hull.result import Equilibrium
+from clearprice.hull.stand_in import Hull
+from clearprice.model import Auction, Form
+from clearprice.solver import Solver
+
+log = logging.getLogger("clearprice")
+
+# Relative. The search aims at the first, and its result stands only if it meets the second.
+AIM, CERTIFIED = 1e-11, 1e-9
+FIRST_BOX = 0.02  # of the mean opening price
+SHRINK = 0.7
+# By how much the box may grow before it is worth asking whether any price balances the market.
+SUSPICIOUS_GROWTH = 1e3
+MOST_ROUNDS = 5000
+
+
+def generate_columns(
+    auction: Auction, forms: Sequence[Form], hulls: Sequence[Hull], solver: Solver, guess: Guess
+) -> Equilibrium:
+    """Dantzig-Wolfe decomposition, with the prices held in a box around the best so far.
+
+    The box shrinks after a step that fails. It doubles, where its edge binds, after one that succeeds.
+    """
+    master = Master(auction, forms, hulls, solver, guess)
+    centre, bound = guess.prices, -np.inf
+    first_radius = FIRST_BOX * (np.abs(centre).mean() or 1.0)
+    radius, may_be_infeasible = np.full(len(centre), first_radius), True
+    master.offer([hull.respond(centre, solver) for hull in hulls], 0)
+    volume, last_prices, last_profits = 0.0, np.zeros(0), np.zeros(0)
+
+    for round_ in range(1, MOST_ROUNDS):
+        mixture = master.solve(centre - radius, centre + radius)
+        responses = [hull.respond(mixture.prices, solver) for hull in hulls]
+        profits = np.concatenate([response.profit(mixture.prices) for response in responses])
+        dual_value = mixture.cost - float(np.sum(profits - mixture.profits))
+        # Costs and values may cancel to nothing, so the gap is also measured against what could change hands.
+        volume = max(volume, sum(float(abs(response.injection).sum()) for response in responses))
+        size = max(abs(mixture.cost), 1e-3 * volume * float(np.abs(mixture.prices).mean()), 1e-3)
+        # The master passes over a gain within its own tolerance, and would be offered it for ever.
+        stalled = np.array_equal(mixture.prices, last_prices) and np.array_equal(
+            mixture.profits, last_profits
+        )
+        added = not stalled and master.offer(responses, AIM * size / master.members)
+        last_prices, last_profits = mixture.prices, mixture.profits
+        succeeded = dual_value > bound or not added
+        if succeeded:
+            centre, bound = mixture.prices, dual_value
+        gap = (mixture.cost - bound) / size
+        log.info("Convex hull prices: round %d, relative gap %.1e", round_, gap)
+
+        binding = np.abs(mixture.shortage) > BALANCED
+        if not binding.any() and (gap <= AIM or not added):
+            if gap > CERTIFIED:
+                break
+            return Equilibrium(
+                centre, master.watched, bound, mixture.cost, master.point(), master.mixed_binaries()
+            )
+        # At every node, or the backstop's trade just moves next door.
+        binding = np.tile(binding.reshape(-1, auction.goods.periods).any(axis=0), len(auction.goods.nodes))
+        radius = np.where(binding, 2 * radius, radius) if succeeded else SHRINK * radius
+        if may_be_infeasible and radius.max() > SUSPICIOUS_GROWTH * first_radius:
+            check_balance(auction, solver)
+            may_be_infeasible = False
+    raise SolverError(f"column generation found no certificate in {round_} rounds (relative gap {gap:.1e})")

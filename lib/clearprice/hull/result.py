@@ -1,0 +1,22 @@
+"""What clearing a convex market gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from clearprice.arrays import Floats
+from clearprice.grid import Guess
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium(Guess):
+    """Prices of a convex market, with their certificate.
+
+    `cost` is that of a balanced mixture of schedules, and no such mixture costs less than `bound`,
+    the Lagrangian dual value at `prices`. The two meet, so both are optimal.
+    That mixture is `point` in the explicit stand-ins' columns, and has `mixed_binaries` in the hulls.
+    """
+
+    bound: float
+    cost: float
+    point: Floats
+    mixed_binaries: Sequence[Floats] = ()

@@ -1,0 +1,187 @@
+"""The markup mechanism of Milgrom and Watt, as Ahunbay, Bichler, Dobos and Knörr (2023, section 4.3) run it.
+
+For a markup alpha, buyers' values are divided by 1 + alpha and the convexified market is cleared. Sellers get
+its prices, and buyers pay 1 + alpha times them. Its commitment is rounded, and the rest is cleared again.
+The least alpha is chosen whose revenue covers all make-whole payments (their equation 15).
+"""
+
+import logging
+import math
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from clearprice.arrays import Floats
+from clearprice.clearing import Allocation
+from clearprice.clearing.allocation import Workings, allocation_of, without_residue
+from clearprice.clearing.price_then_fix import is_within
+from clearprice.clearing.solution import Solution, dispatched
+from clearprice.errors import ClearpriceWarning, InfeasibleError, MechanismError, itemise
+from clearprice.grid import Guess
+from clearprice.market import Market
+from clearprice.mechanisms.markup_options import Markup
+from clearprice.mechanisms.rounding import Relaxation, by_milp, by_threshold, relaxed, to_best_responses
+from clearprice.model import Auction
+from clearprice.solver import Limits, solver_named
+
+log = logging.getLogger("clearprice")
+
+ALPHA_DECIMALS = 4
+Spilling = TypeVar("Spilling", Relaxation, Solution | None)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One markup and one rounding. Without a `solution`, `failure` says why."""
+
+    alpha: float
+    delta: float | None
+    relaxation: Relaxation | None = None
+    solution: Solution | None = None
+    surplus: float = math.nan
+    failure: str = ""
+
+    @property
+    def welfare(self) -> float:
+        return math.nan if self.solution is None else 0 - self.solution.cost
+
+    def __str__(self) -> str:
+        delta = "" if self.delta is None else f", delta {self.delta:g}"
+        return f"alpha {self.alpha:g}{delta}: {self.failure or 'no deficit'}"
+
+
+@dataclass(frozen=True, eq=False)
+class MarkupResult:
+    allocation: Allocation
+    prices: Floats
+    alpha: float
+    delta: float | None
+    fractional_commitments: int
+    trials: pd.DataFrame
+
+
+def run_markup(market: Market, options: Markup, limits: Limits, solver: str) -> MarkupResult:
+    """`limits` are those of a rounding by MILP. Raises MechanismError if no markup works."""
+    began = time.monotonic()
+    run = _Run(Auction(market), options, limits, solver)
+    relaxation_seconds = time.monotonic() - began
+    failing, chosen = None, None
+    for alpha in options.alphas:
+        if (chosen := run.best_at(alpha)) is not None:
+            break
+        failing = alpha
+    if chosen is None:
+        tried = itemise(f"  {trial}" for trial in run.trials)
+        raise MechanismError(
+            f"no markup and rounding gave a feasible dispatch with no deficit. Tried:\n{tried}\n"
+            "Other markups or thresholds, rounding by MILP or weak balance may give one."
+        )
+    if options.search_alpha:
+        chosen = _least_markup(run, failing, chosen)
+
+    assert chosen.solution is not None and chosen.relaxation is not None
+    hull = run.unscaled.optimum
+    workings = Workings(run.auction, chosen.solution, hull, relaxation_seconds)
+    allocation = allocation_of(workings, hull.bound, solver, began, at_own_values=not chosen.alpha)
+    pairs = zip(run.auction.groups, chosen.relaxation.fractional, strict=True)
+    fractional = sum(group.count_commitments(binaries) for group, binaries in pairs)
+    rows = [(t.alpha, t.delta, t.welfare, t.surplus, t.failure) for t in run.trials]
+    trials = pd.DataFrame(rows, columns=["alpha", "delta", "welfare", "budget_surplus", "failure"])
+    prices = chosen.relaxation.optimum.prices
+    return MarkupResult(allocation, prices, chosen.alpha, chosen.delta, fractional, trials)
+
+
+def _least_markup(run: "_Run", failing: float | None, working: Trial) -> Trial:
+    """Bisect. The surplus need not rise with the markup, so this is the least only among its neighbours."""
+    scale = 10**ALPHA_DECIMALS
+    low = -1 if failing is None else math.floor(failing * scale + 1e-6)
+    high = math.ceil(working.alpha * scale - 1e-6)
+    while high - low > 1:
+        middle = (low + high) // 2
+        if (trial := run.best_at(middle / scale)) is None:
+            low = middle
+        else:
+            high, working = middle, trial
+    return working
+
+
+class _Run:
+    """The trials of one market. Each LP starts from the prices and line limits of one before it."""
+
+    def __init__(self, auction: Auction, options: Markup, limits: Limits, solver: str) -> None:
+        self.auction = auction.with_weak_balance(np.inf) if options.balance == "weak" else auction
+        self._options, self._limits, self._solver = options, limits, solver_named(solver)
+        self.trials: list[Trial] = []
+        self.unscaled = self._relax(self.auction, None)
+        self._latest = self.unscaled
+
+    def best_at(self, alpha: float) -> Trial | None:
+        """Of the roundings that leave no deficit, the one of greatest welfare."""
+        trials = list(self._trials_at(alpha))
+        self.trials += trials
+        return max((t for t in trials if not t.failure), key=lambda trial: trial.welfare, default=None)
+
+    def _trials_at(self, alpha: float) -> Iterator[Trial]:
+        log.info("Markup %g: clearing the convexified market", alpha)
+        options, scaled, relaxation = self._options, self.auction.revalued(1 / (1 + alpha)), self.unscaled
+        if alpha or options.auctioneer_demand:
+            try:
+                relaxation = self._relax(
+                    scaled.with_extra_demand(options.auctioneer_demand), self._latest.optimum
+                )
+            except InfeasibleError:
+                yield Trial(alpha, None, failure="the convexified market cannot meet the auctioneer's demand")
+                return
+        self._latest = relaxation
+        if options.rounding != "threshold":
+            log.info("Markup %g: rounding by a MILP", alpha)
+            solution = self._within_spill_limit(scaled, lambda auction: self._search(auction, relaxation))
+            yield self._judged(Trial(alpha, None, relaxation), solution)
+            return
+        for delta, commitment in by_threshold(scaled, relaxation, options.deltas):
+            log.info("Markup %g: clearing the commitment of the threshold %g", alpha, delta)
+            clear = partial(dispatched, commitment=commitment, solver=self._solver, guess=relaxation.optimum)
+            yield self._judged(Trial(alpha, delta, relaxation), self._within_spill_limit(scaled, clear))
+
+    def _relax(self, auction: Auction, guess: Guess | None) -> Relaxation:
+        return self._within_spill_limit(auction, lambda auction: relaxed(auction, self._solver, guess))
+
+    def _search(self, auction: Auction, relaxation: Relaxation) -> Solution | None:
+        if self._options.rounding == "envy_free":
+            solution, bound = to_best_responses(auction, relaxation, self._solver, self._limits)
+        else:
+            solution, bound = by_milp(auction, relaxation, self._solver, self._limits)
+        if bound < np.inf and not (solution and is_within(self._limits.gap, solution.cost, bound)):
+            found = f"within {solution.cost - bound:,.2f} of its optimum" if solution else "with no dispatch"
+            warnings.warn(f"the rounding MILP stopped at a limit, {found}", ClearpriceWarning, stacklevel=2)
+        return solution
+
+    def _within_spill_limit(self, auction: Auction, solve: Callable[[Auction], Spilling]) -> Spilling:
+        """The limit's row holds every buyer's step, so it is left out unless it is passed."""
+        found, limit = solve(auction), self._options.oversupply_limit
+        if found is None or limit == np.inf or found.spilled.sum() <= limit * found.served + 1e-9:
+            return found
+        return solve(auction.with_weak_balance(limit))
+
+    def _judged(self, trial: Trial, scaled: Solution | None) -> Trial:
+        """The trial with its dispatch at the true values, and its budget."""
+        if scaled is None:
+            return replace(trial, failure="the rounded commitment is infeasible")
+        assert trial.relaxation is not None
+        auction, prices = self.auction, trial.relaxation.optimum.prices
+        schedules = [group.costed(own) for group, own in zip(auction.groups, scaled.schedules, strict=True)]
+        solution = replace(scaled, schedules=schedules, cost=sum(float(own.cost.sum()) for own in schedules))
+        solution = without_residue(auction, solution)
+        surplus, turnover = float(prices @ (trial.alpha * auction.demand - solution.spilled)), 0.0
+        for group, own in zip(auction.groups, solution.schedules, strict=True):
+            markups = trial.alpha * (group.purchases(own) @ prices)
+            surplus += float(markups.sum() - np.maximum(markups - own.profit(prices), 0).sum())
+            turnover += float((abs(own.injection) @ np.abs(prices)).sum())
+        failure = "" if surplus >= -1e-12 * turnover - 1e-9 else f"a deficit of {-surplus:,.6g}"
+        return replace(trial, solution=solution, surplus=surplus, failure=failure)

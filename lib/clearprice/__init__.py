@@ -5,14 +5,23 @@ The names exported here are the public interface. The subpackages are not.
 
 from importlib.metadata import version
 
+from clearprice import source  # noqa: F401  (first, to hash the source before it is loaded)
 from clearprice.cases import read
 from clearprice.clearing import Allocation, clear
-from clearprice.errors import ClearpriceError, ClearpriceWarning, InfeasibleError, InputError, SolverError
+from clearprice.errors import (
+    ClearpriceError,
+    ClearpriceWarning,
+    InfeasibleError,
+    InputError,
+    SolverError,
+    SweepError,
+)
 from clearprice.formats import write
 from clearprice.market import Market
 from clearprice.model import build
 from clearprice.settlement import EquilibriumCheck, check_equilibrium, settle
 from clearprice.study import Comparison, Outcome, Pricing, compare, price, prices
+from clearprice.study.sweeps import sweep
 
 __version__ = version("clearprice")
 
@@ -28,6 +37,7 @@ __all__ = [
     "Outcome",
     "Pricing",
     "SolverError",
+    "SweepError",
     "build",
     "check_equilibrium",
     "clear",
@@ -36,5 +46,6 @@ __all__ = [
     "prices",
     "read",
     "settle",
+    "sweep",
     "write",
 ]

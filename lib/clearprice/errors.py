@@ -1,7 +1,8 @@
 """The errors and the warning that clearprice raises on purpose."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 MOST_SHOWN = 30
 
@@ -20,6 +21,19 @@ class InfeasibleError(ClearpriceError):
 
 class SolverError(ClearpriceError):
     """A solver is missing, or gave no answer that can be trusted."""
+
+
+class SweepError(ClearpriceError):
+    """Cases of a sweep failed. `failures` has their causes by name, and `results` the other cases'."""
+
+    def __init__(
+        self,
+        message: str,
+        results: Mapping[Any, Any] | None = None,
+        failures: Mapping[Any, str] | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.results, self.failures = dict(results or {}), dict(failures or {})
 
 
 class ClearpriceWarning(UserWarning):

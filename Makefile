@@ -1,5 +1,6 @@
 # make all                  run every notebook at paper scale, and write figures/
 # make all PROFILE=quick    run them at small sizes, and write to build/ alone
+# make all SCHEDULER=tcp://host:8786    run their sweeps on that Dask cluster, not on local processes
 # make data                 download the third-party 617-bus case, which `make all` uses where present
 # make test                 ruff, mypy, pytest and nbval
 # make lab                  open JupyterLab
@@ -10,6 +11,7 @@
 
 PYTHON ?= python3
 PROFILE ?= paper
+SCHEDULER ?=
 
 ifeq ($(PROFILE),paper)
 FIGURES := figures
@@ -40,7 +42,8 @@ all: $(RUNS)
 # papermill saves as it goes, so only a finished run takes the target's name.
 build/$(PROFILE)/%.ipynb: notebooks/%.ipynb $(SOURCES) .venv/installed
 	mkdir -p $(@D)/running
-	$(BIN)/papermill --cwd notebooks -p profile $(PROFILE) -p figures ../$(FIGURES) $< $(@D)/running/$(@F)
+	$(BIN)/papermill --cwd notebooks -p profile $(PROFILE) -p figures ../$(FIGURES) -r scheduler '$(SCHEDULER)' \
+	  --no-progress-bar --stderr-file - $< $(@D)/running/$(@F)
 	mv $(@D)/running/$(@F) $@
 
 data: .venv/installed
@@ -56,7 +59,8 @@ lab: .venv/installed
 	$(BIN)/jupyter lab notebooks
 
 outputs: .venv/installed
-	$(BIN)/jupyter nbconvert --execute --inplace --ExecutePreprocessor.record_timing=False $(NOTEBOOKS)
+	$(BIN)/jupyter nbconvert --execute --inplace --ExecutePreprocessor.record_timing=False \
+	  --ExecutePreprocessor.coalesce_streams=True $(NOTEBOOKS)
 
 benchmark: .venv/installed
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[benchmarks]'

@@ -5,6 +5,7 @@ The names exported here are the public interface. The subpackages are not.
 
 from importlib.metadata import version
 
+from clearprice import source  # noqa: F401  (first, to hash the source before it is loaded)
 from clearprice.cases import read
 from clearprice.clearing import Allocation, clear
 from clearprice.errors import (
@@ -14,6 +15,7 @@ from clearprice.errors import (
     InputError,
     MechanismError,
     SolverError,
+    SweepError,
 )
 from clearprice.formats import write
 from clearprice.market import Market
@@ -21,6 +23,7 @@ from clearprice.mechanisms import Markup
 from clearprice.model import build
 from clearprice.settlement import EquilibriumCheck, check_equilibrium, gloc_bound, settle
 from clearprice.study import Comparison, MarkupOutcome, Outcome, Pricing, compare, price, prices
+from clearprice.study.sweeps import sweep
 
 __version__ = version("clearprice")
 
@@ -39,6 +42,7 @@ __all__ = [
     "Outcome",
     "Pricing",
     "SolverError",
+    "SweepError",
     "build",
     "check_equilibrium",
     "clear",
@@ -48,5 +52,6 @@ __all__ = [
     "prices",
     "read",
     "settle",
+    "sweep",
     "write",
 ]

@@ -1,7 +1,8 @@
 """The errors and the warning that clearprice raises on purpose."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 MOST_SHOWN = 30
 
@@ -24,6 +25,19 @@ class SolverError(ClearpriceError):
 
 class MechanismError(ClearpriceError):
     """A mechanism found no outcome with its properties, though the market can balance."""
+
+
+class SweepError(ClearpriceError):
+    """Cases of a sweep failed. `failures` has their causes by name, and `results` the other cases'."""
+
+    def __init__(
+        self,
+        message: str,
+        results: Mapping[Any, Any] | None = None,
+        failures: Mapping[Any, str] | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.results, self.failures = dict(results or {}), dict(failures or {})
 
 
 class ClearpriceWarning(UserWarning):

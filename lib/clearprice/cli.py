@@ -156,11 +156,11 @@ def prices(
         record = totals(result)
         _save(context, out, market, [result])
     rows = price_rows(result)
+    if result.buyer_prices is result.prices:
+        del rows["buyer_price"]
     if as_json:
         _print_json(record | {"prices": rows.to_dict("records")})
         return
-    if result.buyer_prices is result.prices:
-        del rows["buyer_price"]
     print(f"Mean {rule} price {result.mean_price:,.4f} per MWh; welfare at most {result.welfare_bound:,.2f}")
     print()
     print_table(rows.to_dict("records"), decimals=4)

@@ -28,7 +28,9 @@ def test_merging_twins_keeps_the_optimum(seed, highs):
     case = with_copies(seed)
     auction = Auction(case)
     forms = [group.form() for group in auction.groups]
-    merged = [Merged(group, form).form for group, form in zip(auction.groups, forms, strict=True)]
+    merged = [
+        Merged(group, form, group.twins()).form for group, form in zip(auction.groups, forms, strict=True)
+    ]
     assert sum(len(form.owner) for form in merged) < sum(len(form.owner) for form in forms)
     optimum = highs(auction.assemble(forms).without_grid()).search(Limits()).bound
     assert highs(auction.assemble(merged).without_grid()).search(Limits()).bound == pytest.approx(

@@ -17,7 +17,10 @@ NETWORK = "pglib:opf/case73_ieee_rts"
 
 
 def rts_day_on_network(day: str, periods: int = 24) -> Market:
-    """Each generator goes to the bus that its name begins with, and demand is split as the grid's load is."""
+    """Each generator goes to the bus that its name begins with, and demand is split as the grid's load is.
+
+    The units that are on at the outset have been on for an hour, so their minimum up times keep them on.
+    """
     market = first_periods(read_case(f"pglib:rts_gmlc/{day}"), periods)
     with warnings.catch_warnings(action="ignore", category=ClearpriceWarning):  # of what it has no use for
         grid = read_case(NETWORK)
@@ -31,7 +34,7 @@ def rts_day_on_network(day: str, periods: int = 24) -> Market:
     demand = loads.merge(demand.drop(columns=["participant", "node"]), "cross")
     demand["quantity"] *= demand.pop("share")
     return market.replace(
-        units=units.assign(node=bus(units["unit"])),
+        units=units.assign(node=bus(units["unit"]), initial_status=units["initial_status"].clip(upper=1)),
         bids=pd.concat([demand, supply.assign(node=bus(supply["participant"]))]),
         lines=grid.lines,
         reserves=None,

@@ -19,7 +19,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from clearprice.arrays import Floats
+from clearprice.arrays import Bools, Floats, Ints
 from clearprice.clearing.fixing import Flips
 from clearprice.clearing.price_box import PriceBoxes
 from clearprice.clearing.solution import Solution, dispatched
@@ -27,7 +27,7 @@ from clearprice.clearing.twins import Merged
 from clearprice.errors import SolverError
 from clearprice.grid import Guess, LineLimits, search_watching
 from clearprice.hull import Equilibrium
-from clearprice.model import Auction, Binaries, parts_of
+from clearprice.model import FREE, Auction, Binaries, parts_of
 from clearprice.response import narrowed
 from clearprice.solver import Limits, Solver
 
@@ -86,6 +86,10 @@ class _Search:
     ) -> None:
         self._auction, self._hull, self._solver, self._limits = auction, hull, solver, limits
         self._deadline, self._watched = time.monotonic() + limits.seconds, hull.limits
+        self._twins = [group.twins().copy() for group in auction.groups]
+        if held is not None:
+            for twins, binaries in zip(self._twins, held, strict=True):
+                _set_apart(twins, np.asarray((binaries != FREE).any(axis=1)))
         self._boxes = PriceBoxes(auction, hull.prices, solver)
         self.flips = Flips(auction, hull.prices, solver, 1e-9 * abs(hull.bound) + 1e-9, held)
         self.best: Solution | None = None
@@ -124,8 +128,10 @@ class _Search:
         fixing = self.flips.fix(budget, most_free, self.best.schedules if self.best else None)
         box = self._boxes.box(expected_loss)
         merged = [
-            Merged(group, narrowed(group, binaries, box.floor, box.cap) if box else group.form(binaries))
-            for group, binaries in zip(auction.groups, fixing.binaries, strict=True)
+            Merged(
+                group, narrowed(group, binaries, box.floor, box.cap) if box else group.form(binaries), twins
+            )
+            for group, binaries, twins in zip(auction.groups, fixing.binaries, self._twins, strict=True)
         ]
         # Prices are furthest from the box's centre, and lowest, at these goods. No other needs an outlet.
         outlets = None if auction.network is None else LineLimits(auction.network).extremes(self._watched)
@@ -140,13 +146,31 @@ class _Search:
             return
         if found.x is not None:
             parts = parts_of(forms, found.x)
-            self._consider([group.binaries(part) for group, part in zip(merged, parts, strict=False)])
+            solution = self._consider(
+                [group.binaries(part) for group, part in zip(merged, parts, strict=False)]
+            )
             if (box and self._boxes.widen(box, parts[-1])) or len(overloaded):
+                return
+            blame_twins = solution is None or (most_free is None and found.complete and not self.is_over())
+            if blame_twins and self._part_twins(merged, parts, solution):
                 return
         if most_free is None and not found.complete and not limits.first_point:
             self._deadline = -np.inf
         elif most_free is None and not self.is_over():
             self._tighten()
+
+    def _part_twins(
+        self, merged: Sequence[Merged], parts: Sequence[Floats], solution: Solution | None
+    ) -> bool:
+        """Stop merging the twins whose sum did what they cannot, and say whether there were any."""
+        parted = False
+        for twins, group, part in zip(self._twins, merged, parts, strict=False):
+            guilty = np.bincount(twins)[twins] > 1
+            if guilty.any() and solution is not None:
+                guilty &= group.overstated(part, solution.marginal.prices, self._solver)
+            _set_apart(twins, guilty)
+            parted |= bool(guilty.any())
+        return parted
 
     def _tighten(self) -> None:
         """A complete search that proves nothing has leant on a tolerance: search again without."""
@@ -163,10 +187,15 @@ class _Search:
         pairs = zip(merged, self.best.schedules, strict=True)
         return np.concatenate([group.counts(schedules.binaries) for group, schedules in pairs])
 
-    def _consider(self, commitment: Sequence[Binaries]) -> None:
+    def _consider(self, commitment: Sequence[Binaries]) -> Solution | None:
         """Dispatch a commitment in the true market, and keep it if it is the best."""
         guess = Guess(self._hull.prices, self._watched)
         if (solution := dispatched(self._auction, commitment, self._solver, guess)) is not None:
             self._watched = solution.marginal.limits
             if self.best is None or solution.cost < self.best.cost:
                 self.best = solution
+        return solution
+
+
+def _set_apart(twins: Ints, members: Bools) -> None:
+    twins[members] = twins.max() + 1 + np.arange(members.sum())

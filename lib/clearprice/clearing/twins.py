@@ -1,6 +1,8 @@
 """Identical participants as one, whose binaries are counts.
 
-Left apart, they make a MILP symmetric, and a search visits every way of swapping them.
+Left apart, they make a MILP symmetric, and a search visits every way of swapping them. Their sum is a
+relaxation, so its bound holds. It is exact for blocks and for simple units, but ramps and start-up costs that
+depend on a unit's own past may not add up (Knueven, Ostrowski and Watson 2018).
 """
 
 from dataclasses import replace
@@ -8,19 +10,20 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from clearprice.arrays import Floats, Ints
+from clearprice.arrays import Bools, Floats, Ints
 from clearprice.model import Binaries, Form, Participants
-from clearprice.solver import Programme
+from clearprice.response import best_response
+from clearprice.solver import Programme, Solver
 
 
 class Merged:
     """A group's form, in which each set of twins is the sum of its members' columns and rows."""
 
-    def __init__(self, group: Participants, form: Form) -> None:
+    def __init__(self, group: Participants, form: Form, twins: Ints) -> None:
         self._group, self._whole = group, form
         present = np.unique(form.owner)
         # Each member's stand-in is the first of its twins that the form has.
-        _, first, which = np.unique(group.twins()[present], return_index=True, return_inverse=True)
+        _, first, which = np.unique(twins[present], return_index=True, return_inverse=True)
         self._first = np.arange(len(group))
         self._first[present] = present[first][which]
         self.form = form
@@ -65,6 +68,16 @@ class Merged:
                 twins = np.flatnonzero(self._first == first)
                 binaries[twins] = self._group.share_out(own, len(twins)) if len(twins) > 1 else own
         return binaries
+
+    def overstated(self, x: Floats, prices: Floats, solver: Solver) -> Bools:
+        """The members whose sum earns more at `x` than they can with its binaries shared out.
+
+        If there are none at the marginal prices of those binaries, the sum has cost nothing in accuracy.
+        """
+        apart = best_response(self._group, prices, solver, self.binaries(x)).profit(prices)
+        together = self.form.schedules(x).profit(prices)
+        excess = together - np.bincount(self._first, apart, len(apart))
+        return (excess > 1e-9 * np.abs(together) + 1e-6)[self._first]
 
 
 def _sums(targets: Ints, values: Floats) -> Floats:

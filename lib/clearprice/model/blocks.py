@@ -61,9 +61,6 @@ class Blocks(PyomoParticipants):
         profile = self.energy.indices[rows].tobytes(), self.energy.data[rows].tobytes()
         return self.min_ratio[member], self.cost[member], profile
 
-    def can_merge(self, member: int) -> bool:
-        return True
-
     def _rows(self, member: int) -> slice:
         return slice(*self.energy.indptr[member : member + 2])
 

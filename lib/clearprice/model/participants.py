@@ -91,8 +91,7 @@ class Participants(ABC):
         return self
 
     def twins(self) -> Ints:
-        """A label for each member. Members with one label are identical, and any point of the sum of
-        their forms can be shared out among them at the same cost."""
+        """A label for each member. Members with one label are identical."""
         return np.arange(len(self))
 
     def share_out(self, counts: Ints, twins: int) -> Binaries:
@@ -118,18 +117,13 @@ class PyomoParticipants(Participants):
         """Members with equal identities are interchangeable."""
         return member
 
-    def can_merge(self, member: int) -> bool:
-        """Whether copies of the member count as twins."""
-        return False
-
     def twins(self) -> Ints:
         return self._twins
 
     @cached_property
     def _twins(self) -> Ints:
         labels: dict[Hashable, int] = {}
-        members = range(len(self))
-        return np.array([labels.setdefault(self.identity(m), m) if self.can_merge(m) else m for m in members])
+        return np.array([labels.setdefault(self.identity(member), member) for member in range(len(self))])
 
     def form(self, binaries: Binaries | None = None, formulation: Formulation = "tight") -> Form:
         needed = np.ones(len(self), bool)

@@ -39,17 +39,16 @@ class Units(PyomoParticipants):
         limits = np.min([fleet.ramp_up, fleet.ramp_down, fleet.start_room, fleet.stop_room], axis=0)
         unhindered = (limits >= fleet.room.max(axis=1)) & (fleet.first_low == 0)
         unhindered &= fleet.first_high >= fleet.room[:, 0]
-        if not (unhindered & self._one_start_cost).all():
+        start_cost, too_soon = (
+            fleet.first_start_cost[:, :1],
+            np.arange(self.goods.periods) < fleet.min_down[:, None],
+        )
+        one_start_cost = (fleet.first_start_cost == start_cost) & (
+            (fleet.restart_cost == start_cost) | too_soon
+        )
+        if not (unhindered.all() and one_start_cost.all()):
             return None
         return UnitsByPeriod(fleet, self.good, len(self.goods))
-
-    @cached_property
-    def _one_start_cost(self) -> Bools:
-        fleet, first = self.fleet, self.fleet.first_start_cost[:, :1]
-        too_soon = np.arange(self.goods.periods) < fleet.min_down[:, None]
-        return np.asarray(
-            ((fleet.first_start_cost == first) & ((fleet.restart_cost == first) | too_soon)).all(axis=1)
-        )
 
     def form(self, binaries: Binaries | None = None, formulation: Formulation = "tight") -> Form:
         if binaries is None or self.by_period is None:
@@ -67,16 +66,6 @@ class Units(PyomoParticipants):
 
     def identity(self, member: int) -> Hashable:
         return self._unit(member)
-
-    def can_merge(self, member: int) -> bool:
-        """Ramps, and start-up costs that depend on a unit's own past, do not add up over twins; nor do the
-        two limits on a run of one period (Knueven, Ostrowski and Watson 2018)."""
-        fleet, g = self.fleet, member
-        span = fleet.room[g].max()
-        ends_apart = fleet.min_up[g] > 1 or max(fleet.start_room[g], fleet.stop_room[g]) >= span
-        return bool(
-            min(fleet.ramp_up[g], fleet.ramp_down[g]) >= span and self._one_start_cost[g] and ends_apart
-        )
 
     def share_out(self, counts: Ints, twins: int) -> Binaries:
         """Those that have been off longest start, and those that have been on longest stop."""

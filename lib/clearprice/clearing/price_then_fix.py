@@ -23,6 +23,7 @@ from clearprice.arrays import Bools, Floats, Ints
 from clearprice.clearing.fixing import Flips
 from clearprice.clearing.price_box import PriceBoxes
 from clearprice.clearing.solution import Solution, dispatched
+from clearprice.clearing.threshold import binary_shares, by_threshold
 from clearprice.clearing.twins import Merged
 from clearprice.errors import SolverError
 from clearprice.grid import Guess, LineLimits, search_watching
@@ -39,6 +40,7 @@ SHORT_SEARCH_NODES = 100
 # The proof begins once it would free no more than this many times as many as the next short search.
 PROOF_REACH = 2
 STRICT_TOLERANCE = 1e-9
+FIRST_THRESHOLDS = (0.5, 0.1, 0.01)
 
 
 def price_then_fix(
@@ -55,7 +57,9 @@ def price_then_fix(
     Their node limit is that of each MILP.
     """
     state = _Search(auction, hull, solver, limits, held)
-    while True:
+    if auction.network is not None:
+        state.round_relaxation(held)
+    while not state.is_over():
         reach = free if state.best is None else PROOF_REACH * free
         if state.flips.count_within(state.budget()) > reach:
             state.run(free)
@@ -64,8 +68,8 @@ def price_then_fix(
             state.run(None)
         if state.bound == np.inf:
             return None, np.inf
-        if state.best is not None and state.is_over():
-            return state.best, min(state.bound, state.best.cost)
+    assert state.best is not None
+    return state.best, min(state.bound, state.best.cost)
 
 
 def is_within(gap: float, cost: float, bound: float) -> bool:
@@ -105,6 +109,16 @@ class _Search:
         if self.best is None:
             return False
         return is_within(self._limits.gap, self.best.cost, self.bound) or time.monotonic() >= self._deadline
+
+    def round_relaxation(self, held: Sequence[Binaries] | None) -> None:
+        """On a grid, a MILP's dense rows make its heuristics slower and worse than an LP or two."""
+        shares = binary_shares(self._auction, self._hull)
+        for _, commitment in by_threshold(self._auction, shares, FIRST_THRESHOLDS):
+            pairs = zip(commitment, held or (), strict=False)
+            if all(np.all((given == FREE) | (given == own)) for own, given in pairs):
+                self._consider(commitment)
+            if self.is_over():
+                return
 
     def run(self, most_free: int | None) -> None:
         """A short search with only `most_free` of the budget's binaries free, or with None, the proof."""
@@ -191,7 +205,7 @@ class _Search:
         """Dispatch a commitment in the true market, and keep it if it is the best."""
         guess = Guess(self._hull.prices, self._watched)
         if (solution := dispatched(self._auction, commitment, self._solver, guess)) is not None:
-            self._watched = solution.marginal.limits
+            self._watched = np.union1d(self._watched, solution.marginal.limits)
             if self.best is None or solution.cost < self.best.cost:
                 self.best = solution
         return solution

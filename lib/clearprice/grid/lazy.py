@@ -15,15 +15,17 @@ from clearprice.grid.reduction import Reduction, goods_injected
 from clearprice.grid.steps import WaitingSteps, are_steps
 from clearprice.model import Problem
 from clearprice.solver import Limits, NoOptimumError, Optimum, Solver
+from clearprice.solver.blocks import Blocks
 from clearprice.solver.presolve import without_settled_rows
 
 log = logging.getLogger("clearprice")
 
-# How many steps and limits a period may gain from the first solve. Each further solve doubles them.
+# How many steps and limits a period may gain from the first solve. Steps double at each further one, and
+# limits once: most of those that are passed at first never bind.
 STEPS, LIMITS = 100, 10
-# Fewer steps than this are not worth leaving out.
-FEW_STEPS = 2000
-# What a slack costs, as a multiple of the highest price expected.
+# Fewer steps than this, or limits a period, are not worth leaving out.
+FEW_STEPS, FEW_LIMITS = 2000, 15
+# What a slack costs at first, as a multiple of the highest price expected, and how that grows.
 PENALTY = 100
 NO_SLACK = 1e-8
 NO_COLUMN = -1
@@ -44,8 +46,9 @@ class LazyLp:
     """
 
     def __init__(self, problem: Problem, solver: Solver, guess: Guess, hubs: Bools | None = None) -> None:
-        assert problem.network is not None
+        assert problem.network is not None and problem.grid is not None
         periods = problem.network.goods.periods
+        sharing_grid = np.any((problem.grid != 0) & (problem.apart.lower < problem.apart.upper))
         self._all_rows = len(problem.apart.row_lower)
         apart, self._kept_rows = without_settled_rows(problem.apart)
         self._problem = problem = replace(problem, apart=apart)
@@ -56,21 +59,23 @@ class LazyLp:
         self._cost, self._base = apart.cost.copy(), np.where(free, 0, apart.lower)
         self._base[waiting] = self._steps.values
         self._penalty = PENALTY * (float(np.abs(guess.prices).max()) or 1.0)
+        self._most_penalty = PENALTY * float(np.abs(apart.cost[waiting]).max(initial=self._penalty))
 
         chosen = np.flatnonzero(free & ~waiting)
+        # Columns that are added later, or a share of the grid, would join the periods.
+        may_split = waiting.any() and hubs is None and not sharing_grid
         hubs = goods_injected(problem, free & ~waiting) | (False if hubs is None else hubs)
         self._reduction = Reduction(problem, self._base, chosen, hubs, guess.limits)
-        self._session = solver(self._reduction.programme)
+        blocks = self._reduction.periods(problem, chosen) * may_split
+        self._session = Blocks(self._reduction.programme, solver, blocks)
         # Each reduced column's column in the problem, and the way in which it moves that.
         self._column = np.concatenate([chosen, np.full(hubs.sum(), NO_COLUMN)])
         self._way = np.ones(len(self._column))
         self._slacks, self._rows_with_slacks = np.zeros(0, np.int64), self._reduction.first_island
-        self._feasible = False
-        self._call_up(self._steps.call_nearest(STEPS))
-
-    @property
-    def watched(self) -> Ints:
-        return self._reduction.watched
+        self._feasible, self._dropped = False, np.zeros(0, np.int64)
+        # The limits that a similar LP should start with.
+        self.watched = guess.limits
+        self._call_up(self._steps.call_nearest(STEPS + 3 * len(guess.limits) // periods))
 
     def add_columns(self, cost: Floats, matrix: sparse.csc_array) -> None:
         goods = len(self._problem.demand)
@@ -90,22 +95,39 @@ class LazyLp:
         while True:
             optimum = self._session.optimise() if self._feasible else self._regain_feasibility()
             prices = self._reduction.prices(optimum.duals)
-            limits = self._reduction.overloaded(optimum.x, growth * LIMITS)
+            limits = self._reduction.overloaded(optimum.x, min(growth, 2) * LIMITS)
             steps = self._steps.call_gainers(prices, 1, growth * STEPS)
             log.debug("LP of %d columns: %d limits, %d steps join", len(optimum.x), len(limits), len(steps))
+            loose = self._loose_limits(optimum.x)
             if not len(limits) and not len(steps):
                 break
+            self._drop(loose)
             self._call_up(steps)
             if len(limits):
-                self._session.add_rows(*self._reduction.watch(limits))
+                self._session.add_rows(*self._reduction.watch(limits), limits % self._session.count)
                 self._feasible = False
             growth *= 2
 
-        self._steps.content_at = prices
+        self._steps.content_at, self.watched = prices, self._reduction.watched[~loose]
         x, real, duals = self._base.copy(), self._column != NO_COLUMN, np.zeros(self._all_rows)
         x[self._column[real]] += (self._way * optimum.x)[real]
         duals[self._kept_rows] = optimum.duals[: len(self._kept_rows)]
         return Optimum(x, float(self._cost @ x), np.concatenate([prices, duals]))
+
+    def _loose_limits(self, x: Floats) -> Bools:
+        reduction = self._reduction
+        few = len(reduction.watched) <= FEW_LIMITS * reduction.limits.periods
+        return np.zeros(len(reduction.watched), bool) if few else reduction.loose(x)
+
+    def _drop(self, loose: Bools) -> None:
+        """No limit is dropped twice, so that the rounds end."""
+        reduction = self._reduction
+        loose = loose & ~np.isin(reduction.watched, self._dropped)
+        if not loose.any():
+            return
+        self._dropped = np.append(self._dropped, reduction.watched[loose])
+        self._session.delete_rows(reduction.forget(loose))
+        self._rows_with_slacks -= int(loose.sum())
 
     def _regain_feasibility(self) -> Optimum:
         """Let slacks stand in for the steps that are missing, and call up those that would replace them.
@@ -115,7 +137,11 @@ class LazyLp:
         """
         self._add_slacks()
         self._session.set_upper(self._slacks, np.inf)
-        if self._least_slack(1, self._penalty) > NO_SLACK:
+        slack = self._least_slack(1, self._penalty)
+        while slack > NO_SLACK and self._penalty < self._most_penalty:
+            self._penalty *= PENALTY
+            slack = self._least_slack(1, self._penalty)
+        if slack > NO_SLACK:
             self._weigh_costs(0)
             least = self._least_slack(0, 1)
             self._weigh_costs(1)

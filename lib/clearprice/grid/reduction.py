@@ -10,6 +10,9 @@ from clearprice.grid.limits import LineLimits
 from clearprice.model import Problem
 from clearprice.solver import Programme
 
+# The share of a limit that must be unused for it to be loose.
+LOOSE = 0.02
+
 
 class Reduction:
     """The columns are how far those chosen move from `base`, where all the others stay.
@@ -47,6 +50,29 @@ class Reduction:
             row_upper=np.concatenate([apart.row_upper - own, none, balance, self._room[watched]]),
         )
 
+    def periods(self, problem: Problem, chosen: Ints) -> Ints:
+        """The period of each row and then each column of the programme; or all 0, if any two are joined."""
+        from scipy.sparse.csgraph import connected_components  # slow to import
+
+        count, injection = self.limits.periods, problem.injection[:, chosen].tocoo()
+        own = problem.apart.matrix[:, chosen].tocoo()
+        # A graph of the periods, the problem's own rows and the chosen columns.
+        first_column = count + own.shape[0]
+        ends = (
+            np.append(injection.row % count, count + own.row),
+            first_column + np.append(injection.col, own.col),
+        )
+        graph = sparse.coo_array((np.ones(len(ends[0]), bool), ends), shape=(first_column + len(chosen),) * 2)
+        component = connected_components(graph, directed=False)[1]
+        period = np.zeros(len(component), np.int64)
+        period[component[:count]] = np.arange(count)
+        of_own, of_chosen = np.split(period[component[count:]], [own.shape[0]])
+        hubs, islands = np.flatnonzero(self._is_hub), np.arange(self.first_limit - self.first_island)
+        apart = len(set(component[:count])) == count
+        return np.concatenate([of_own, hubs, islands, self.watched, of_chosen, hubs]) % (
+            count if apart else 1
+        )
+
     @cached_property
     def _room(self) -> Floats:
         return -self.limits.excess(self._injection, self._share)
@@ -67,8 +93,20 @@ class Reduction:
 
     def overloaded(self, x: Floats, most: int) -> Ints:
         """Up to `most` unwatched limits a period that a reduced point passes."""
-        injection, share = self._injection + self._direct @ x, self._share + float(self._shares @ x)
-        return self.limits.overloaded(injection, share, self.watched, most)
+        return self.limits.overloaded(*self._grid_use(x), self.watched, most)
+
+    def loose(self, x: Floats) -> Bools:
+        """Which of the watched limits a reduced point stays well within."""
+        margin = LOOSE * (np.abs(self.limits.headroom(self.watched)) + 1)
+        return np.asarray(self.limits.excess(*self._grid_use(x))[self.watched] < -margin)
+
+    def forget(self, which: Bools) -> Ints:
+        """Stop watching some limits, and give the rows that they had."""
+        self.watched = self.watched[~which]
+        return self.first_limit + np.flatnonzero(which)
+
+    def _grid_use(self, x: Floats) -> tuple[Floats, float]:
+        return self._injection + self._direct @ x, self._share + float(self._shares @ x)
 
     def watch(self, limits: Ints) -> tuple[sparse.csr_array, Floats]:
         """Take note of more limits, and give their rows and upper bounds."""

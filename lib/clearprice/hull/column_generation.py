@@ -34,6 +34,9 @@ def generate_columns(
     """
     master = Master(auction, forms, hulls, solver, guess)
     centre, bound = guess.prices, -np.inf
+    if auction.spill_limit is not None:  # a backstop that sold below zero would be paid for what is spilled
+        lowest = centre.reshape(-1, auction.goods.periods).min(axis=0)
+        centre = centre - np.tile(np.minimum(lowest, 0), len(auction.goods.nodes))
     first_radius = FIRST_BOX * (np.abs(centre).mean() or 1.0)
     radius, may_be_infeasible = np.full(len(centre), first_radius), True
     master.offer([hull.respond(centre, solver) for hull in hulls], 0)

@@ -58,6 +58,8 @@ def _join_periods(
     group, apart = hull.group, hull.group.by_period
     assert apart is not None
     joined = np.zeros(len(group), bool)
+    if isinstance(guess, Equilibrium):
+        joined[guess.joined] = True
     while True:
         log.info(
             "Convex hull prices: %d of %d %ss need their whole form", joined.sum(), len(group), group.kind
@@ -69,7 +71,6 @@ def _join_periods(
         binaries = apart.binaries(separate)
         if not (outside := ~joined & ~apart.in_hull(binaries)).any():
             binaries[joined] = together[whole.programme.integer].reshape(-1, group.shape[1])
-            return replace(
-                found, point=found.point[len(separate) + len(together) :], mixed_binaries=[binaries]
-            )
+            point = found.point[len(separate) + len(together) :]
+            return replace(found, point=point, mixed_binaries=[binaries], joined=np.flatnonzero(joined))
         joined |= outside

@@ -1,9 +1,11 @@
 """What clearing a convex market gives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from clearprice.arrays import Floats
+import numpy as np
+
+from clearprice.arrays import Floats, Ints
 from clearprice.grid import Guess
 
 
@@ -20,3 +22,5 @@ class Equilibrium(Guess):
     cost: float
     point: Floats
     mixed_binaries: Sequence[Floats] = ()
+    # The units whose periods could not be taken apart. A similar market starts with them.
+    joined: Ints = field(default_factory=lambda: np.zeros(0, np.int64))

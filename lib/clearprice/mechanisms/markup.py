@@ -22,11 +22,12 @@ from clearprice.clearing import Allocation
 from clearprice.clearing.allocation import Workings, allocation_of, without_residue
 from clearprice.clearing.price_then_fix import is_within
 from clearprice.clearing.solution import Solution, dispatched
+from clearprice.clearing.threshold import by_threshold
 from clearprice.errors import ClearpriceWarning, InfeasibleError, MechanismError, itemise
 from clearprice.grid import Guess
 from clearprice.market import Market
 from clearprice.mechanisms.markup_options import Markup
-from clearprice.mechanisms.rounding import Relaxation, by_milp, by_threshold, relaxed, to_best_responses
+from clearprice.mechanisms.rounding import Relaxation, by_milp, cost_bound, relaxed, to_best_responses
 from clearprice.model import Auction
 from clearprice.solver import Limits, solver_named
 
@@ -44,6 +45,7 @@ class Trial:
     delta: float | None
     relaxation: Relaxation | None = None
     solution: Solution | None = None
+    scaled_cost: float = math.inf
     surplus: float = math.nan
     failure: str = ""
 
@@ -79,7 +81,7 @@ def run_markup(market: Market, options: Markup, limits: Limits, solver: str) -> 
     if chosen is None:
         tried = itemise(f"  {trial}" for trial in run.trials)
         raise MechanismError(
-            f"no markup and rounding gave a feasible dispatch with no deficit. Tried:\n{tried}\n"
+            f"at no markup is the best rounding feasible and without a deficit. Tried:\n{tried}\n"
             "Other markups or thresholds, rounding by MILP or weak balance may give one."
         )
     if options.search_alpha:
@@ -122,10 +124,14 @@ class _Run:
         self._latest = self.unscaled
 
     def best_at(self, alpha: float) -> Trial | None:
-        """Of the roundings that leave no deficit, the one of greatest welfare."""
+        """The rounding of greatest scaled welfare, unless it leaves a deficit.
+
+        A worse rounding that left none would save a little markup, perhaps at a great loss of welfare.
+        """
         trials = list(self._trials_at(alpha))
         self.trials += trials
-        return max((t for t in trials if not t.failure), key=lambda trial: trial.welfare, default=None)
+        best = min(trials, key=lambda trial: trial.scaled_cost)
+        return None if best.failure else best
 
     def _trials_at(self, alpha: float) -> Iterator[Trial]:
         log.info("Markup %g: clearing the convexified market", alpha)
@@ -144,10 +150,29 @@ class _Run:
             solution = self._within_spill_limit(scaled, lambda auction: self._search(auction, relaxation))
             yield self._judged(Trial(alpha, None, relaxation), solution)
             return
-        for delta, commitment in by_threshold(scaled, relaxation, options.deltas):
+        yield from sorted(self._threshold_trials(alpha, scaled, relaxation), key=lambda t: t.delta or 0)
+
+    def _threshold_trials(self, alpha: float, scaled: Auction, relaxation: Relaxation) -> Iterator[Trial]:
+        """From the middle threshold outward, since the prices of a good one rule out the worst."""
+        commitments = list(by_threshold(scaled, relaxation.shares, self._options.deltas))
+        middle, limit = (len(commitments) - 1) // 2, self._options.oversupply_limit
+        least = np.inf
+        bounding: list[Solution] = []
+        for place in sorted(range(len(commitments)), key=lambda place: abs(place - middle)):
+            delta, commitment = commitments[place]
+            trial = Trial(alpha, delta, relaxation)
+            if any(cost_bound(scaled, known, commitment, self._solver) > least for known in bounding):
+                yield replace(trial, failure="another rounding is provably better")
+                continue
             log.info("Markup %g: clearing the commitment of the threshold %g", alpha, delta)
-            clear = partial(dispatched, commitment=commitment, solver=self._solver, guess=relaxation.optimum)
-            yield self._judged(Trial(alpha, delta, relaxation), self._within_spill_limit(scaled, clear))
+            guess = bounding[-1].marginal if bounding else relaxation.optimum
+            clear = partial(dispatched, commitment=commitment, solver=self._solver, guess=guess)
+            if (solution := self._within_spill_limit(scaled, clear)) is not None:
+                least = min(least, solution.cost)
+                # Prices alone bound nothing where the limit on oversupply has a price of its own.
+                if scaled.spill_limit is None or solution.spilled.sum() < limit * solution.served - 1e-6:
+                    bounding.append(solution)
+            yield self._judged(trial, solution)
 
     def _relax(self, auction: Auction, guess: Guess | None) -> Relaxation:
         return self._within_spill_limit(auction, lambda auction: relaxed(auction, self._solver, guess))
@@ -184,4 +209,4 @@ class _Run:
             surplus += float(markups.sum() - np.maximum(markups - own.profit(prices), 0).sum())
             turnover += float((abs(own.injection) @ np.abs(prices)).sum())
         failure = "" if surplus >= -1e-12 * turnover - 1e-9 else f"a deficit of {-surplus:,.6g}"
-        return replace(trial, solution=solution, surplus=surplus, failure=failure)
+        return replace(trial, solution=solution, scaled_cost=scaled.cost, surplus=surplus, failure=failure)

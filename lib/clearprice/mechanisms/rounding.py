@@ -1,6 +1,6 @@
 """From the optimum of a convexified market to a feasible dispatch."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,15 +9,13 @@ from scipy import sparse
 from clearprice.arrays import Bools, Floats
 from clearprice.clearing.price_then_fix import price_then_fix
 from clearprice.clearing.solution import Solution, dispatched
+from clearprice.clearing.threshold import WHOLE, binary_shares
 from clearprice.grid import Guess, search
 from clearprice.hull import Equilibrium, convex_hull, equilibrium
-from clearprice.hull.stand_in import Hull, by_kind
-from clearprice.model import FREE, Auction, Binaries, parts_of, schedules_at
-from clearprice.response import best_response, rounded
+from clearprice.hull.stand_in import by_kind
+from clearprice.model import FREE, Auction, Binaries, schedules_at
+from clearprice.response import best_response
 from clearprice.solver import Limits, Solver
-
-# A binary this near to 0 or 1 is whole.
-WHOLE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,29 +35,18 @@ class Relaxation:
 
 def relaxed(auction: Auction, solver: Solver, guess: Guess | None) -> Relaxation:
     stand_ins = [convex_hull(group) for group in auction.groups]
-    optimum = equilibrium(auction, stand_ins, solver, guess)
-    forms = by_kind(stand_ins)[0]
-    mixed, parts = iter(optimum.mixed_binaries), iter(parts_of(forms, optimum.point))
-    shares = [
-        next(mixed) if isinstance(stand_in, Hull) else group.shares(next(parts))
-        for group, stand_in in zip(auction.groups, stand_ins, strict=True)
-    ]
+    optimum, forms = equilibrium(auction, stand_ins, solver, guess), by_kind(stand_ins)[0]
+    shares = binary_shares(auction, optimum)
     return Relaxation(auction, optimum, shares, *auction.spilled_and_served(forms, optimum.point))
 
 
-def by_threshold(
-    auction: Auction, relaxation: Relaxation, deltas: Sequence[float]
-) -> Iterator[tuple[float, list[Binaries]]]:
-    """Each different commitment that the thresholds give, with the least threshold that gives it."""
-    seen = set()
-    for delta in deltas:
-        threshold = max(delta - WHOLE, WHOLE)
-        commitment = [
-            rounded(g, s, threshold) for g, s in zip(auction.groups, relaxation.shares, strict=True)
-        ]
-        if (key := b"".join(binaries.tobytes() for binaries in commitment)) not in seen:
-            seen.add(key)
-            yield delta, commitment
+def cost_bound(auction: Auction, known: Solution, commitment: Sequence[Binaries], solver: Solver) -> float:
+    """A lower bound on the cost of `commitment`, from the marginal prices of another (a Benders cut)."""
+    prices, gain = known.marginal.prices, 0.0
+    for group, own, binaries in zip(auction.groups, known.schedules, commitment, strict=True):
+        if binaries.size:
+            gain += (best_response(group, prices, solver, binaries).profit(prices) - own.profit(prices)).sum()
+    return known.cost - gain
 
 
 def by_milp(

@@ -16,6 +16,8 @@ from clearprice.solver import Programme
 
 # Of a binary's range.
 ROUNDING = 1e-9
+# Of a cost.
+TIE = 1e-11
 
 
 class UnitsByPeriod:
@@ -37,7 +39,10 @@ class UnitsByPeriod:
             fleet.floor_cost[curve][pair] + pd.Series(width * price).groupby(pair).cumsum().to_numpy()
         )
         may_run, may_rest = fleet.may_run.ravel(), fleet.may_rest.ravel()
-        lowers_average = may_rest[pair] & (price * (least[pair] + top) <= cost_at_top)
+        # A step at just the average must count, or an LP could take it and leave the unit off.
+        lowers_average = may_rest[pair] & (
+            price * (least[pair] + top) <= cost_at_top + TIE * np.abs(cost_at_top)
+        )
 
         self._good, self._goods, self._least, self._floor_cost = (
             good.ravel(),

@@ -27,6 +27,10 @@ class Session(ABC):
     def add_rows(self, matrix: sparse.csr_array, upper: Floats) -> None: ...
 
     @abstractmethod
+    def delete_rows(self, rows: Ints) -> None:
+        """Later rows move up."""
+
+    @abstractmethod
     def set_costs(self, columns: Ints, cost: Floats) -> None: ...
 
     @abstractmethod

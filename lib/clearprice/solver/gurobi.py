@@ -70,6 +70,11 @@ class Gurobi(Session):
         added = self._model.addMConstr(sparse.csr_matrix(matrix), self._columns, GRB.LESS_EQUAL, upper)
         self._rows += added.tolist()
 
+    def delete_rows(self, rows: Ints) -> None:
+        gone = set(rows.tolist())
+        self._model.remove([self._rows[row] for row in gone])
+        self._rows = [constraint for row, constraint in enumerate(self._rows) if row not in gone]
+
     def set_upper(self, columns: Ints, upper: float) -> None:
         self._model.setAttr("UB", [self._columns[column] for column in columns], [upper] * len(columns))
 

@@ -46,6 +46,8 @@ class Highs(Session):
         # New columns leave the basis feasible, which is where the primal method starts. But the dual method
         # can move any number of bounded ones to their other bound in one step.
         self._set(simplex_strategy=_PRIMAL_SIMPLEX if upper is None else _DUAL_SIMPLEX)
+        if self._highs.getNumCol() > self._columns:  # the one that `_run` made up
+            _check(self._highs.deleteCols(1, np.zeros(1, np.int32)))
         count = len(cost)
         self._columns += count
         bounds = np.zeros(count), np.full(count, np.inf) if upper is None else upper
@@ -59,6 +61,9 @@ class Highs(Session):
         self._set(simplex_strategy=_DUAL_SIMPLEX)
         rows = len(upper), np.full(len(upper), -np.inf), upper
         _check(self._highs.addRows(*rows, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data))
+
+    def delete_rows(self, rows: Ints) -> None:
+        _check(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
 
     def set_upper(self, columns: Ints, upper: float) -> None:
         bounds = np.zeros(len(columns)), np.full(len(columns), upper)

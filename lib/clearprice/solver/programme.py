@@ -41,6 +41,17 @@ class Programme:
         }
         return cls(matrix=_block_diagonal([part.matrix for part in parts]), **vectors)
 
+    def part(self, rows: Bools, columns: Bools) -> "Programme":
+        return Programme(
+            cost=self.cost[columns],
+            lower=self.lower[columns],
+            upper=self.upper[columns],
+            integer=self.integer[columns],
+            matrix=self.matrix[:, np.flatnonzero(columns)][np.flatnonzero(rows)],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+        )
+
     def with_rows(self, matrix: sparse.csc_array, lower: Floats, upper: Floats, last: bool = False) -> Self:
         """The programme with more rows, placed before its own, or `last`."""
         order = -1 if last else 1

@@ -1,0 +1,35 @@
+"""Commitments from the optimum of the market of convex hulls, rounded by a threshold."""
+
+from collections.abc import Iterator, Sequence
+
+from clearprice.arrays import Floats
+from clearprice.hull import Equilibrium, convex_hull
+from clearprice.hull.stand_in import Hull, by_kind
+from clearprice.model import Auction, Binaries, parts_of
+from clearprice.response import rounded
+
+# A binary this near to 0 or 1 is whole.
+WHOLE = 1e-7
+
+
+def binary_shares(auction: Auction, optimum: Equilibrium) -> list[Floats]:
+    """Each group's binaries, as shares from 0 to 1."""
+    stand_ins = [convex_hull(group) for group in auction.groups]
+    mixed, parts = iter(optimum.mixed_binaries), iter(parts_of(by_kind(stand_ins)[0], optimum.point))
+    return [
+        next(mixed) if isinstance(stand_in, Hull) else group.shares(next(parts))
+        for group, stand_in in zip(auction.groups, stand_ins, strict=True)
+    ]
+
+
+def by_threshold(
+    auction: Auction, shares: Sequence[Floats], deltas: Sequence[float]
+) -> Iterator[tuple[float, list[Binaries]]]:
+    """Each different commitment that the thresholds give, with the first threshold that gives it."""
+    seen = set()
+    for delta in deltas:
+        threshold = max(delta - WHOLE, WHOLE)
+        commitment = [rounded(g, s, threshold) for g, s in zip(auction.groups, shares, strict=True)]
+        if (key := b"".join(binaries.tobytes() for binaries in commitment)) not in seen:
+            seen.add(key)
+            yield delta, commitment

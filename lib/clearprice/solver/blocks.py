@@ -1,0 +1,72 @@
+"""An LP of independent blocks, solved one by one.
+
+A simplex iteration takes time in proportion to the whole LP, even where it changes one block alone.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import sparse
+
+from clearprice.arrays import Floats, Ints
+from clearprice.solver.base import Session
+from clearprice.solver.programme import Optimum, Programme
+
+
+class Blocks:
+    """As a Session for an LP. No entry, now or later, may join a row and a column of different blocks."""
+
+    def __init__(self, programme: Programme, solver: Callable[[Programme], Session], blocks: Ints) -> None:
+        """`blocks` has the number of each row's block, and then of each column's."""
+        self._of_row, self._of_column = np.split(blocks, [len(programme.row_lower)])
+        self.count = int(blocks.max(initial=0)) + 1
+        self._sessions = [
+            solver(programme.part(self._of_row == block, self._of_column == block))
+            for block in range(self.count)
+        ]
+
+    def add_columns(self, cost: Floats, matrix: sparse.csc_array, upper: Floats | None = None) -> None:
+        """If there are several blocks, each column must have an entry."""
+        blocks = np.zeros(len(cost), np.int64)
+        if self.count > 1:
+            blocks = self._of_row[matrix.indices[matrix.indptr[:-1]]]
+        for block, session, new in self._each(blocks):
+            own = matrix[:, new][np.flatnonzero(self._of_row == block)] if self.count > 1 else matrix
+            session.add_columns(cost[new], own, None if upper is None else upper[new])
+        self._of_column = np.append(self._of_column, blocks)
+
+    def add_rows(self, matrix: sparse.csr_array, upper: Floats, blocks: Ints) -> None:
+        for block, session, new in self._each(blocks):
+            session.add_rows(matrix[new][:, np.flatnonzero(self._of_column == block)], upper[new])
+        self._of_row = np.append(self._of_row, blocks)
+
+    def delete_rows(self, rows: Ints) -> None:
+        for block, session, own in self._each(self._of_row[rows]):
+            session.delete_rows(_places(self._of_row, block, rows[own]))
+        self._of_row = np.delete(self._of_row, rows)
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        for block, session, own in self._each(self._of_column[columns]):
+            session.set_costs(_places(self._of_column, block, columns[own]), cost[own])
+
+    def set_upper(self, columns: Ints, upper: float) -> None:
+        for block, session, own in self._each(self._of_column[columns]):
+            session.set_upper(_places(self._of_column, block, columns[own]), upper)
+
+    def optimise(self) -> Optimum:
+        x, duals, cost = np.zeros(len(self._of_column)), np.zeros(len(self._of_row)), 0.0
+        for block, session in enumerate(self._sessions):
+            optimum = session.optimise()
+            x[self._of_column == block], duals[self._of_row == block] = optimum.x, optimum.duals
+            cost += optimum.cost
+        return Optimum(x, cost, duals)
+
+    def _each(self, blocks: Ints) -> Iterator[tuple[int, Session, Ints]]:
+        """Each block that occurs in `blocks`, its session, and the places at which it occurs."""
+        for block in np.unique(blocks).tolist():
+            yield block, self._sessions[block], np.flatnonzero(blocks == block)
+
+
+def _places(blocks: Ints, block: int, chosen: Ints) -> Ints:
+    """The numbers, within their block, of the `chosen` rows or columns."""
+    return np.searchsorted(np.flatnonzero(blocks == block), chosen)

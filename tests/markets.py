@@ -142,3 +142,29 @@ def random_grid(seed, units=6, periods=4):
         ]
     tables = random_units(rng, units, periods, hours, nodes)
     return cp.Market(bids=pd.concat(bids), lines=random_lines(rng, nodes), period_hours=hours, **tables)
+
+
+def without_ramps(case):
+    """The units keep their minimum times and one start-up cost, so that their relaxation is their hull."""
+    limits = ["ramp_up", "ramp_down", "startup_limit", "shutdown_limit", "initial_output"]
+    return case.replace(units=case.units.drop(columns=limits), startup_costs=None)
+
+
+def one_sided(seed, draw=random_market):
+    """Firm demand, and sellers who each have a cost: the papers' setting. Surplus goes for nothing."""
+    case = draw(seed)
+    bids = case.bids.query("(side == 'buy' and price.isna()) or (side == 'sell' and price > 0)")
+    disposal = [steps("disposal", "buy", [5000] * case.periods, 0, node) for node in case.nodes]
+    return case.replace(bids=pd.concat([bids, *disposal]), blocks=case.blocks.query("side == 'sell'"))
+
+
+def in_angles(case, relaxed=False):
+    """The Pyomo model, solved. Its network is in angles, and shares no code with the sparse method."""
+    import pyomo.environ as pyo
+
+    model = cp.build(case)
+    if relaxed:
+        pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
+        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    pyo.SolverFactory("appsi_highs").solve(model, options={"mip_rel_gap": 0})
+    return model

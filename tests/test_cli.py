@@ -137,3 +137,24 @@ def test_a_grid_case_as_a_day_ahead_market_reports_its_network(tmp_path):
     assert result.stderr.count("Warning: pglib_opf_case5_pjm.m: read as a lossless DC market") == 1
     assert "false_signals" in result.stdout
     assert len(pd.read_csv(tmp_path / "flows.csv").query("rule == '0.9*ip+0.1*min_mwp'")) == 6 * 2
+
+
+def test_markup_takes_its_options_and_reports_both_prices(tmp_path):
+    options = ["--alpha", "0.5,1", "--delta", "0.9", "--balance", "weak", "--out", tmp_path, "--json"]
+    record = json.loads(run("prices", "example:ahunbay2023-1", "--rule", "markup", *options).stdout)
+    assert (record["alpha"], record["delta"], record["welfare"]) == (0.5, 0.9, pytest.approx(-32))
+    assert record["prices"][0]["buyer_price"] == pytest.approx(1.5 * record["prices"][0]["price"])
+    assert pd.read_csv(tmp_path / "prices.csv")["buyer_price"].tolist() == [
+        record["prices"][0]["buyer_price"]
+    ]
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [("--alpha=-1", "alpha is -1"), ("--delta=2", "delta is 2"), ("--node-limit=0", "node")],
+)
+def test_a_bad_option_of_markup_is_named(option, message):
+    result = run("compare", "example:ahunbay2023-1", "--rules", "markup", option)
+    assert result.returncode == 1
+    assert message in result.stderr
+    assert "Traceback" not in result.stderr

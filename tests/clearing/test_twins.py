@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import clearprice as cp
+from clearprice.cases.resizing import replicated
 from clearprice.clearing.twins import Merged
 from clearprice.model import Auction
 from clearprice.solver import Limits
@@ -37,3 +38,14 @@ def test_merging_twins_keeps_the_optimum(seed, highs):
         optimum, abs=1e-4
     )
     assert cp.clear(case, gap=0).welfare == pytest.approx(-optimum, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_twins_whose_sum_does_more_than_they_can_are_parted(seed, highs):
+    case = replicated(random_market(seed, units=4, periods=8), 3)
+    auction = Auction(case)
+    optimum = highs(auction.assemble([group.form() for group in auction.groups]).without_grid()).search(
+        Limits()
+    )
+    allocation = cp.clear(case, gap=0)
+    assert (allocation.welfare, allocation.welfare_bound) == pytest.approx((-optimum.bound,) * 2, abs=1e-3)

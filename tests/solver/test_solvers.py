@@ -80,3 +80,14 @@ def test_an_interrupt_during_a_search_stays_an_interrupt(caplog):
     finally:
         log.removeFilter(press_ctrl_c)
         signal.signal(signal.SIGINT, previous)
+
+
+def test_columns_can_be_added_to_a_solved_programme_that_had_none(solver):
+    none = np.zeros(0)
+    empty = Programme.box(none, none, none).with_rows(
+        sparse.csc_array((1, 0)), np.array([-np.inf]), np.ones(1)
+    )
+    session = solver_named(solver)(empty)
+    session.optimise()
+    session.add_columns(np.array([-2.0]), sparse.csc_array([[0.25]]))
+    assert session.optimise().x.tolist() == [4]

@@ -15,7 +15,7 @@ from clearprice.grid.reduction import Reduction, goods_injected
 from clearprice.grid.steps import WaitingSteps, are_steps
 from clearprice.model import Problem
 from clearprice.solver import Limits, NoOptimumError, Optimum, Solver
-from clearprice.solver.blocks import Blocks
+from clearprice.solver.blocks import LINK, Blocks, LinkedBlocks
 from clearprice.solver.presolve import without_settled_rows
 
 log = logging.getLogger("clearprice")
@@ -67,7 +67,11 @@ class LazyLp:
         hubs = goods_injected(problem, free & ~waiting) | (False if hubs is None else hubs)
         self._reduction = Reduction(problem, self._base, chosen, hubs, guess.limits)
         blocks = self._reduction.periods(problem, chosen) * may_split
-        self._session = Blocks(self._reduction.programme, solver, blocks)
+        # Where few limits bind, a start from the periods apart saves less than it costs.
+        if (blocks == LINK).any() and len(guess.limits) <= FEW_LIMITS * periods:
+            blocks[:] = 0
+        kind = LinkedBlocks if (blocks == LINK).any() else Blocks
+        self._session = kind(self._reduction.programme, solver, blocks)
         # Each reduced column's column in the problem, and the way in which it moves that.
         self._column = np.concatenate([chosen, np.full(hubs.sum(), NO_COLUMN)])
         self._way = np.ones(len(self._column))

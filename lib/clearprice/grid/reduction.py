@@ -7,6 +7,7 @@ from scipy import sparse
 
 from clearprice.arrays import Bools, Floats, Ints
 from clearprice.grid.limits import LineLimits
+from clearprice.grid.periods import periods_of
 from clearprice.model import Problem
 from clearprice.solver import Programme
 
@@ -51,27 +52,16 @@ class Reduction:
         )
 
     def periods(self, problem: Problem, chosen: Ints) -> Ints:
-        """The period of each row and then each column of the programme; or all 0, if any two are joined."""
-        from scipy.sparse.csgraph import connected_components  # slow to import
-
-        count, injection = self.limits.periods, problem.injection[:, chosen].tocoo()
-        own = problem.apart.matrix[:, chosen].tocoo()
-        # A graph of the periods, the problem's own rows and the chosen columns.
-        first_column = count + own.shape[0]
-        ends = (
-            np.append(injection.row % count, count + own.row),
-            first_column + np.append(injection.col, own.col),
+        """The period of each row, or LINK, and then of each column; or all 0, if that is unknown."""
+        count = self.limits.periods
+        found = periods_of(
+            problem.apart.matrix[:, chosen].tocoo(), problem.injection[:, chosen].tocoo(), count
         )
-        graph = sparse.coo_array((np.ones(len(ends[0]), bool), ends), shape=(first_column + len(chosen),) * 2)
-        component = connected_components(graph, directed=False)[1]
-        period = np.zeros(len(component), np.int64)
-        period[component[:count]] = np.arange(count)
-        of_own, of_chosen = np.split(period[component[count:]], [own.shape[0]])
+        if found is None:
+            return np.zeros(sum(self.programme.matrix.shape), np.int64)
         hubs, islands = np.flatnonzero(self._is_hub), np.arange(self.first_limit - self.first_island)
-        apart = len(set(component[:count])) == count
-        return np.concatenate([of_own, hubs, islands, self.watched, of_chosen, hubs]) % (
-            count if apart else 1
-        )
+        grid_rows = np.concatenate([hubs, islands, self.watched])
+        return np.concatenate([found[0], grid_rows % count, found[1], hubs % count])
 
     @cached_property
     def _room(self) -> Floats:

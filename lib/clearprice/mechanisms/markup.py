@@ -122,6 +122,7 @@ class _Run:
         self.trials: list[Trial] = []
         self.unscaled = self._relax(self.auction, None)
         self._latest = self.unscaled
+        self._marginal: dict[float, Guess] = {}  # by threshold, at the latest markup
 
     def best_at(self, alpha: float) -> Trial | None:
         """The rounding of greatest scaled welfare, unless it leaves a deficit.
@@ -165,10 +166,10 @@ class _Run:
                 yield replace(trial, failure="another rounding is provably better")
                 continue
             log.info("Markup %g: clearing the commitment of the threshold %g", alpha, delta)
-            guess = bounding[-1].marginal if bounding else relaxation.optimum
+            guess = self._marginal.get(delta, bounding[-1].marginal if bounding else relaxation.optimum)
             clear = partial(dispatched, commitment=commitment, solver=self._solver, guess=guess)
             if (solution := self._within_spill_limit(scaled, clear)) is not None:
-                least = min(least, solution.cost)
+                least, self._marginal[delta] = min(least, solution.cost), solution.marginal
                 # Prices alone bound nothing where the limit on oversupply has a price of its own.
                 if scaled.spill_limit is None or solution.spilled.sum() < limit * solution.served - 1e-6:
                     bounding.append(solution)

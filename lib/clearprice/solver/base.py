@@ -2,11 +2,12 @@
 
 import logging
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 from scipy import sparse
 
 from clearprice.arrays import Floats, Ints
-from clearprice.solver.programme import Limits, NoOptimumError, Optimum, Programme, Search
+from clearprice.solver.programme import Basis, Limits, NoOptimumError, Optimum, Programme, Search
 
 log = logging.getLogger("clearprice")
 
@@ -15,6 +16,9 @@ ABSOLUTE_GAP = 1e-9
 
 class Session(ABC):
     """A programme loaded into a solver. After a change, an LP is solved again from its last basis."""
+
+    # The status of a row that does not bind.
+    BASIC: ClassVar[int]
 
     @abstractmethod
     def __init__(self, programme: Programme) -> None: ...
@@ -40,6 +44,13 @@ class Session(ABC):
     @abstractmethod
     def set_right_sides(self, values: Floats) -> None:
         """Of a programme whose rows are all equations."""
+
+    @abstractmethod
+    def basis(self) -> Basis:
+        """Of the last optimum."""
+
+    @abstractmethod
+    def start_from(self, basis: Basis) -> None: ...
 
     def optimise(self) -> Optimum:
         """Solve an LP to optimality, or raise NoOptimumError if it is infeasible.

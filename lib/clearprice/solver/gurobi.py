@@ -13,7 +13,7 @@ from scipy import sparse
 from clearprice.arrays import Floats, Ints
 from clearprice.errors import SolverError
 from clearprice.solver.base import ABSOLUTE_GAP, Session, report_search
-from clearprice.solver.programme import Limits, Optimum, Programme, Search
+from clearprice.solver.programme import Basis, Limits, Optimum, Programme, Search
 
 # Every programme here is bounded, so "unbounded or infeasible" is infeasible.
 _INFEASIBLE = (GRB.INFEASIBLE, GRB.INF_OR_UNBD)
@@ -40,6 +40,8 @@ def _environment() -> gp.Env:
 
 
 class Gurobi(Session):
+    BASIC = GRB.BASIC
+
     def __init__(self, programme: Programme) -> None:
         lower, upper = programme.row_lower, programme.row_upper
         if np.any(np.isfinite(lower) & np.isfinite(upper) & (lower != upper)):
@@ -83,6 +85,18 @@ class Gurobi(Session):
 
     def set_costs(self, columns: Ints, cost: Floats) -> None:
         self._model.setAttr("Obj", [self._columns[column] for column in columns], cost.tolist())
+
+    def basis(self) -> Basis:
+        columns, rows = (
+            self._model.getAttr("VBasis", self._columns),
+            self._model.getAttr("CBasis", self._rows),
+        )
+        return Basis(np.array(columns, np.int64), np.array(rows, np.int64))
+
+    def start_from(self, basis: Basis) -> None:
+        self._model.update()
+        self._model.setAttr("VBasis", self._columns, basis.columns.tolist())
+        self._model.setAttr("CBasis", self._rows, basis.rows.tolist())
 
     def _optimise(self, tolerance: float) -> Optimum | None:
         model = self._model

@@ -11,7 +11,7 @@ from clearprice.arrays import Floats, Ints
 from clearprice.errors import SolverError
 from clearprice.interrupts import deferred
 from clearprice.solver.base import ABSOLUTE_GAP, Session, report_search
-from clearprice.solver.programme import Limits, Optimum, Programme, Search
+from clearprice.solver.programme import Basis, Limits, Optimum, Programme, Search
 
 Status = highspy.HighsModelStatus
 # Every programme here is bounded, so "unbounded or infeasible" is infeasible.
@@ -21,6 +21,8 @@ _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 
 
 class Highs(Session):
+    BASIC = int(highspy.HighsBasisStatus.kBasic)
+
     def __init__(self, programme: Programme) -> None:
         self._highs: Any = highspy.Highs()
         # One worker makes the search the same on every machine. `threads` is left alone: it is set once
@@ -76,6 +78,23 @@ class Highs(Session):
 
     def set_costs(self, columns: Ints, cost: Floats) -> None:
         _check(self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost))
+
+    def basis(self) -> Basis:
+        basis = self._highs.getBasis()
+        columns, rows = ([status.value for status in part] for part in (basis.col_status, basis.row_status))
+        return Basis(np.array(columns[: self._columns], np.int64), np.array(rows, np.int64))
+
+    def start_from(self, basis: Basis) -> None:
+        own, status = (
+            highspy.HighsBasis(),
+            {s.value: s for s in highspy.HighsBasisStatus.__members__.values()},
+        )
+        own.col_status, own.row_status = (
+            [status[s] for s in part.tolist()] for part in (basis.columns, basis.rows)
+        )
+        own.alien = False
+        self._set(simplex_strategy=_DUAL_SIMPLEX)
+        _check(self._highs.setBasis(own))
 
     def _optimise(self, tolerance: float) -> Optimum | None:
         self._set(primal_feasibility_tolerance=tolerance)

@@ -6,6 +6,7 @@
 # make lab                  open JupyterLab
 # make outputs              store fresh quick-profile outputs in the notebooks
 # make benchmark            measure the speed and memory targets
+# make grids                run the markup mechanism on every pglib GO case up to 19,402 buses
 # make certificates         check convex hull prices on every pglib-uc case
 # make constraints          pin the newest versions that pyproject.toml allows
 
@@ -29,7 +30,7 @@ RUNS := $(NOTEBOOKS:notebooks/%=build/$(PROFILE)/%)
 SOURCES := $(shell find lib -name '*.py') $(shell find data/examples data/published -type f)
 SOURCES += $(wildcard $(or $(CLEARPRICE_DATA),data/external)/go-617/*)
 
-.PHONY: all data test lab outputs benchmark certificates constraints clean
+.PHONY: all data test lab outputs benchmark grids certificates constraints clean
 .DELETE_ON_ERROR:
 
 all: $(RUNS)
@@ -66,6 +67,11 @@ benchmark: .venv/installed
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[benchmarks]'
 	$(BIN)/python benchmarks/go_617.py
 	$(BIN)/python benchmarks/ferc_day.py
+	$(BIN)/python benchmarks/table_1.py
+	$(BIN)/python benchmarks/markup.py
+
+grids: .venv/installed
+	$(BIN)/python benchmarks/go_cases.py
 
 certificates: .venv/installed
 	$(BIN)/python benchmarks/certificates.py

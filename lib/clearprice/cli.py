@@ -161,7 +161,8 @@ def prices(
     if as_json:
         _print_json(record | {"prices": rows.to_dict("records")})
         return
-    print(f"Mean {rule} price {result.mean_price:,.4f} per MWh; welfare at most {result.welfare_bound:,.2f}")
+    mean = round(result.mean_price, 4) + 0.0  # never -0.0000
+    print(f"Mean {rule} price {mean:,.4f} per MWh; welfare at most {result.welfare_bound:,.2f}")
     print()
     print_table(rows.to_dict("records"), decimals=4)
 

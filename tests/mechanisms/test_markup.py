@@ -32,7 +32,7 @@ def test_example_1(solver):
     assert (outcome.welfare, cp.clear(case).welfare) == pytest.approx((-32, -30))
     assert quantities(outcome) == pytest.approx({"b": -8, "s1": 0, "s2": 8}, abs=1e-6)
     assert (outcome.gloc, outcome.mwp, outcome.oversupply) == pytest.approx((0, 0, 0), abs=1e-6)
-    assert outcome.trials["budget_surplus"].tolist() == pytest.approx([-40, -39.5, -35, -30, 40])
+    assert outcome.trials["budget_surplus"].tolist() == pytest.approx([-40, -39.5, -35, -30, -15, 40])
 
 
 def test_example_2_leaves_the_second_seller_a_loss_when_a_high_threshold_rounds():
@@ -105,6 +105,20 @@ def test_a_worse_rounding_does_not_stand_in_for_a_markup():
     assert (outcome.alpha, outcome.delta, outcome.welfare) == (0.5, 0.5, 70 * 990 - 1000)
 
 
+def test_the_error_marks_a_worse_rounding_and_suggests_only_what_was_not_tried():
+    with pytest.raises(cp.MechanismError, match=r"(?s)delta 0.01: not the best rounding.*MILP, or weak"):
+        markup(cp.read("example:stevens-3"), alphas=0)
+    with pytest.raises(cp.MechanismError, match=r"Try other markups\.$"):
+        markup(one_lumpy_seller(60), rounding="milp", balance="weak")
+
+
+def test_a_markup_that_ends_all_trade_is_not_silent():
+    case = cp.read("example:stevens-2")
+    assert markup(case).welfare == pytest.approx(cp.clear(case).welfare)
+    with pytest.warns(cp.ClearpriceWarning, match="no demand is served at the markup 1.5"):
+        assert markup(case, alphas=1.5).welfare == 0
+
+
 def scaled(case, alpha):
     tables = {"bids": case.bids, "blocks": case.blocks}
     return case.replace(
@@ -165,7 +179,7 @@ def one_lumpy_seller(load):
 @pytest.mark.parametrize("rounding", ["threshold", "milp"])
 def test_weak_balance_allows_oversupply_up_to_its_limit(rounding):
     outcome = markup(one_lumpy_seller(70), balance="weak", rounding=rounding)
-    assert (outcome.oversupply, outcome.alpha, outcome.budget_surplus) == pytest.approx((30, 1, 400))
+    assert (outcome.oversupply, outcome.alpha, outcome.budget_surplus) == pytest.approx((30, 0.5, 50))
     with pytest.raises(cp.InputError, match="weak balance"):
         cp.price(outcome.allocation, "ip")
     for load, balance in ((60, "weak"), (70, "strict")):
@@ -223,6 +237,8 @@ def test_beside_other_rules_it_keeps_its_own_dispatch():
         {"alphas": []},
         {"alphas": "0.1"},
         {"alphas": math.nan},
+        {"alphas": 1e308},
+        {"search_alpha": "no"},
         {"deltas": [0]},
         {"deltas": 1.5},
         {"rounding": "up"},

@@ -19,7 +19,7 @@ import pandas as pd
 
 from clearprice.arrays import Floats
 from clearprice.clearing import Allocation
-from clearprice.clearing.allocation import Workings, allocation_of, without_residue
+from clearprice.clearing.allocation import RESIDUE, Workings, allocation_of, without_residue
 from clearprice.clearing.price_then_fix import is_within
 from clearprice.clearing.solution import Solution, dispatched
 from clearprice.clearing.threshold import by_threshold
@@ -79,15 +79,14 @@ def run_markup(market: Market, options: Markup, limits: Limits, solver: str) -> 
             break
         failing = alpha
     if chosen is None:
-        tried = itemise(f"  {trial}" for trial in run.trials)
-        raise MechanismError(
-            f"at no markup is the best rounding feasible and without a deficit. Tried:\n{tried}\n"
-            "Other markups or thresholds, rounding by MILP or weak balance may give one."
-        )
+        raise _no_markup(run.trials, options)
     if options.search_alpha:
         chosen = _least_markup(run, failing, chosen)
 
     assert chosen.solution is not None and chosen.relaxation is not None
+    if chosen.solution.served < RESIDUE < run.unscaled.served:
+        message = f"no demand is served at the markup {chosen.alpha:g}: try other markups or roundings"
+        warnings.warn(message, ClearpriceWarning, stacklevel=2)
     hull = run.unscaled.optimum
     workings = Workings(run.auction, chosen.solution, hull, relaxation_seconds)
     allocation = allocation_of(workings, hull.bound, solver, began, at_own_values=not chosen.alpha)
@@ -97,6 +96,17 @@ def run_markup(market: Market, options: Markup, limits: Limits, solver: str) -> 
     trials = pd.DataFrame(rows, columns=["alpha", "delta", "welfare", "budget_surplus", "failure"])
     prices = chosen.relaxation.optimum.prices
     return MarkupResult(allocation, prices, chosen.alpha, chosen.delta, fractional, trials)
+
+
+def _no_markup(trials: list[Trial], options: Markup) -> MechanismError:
+    remedies = ["other markups"]
+    remedies += ["other thresholds", "rounding by MILP"] if options.rounding == "threshold" else []
+    remedies += ["weak balance"] if options.balance == "strict" else []
+    tried = itemise(f"  {trial}" for trial in trials)
+    return MechanismError(
+        f"at no markup is the best rounding feasible and without a deficit. Tried:\n{tried}\n"
+        f"Try {', or '.join(remedies)}."
+    )
 
 
 def _least_markup(run: "_Run", failing: float | None, working: Trial) -> Trial:
@@ -130,8 +140,11 @@ class _Run:
         A worse rounding that left none would save a little markup, perhaps at a great loss of welfare.
         """
         trials = list(self._trials_at(alpha))
-        self.trials += trials
         best = min(trials, key=lambda trial: trial.scaled_cost)
+        self.trials += [
+            trial if trial is best or trial.failure else replace(trial, failure="not the best rounding")
+            for trial in trials
+        ]
         return None if best.failure else best
 
     def _trials_at(self, alpha: float) -> Iterator[Trial]:
@@ -198,6 +211,8 @@ class _Run:
     def _judged(self, trial: Trial, scaled: Solution | None) -> Trial:
         """The trial with its dispatch at the true values, and its budget."""
         if scaled is None:
+            if self._options.rounding == "envy_free":
+                return replace(trial, failure="no dispatch gives everybody a best response")
             return replace(trial, failure="the rounded commitment is infeasible")
         assert trial.relaxation is not None
         auction, prices = self.auction, trial.relaxation.optimum.prices

@@ -16,7 +16,7 @@ Balance: TypeAlias = Literal["strict", "weak"]
 class Markup:
     """How the rule `markup` runs.
 
-    alphas             the markups to try, least first; the default is the set in the paper's Example 1
+    alphas             the markups to try, least first; by default, 0.5 and those of the paper's Example 1
     search_alpha       whether to bisect, to 1e-4, between the first that works and the one before it
     rounding           by each threshold in `deltas`, by a MILP over the participants with a fractional
                        commitment, or by one that gives everybody a best response
@@ -24,7 +24,7 @@ class Markup:
     auctioneer_demand  MW that the convexified market must also supply, at each node in each period
     """
 
-    alphas: Sequence[float] = (0, 0.01, 0.1, 0.2, 1, 1.5)
+    alphas: Sequence[float] = (0, 0.01, 0.1, 0.2, 0.5, 1, 1.5)
     search_alpha: bool = False
     rounding: Rounding = "threshold"
     deltas: Sequence[float] = (0.01, 0.1, 0.2, 0.5, 0.8, 1)
@@ -36,7 +36,9 @@ class Markup:
         for name, choices in {"rounding": get_args(Rounding), "balance": get_args(Balance)}.items():
             if getattr(self, name) not in choices:
                 raise InputError(f"unknown {name} {getattr(self, name)!r}: choose from {', '.join(choices)}")
-        self._sort("alphas", "from 0 up", lambda alpha: 0 <= alpha < math.inf)
+        if self.search_alpha not in (True, False):
+            raise InputError(f"search_alpha is {self.search_alpha!r}, not True or False")
+        self._sort("alphas", "from 0 to a million", lambda alpha: 0 <= alpha <= 1e6)
         self._sort("deltas", "above 0 and at most 1", lambda delta: 0 < delta <= 1)
         _check("oversupply_limit", self.oversupply_limit, "from 0 up", lambda share: share >= 0)
         _check("auctioneer_demand", self.auctioneer_demand, "from 0 up", lambda mw: 0 <= mw < math.inf)

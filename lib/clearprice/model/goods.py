@@ -40,7 +40,7 @@ class Goods:
         node, period = divmod(int(good), self.periods)
         return self.nodes[node], period + 1
 
-    def prices_from(self, frame: pd.DataFrame) -> Floats:
+    def prices_from(self, frame: pd.DataFrame, name: str = "prices") -> Floats:
         """The inverse of `frame`, for prices that a user gives."""
         try:
             values = frame.loc[list(range(1, self.periods + 1)), list(self.nodes)].to_numpy(float)
@@ -48,7 +48,7 @@ class Goods:
             values = np.array(np.nan)
         if values.shape != (self.periods, len(self.nodes)) or not np.isfinite(values).all():
             raise InputError(
-                f"prices must be a DataFrame of numbers with a row for each period from 1 to {self.periods} "
+                f"{name} must be a DataFrame of numbers with a row for each period from 1 to {self.periods} "
                 f"and a column for each node, such as {self.nodes[0]!r}"
             )
         return values.T.ravel()

@@ -31,7 +31,8 @@ def settle(
     """
     auction, solver = allocation._workings.auction, solver_named(allocation.solver)
     price = auction.goods.prices_from(prices)
-    surcharge = 0 * price if buyer_prices is None else auction.goods.prices_from(buyer_prices) - price
+    paid = price if buyer_prices is None else auction.goods.prices_from(buyer_prices, "buyer_prices")
+    surcharge = paid - price
     tables = []
     for group, dispatch in zip(auction.groups, allocation._workings.schedules, strict=True):
         firm, surcharges = auction.firm_demand(group), group.purchases(dispatch) @ surcharge

@@ -1,0 +1,80 @@
+"""The speed and memory targets of the markup mechanism, on day-ahead stand-ins of three GO cases.
+
+Each measurement has a process of its own. Run it on an otherwise idle machine.
+"""
+
+import json
+import logging
+import sys
+import tempfile
+import time
+
+from measure import Run, fill_the_cache, print_targets, run
+
+
+def marked_up(buses: int) -> Run:
+    case = f"pglib:opf/case{buses}_goc"
+    return run("-m", "clearprice", "compare", case, "--day-ahead", "--rules", "markup", "--json")
+
+
+def angle_form(buses: int) -> dict[str, float]:
+    """HiGHS's time alone, with its default options, on the plain relaxation in angles."""
+    import highspy
+    import pyomo.environ as pyo
+
+    import clearprice as cp
+
+    model = cp.build(cp.read(f"pglib:opf/case{buses}_goc", day_ahead=True), "plain")
+    pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
+    with tempfile.TemporaryDirectory() as folder:
+        model.write(f"{folder}/relaxation.lp")
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.readModel(f"{folder}/relaxation.lp")
+    began = time.perf_counter()
+    highs.run()
+    seconds = time.perf_counter() - began
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        sys.exit(f"HiGHS ended with the status {highs.getModelStatus()}")
+    return {"seconds": seconds, "welfare": highs.getObjectiveValue()}
+
+
+def main() -> None:
+    fill_the_cache()
+    small, large, largest = map(marked_up, (2000, 10480, 19402))
+    plain, ours = run(__file__, "--job", "2000").result, small.result[0]
+    speed = plain["seconds"] / ours["seconds"]
+    rows = [
+        (
+            "`case2000_goc`: the whole mechanism, with settlement",
+            f"{ours['seconds']:.1f} s ({small.seconds:.1f} s as a process)",
+            f"HiGHS on the angle-form relaxation, solver alone: {plain['seconds']:.0f} s",
+            f"{speed:.0f} times faster",
+            "at least 10",
+            speed >= 10,
+        ),
+        (
+            "`case10480_goc`: whole process",
+            f"{large.seconds:.0f} s, {large.gigabytes:.1f} GB",
+            *("", ""),
+            "about 60 s",
+            large.seconds <= 60,
+        ),
+        (
+            "`case19402_goc`: whole process",
+            f"{largest.seconds:.0f} s, {largest.gigabytes:.1f} GB",
+            *("", ""),
+            "about 120 s, under 6 GB",
+            largest.seconds <= 120 and largest.gigabytes < 6,
+        ),
+    ]
+    print_targets("24 hours", rows)
+    print(f"\nThe relaxation's welfare: {ours['welfare_bound']:,.2f}, and in angles {plain['welfare']:,.2f}")
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--job"]:
+        logging.disable(logging.WARNING)  # Pyomo logs to standard output, which is kept for the result
+        print(json.dumps(angle_form(int(sys.argv[2]))))
+    else:
+        main()

@@ -50,6 +50,13 @@ def test_the_617_bus_case(limits, expected, external):
     assert found == pytest.approx(expected, abs=0.006)
 
 
+def test_a_sum_in_which_the_networks_injections_cancel_minimises_its_objective(external):
+    allocation = cp.clear(cp.read(external("go-617"), limits="blocks"), gap=1e-8)
+    outcomes = [cp.price(allocation, rule) for rule in ("0.01*chp+ip+min_mwp", "ip", "chp", "join")]
+    objectives = [0.01 * outcome.gloc + outcome.lloc + outcome.mwp for outcome in outcomes]
+    assert objectives[0] <= min(objectives) + 1e-4
+
+
 def test_the_ieee_rts_day(external):
     chp = cp.compare(cp.read(external("ieee-rts-24")), "chp").outcomes["chp"]
     assert (chp.welfare, chp.gloc) == pytest.approx((51600.65, 869.80), abs=0.06)

@@ -13,6 +13,8 @@ from clearprice.solver import Programme
 
 # The share of a limit that must be unused for it to be loose.
 LOOSE = 0.02
+# Of all that a column injects.
+NOISE = 1e-13
 
 
 class Reduction:
@@ -101,7 +103,8 @@ class Reduction:
     def watch(self, limits: Ints) -> tuple[sparse.csr_array, Floats]:
         """Take note of more limits, and give their rows and upper bounds."""
         self.watched = np.concatenate([self.watched, limits])
-        return self.limits.rows(limits, self._direct, self._shares), self._room[limits]
+        rows = self.limits.rows(limits, self._direct, self._shares)
+        return _without_noise(rows, self._direct), self._room[limits]
 
     def prices(self, duals: Floats) -> Floats:
         islands, limits = duals[self.first_island : self.first_limit], duals[self.first_limit :]
@@ -110,11 +113,19 @@ class Reduction:
     def _into_grid(self, direct: sparse.csc_array, share: Floats) -> sparse.csr_array:
         self._note(direct, share)
         rows = [self.limits.island_sums @ direct, self.limits.rows(self.watched, direct, share)]
-        return sparse.csr_array(sparse.vstack(rows))
+        return _without_noise(sparse.csr_array(sparse.vstack(rows)), direct)
 
     def _note(self, direct: sparse.csc_array, share: Floats) -> None:
         self._direct = sparse.csc_array(sparse.hstack([self._direct, direct]))
         self._shares = np.concatenate([self._shares, share])
+
+
+def _without_noise(rows: sparse.csr_array, injection: sparse.csc_array) -> sparse.csr_array:
+    """Where a column's injections cancel, the rounding error that is left would upset a solver's scaling."""
+    if np.diff(injection.indptr).max(initial=0) > 1:
+        rows.data[np.abs(rows.data) < NOISE * abs(injection).sum(axis=0)[rows.indices]] = 0
+        rows.eliminate_zeros()
+    return rows
 
 
 def goods_injected(problem: Problem, columns: Bools) -> Bools:

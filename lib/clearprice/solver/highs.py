@@ -99,11 +99,12 @@ class Highs(Session):
     def _optimise(self, tolerance: float) -> Optimum | None:
         self._set(primal_feasibility_tolerance=tolerance)
         status = self._run()
-        if status != Status.kOptimal and status not in _INFEASIBLE:
-            # A warm start, or presolve, can fail on an ill-conditioned basis.
-            self._highs.clearSolver()
-            self._set(simplex_strategy=_DUAL_SIMPLEX, presolve="off")
-            status = self._run()
+        # A warm start or presolve can fail on an ill-conditioned basis, and scaling on a tiny coefficient.
+        for without in ({"presolve": "off"}, {"simplex_scale_strategy": 0}):
+            if status != Status.kOptimal and status not in _INFEASIBLE:
+                self._highs.clearSolver()
+                self._set(simplex_strategy=_DUAL_SIMPLEX, **without)
+                status = self._run()
         if status in _INFEASIBLE:
             return None
         self._expect(status, Status.kOptimal)

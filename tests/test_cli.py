@@ -158,3 +158,13 @@ def test_a_bad_option_of_markup_is_named(option, message):
     assert result.returncode == 1
     assert message in result.stderr
     assert "Traceback" not in result.stderr
+
+
+def test_decoupled_reports_both_prices_and_its_measures(tmp_path):
+    options = ["--rules", "uniform,Decoupled", "--absolute-gap", "0", "--out", tmp_path]
+    assert "Welfare under uniform 151.00" in run("compare", "example:varga-2", *options).stdout
+    summary, prices = (
+        pd.read_csv(tmp_path / f"{name}.csv", index_col="rule") for name in ("summary", "prices")
+    )
+    assert summary["paradoxically_rejected"].to_dict() == {"uniform": 1, "Decoupled": 0}
+    assert prices.loc["Decoupled", ["price", "buyer_price"]].to_numpy().tolist() == [[22, 15], [15, 24]]

@@ -7,6 +7,7 @@ from importlib.metadata import version
 
 from clearprice import source  # noqa: F401  (first, to hash the source before it is loaded)
 from clearprice.cases import read
+from clearprice.cases.order_books import order_book
 from clearprice.clearing import Allocation, clear
 from clearprice.errors import (
     ClearpriceError,
@@ -22,13 +23,14 @@ from clearprice.market import Market
 from clearprice.mechanisms import Markup
 from clearprice.model import build
 from clearprice.settlement import EquilibriumCheck, check_equilibrium, gloc_bound, settle
-from clearprice.study import Comparison, MarkupOutcome, Outcome, Pricing, compare, price, prices
+from clearprice.study import BookOutcome, Comparison, MarkupOutcome, Outcome, Pricing, compare, price, prices
 from clearprice.study.sweeps import sweep
 
 __version__ = version("clearprice")
 
 __all__ = [
     "Allocation",
+    "BookOutcome",
     "ClearpriceError",
     "ClearpriceWarning",
     "Comparison",
@@ -48,6 +50,7 @@ __all__ = [
     "clear",
     "compare",
     "gloc_bound",
+    "order_book",
     "price",
     "prices",
     "read",

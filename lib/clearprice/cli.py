@@ -15,6 +15,7 @@ import typer
 import clearprice as cp
 from clearprice.clearing import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 from clearprice.formats.catalogue import catalogue
+from clearprice.mechanisms.order_book import DEFAULT_ABSOLUTE_GAP
 from clearprice.pricing import RULES
 from clearprice.study import DEFAULT_RULES
 from clearprice.study.results import MARKUP_TOTALS, NETWORK_TOTALS, totals
@@ -31,6 +32,7 @@ app = typer.Typer(
 _ALL_DEFAULT_RULES = ",".join(DEFAULT_RULES)
 _ALPHAS, _DELTAS = (",".join(f"{v:g}" for v in values) for values in (cp.Markup.alphas, cp.Markup.deltas))
 _SHOWN = ("rule", "mean_price", "gloc", "lloc", "mwp", "budget_surplus", "seconds")
+_SHOWN_FOR_BOOK = ("rule", "welfare", "bidder_surplus", "traded", "paradoxically_rejected")
 _SHOWN_FOR_NETWORK = ("rule", *NETWORK_TOTALS, "gloc_network", "mwp_network")
 
 Case = Annotated[
@@ -49,6 +51,7 @@ Periods = Annotated[int | None, typer.Option(metavar="N", help="Keep only the fi
 NoReserves = Annotated[bool, typer.Option("--no-reserves", help="Drop the case's reserve requirement.")]
 Formulation = Annotated[Literal["tight", "plain"], typer.Option(help="The formulation that elmp relaxes.")]
 Gap = Annotated[float, typer.Option(metavar="G", help="The relative gap to which the dispatch is proven.")]
+AbsoluteGap = Annotated[float, typer.Option(metavar="MONEY", help="The gap of uniform and decoupled.")]
 TimeLimit = Annotated[
     float, typer.Option(metavar="S", help="Seconds, after which the best dispatch so far stands.")
 ]
@@ -93,6 +96,7 @@ def compare(
     limits: Limits = "physical",
     formulation: Formulation = "tight",
     gap: Gap = DEFAULT_GAP,
+    absolute_gap: AbsoluteGap = DEFAULT_ABSOLUTE_GAP,
     time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
     node_limit: NodeLimit = None,
     solver: Solver = "highs",
@@ -116,11 +120,16 @@ def compare(
         return
     allocation = comparison.allocation
     print(f"{repr(market).strip('<>')}, cleared in {allocation.seconds:.1f} s")
-    print(f"Welfare {allocation.welfare:,.2f}, at most {allocation.welfare_bound:,.2f}\n")
+    owners = [own.rule for own in outcomes if own.allocation is allocation and type(own) is not cp.Outcome]
+    whose = f" under {owners[0]}" if owners else ""
+    print(f"Welfare{whose} {allocation.welfare:,.2f}, at most {allocation.welfare_bound:,.2f}\n")
     print_table([{name: record[name] for name in _SHOWN} for record in records])
     for record in (record for record in records if "alpha" in record):
         print()
         print_table([{name: record[name] for name in ("rule", "welfare")} | _markup_choices(record)])
+    if on_book := [record for record in records if "traded" in record]:
+        print()
+        print_table([{name: record[name] for name in _SHOWN_FOR_BOOK} for record in on_book])
     if len(market.lines):
         print()
         print_table([{name: record[name] for name in _SHOWN_FOR_NETWORK} for record in records])
@@ -138,6 +147,7 @@ def prices(
     limits: Limits = "physical",
     formulation: Formulation = "tight",
     gap: Gap = DEFAULT_GAP,
+    absolute_gap: AbsoluteGap = DEFAULT_ABSOLUTE_GAP,
     time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
     node_limit: NodeLimit = None,
     solver: Solver = "highs",
@@ -220,7 +230,7 @@ def _solving(context: typer.Context) -> dict[str, Any]:
         deltas=_numbers("--delta", given["delta"]),
         **{name: given[name] for name in ("search_alpha", "rounding", "balance")},
     )
-    names = ("formulation", "gap", "time_limit", "node_limit", "solver")
+    names = ("formulation", "gap", "absolute_gap", "time_limit", "node_limit", "solver")
     return {name: given[name] for name in names} | {"markup": markup}
 
 

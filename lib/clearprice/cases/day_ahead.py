@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from clearprice.arrays import Floats
+from clearprice.cases.seeds import seeded
 from clearprice.errors import InputError
 from clearprice.formats import read_case
 from clearprice.market import Market
@@ -34,9 +35,7 @@ def day_ahead(market: Market, seed: int = 0) -> Market:
         raise InputError(
             "--day-ahead (day_ahead=True) extends a case of one period with no blocks or reserves"
         )
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"the seed is {seed!r}, not a whole number from 0 up")
-    rng, shapes = np.random.default_rng(seed), hourly_shapes()
+    rng, shapes = seeded(seed), hourly_shapes()
 
     units, offers = market.units, market.offers
     renewable = units["no_load_cost"] == 0

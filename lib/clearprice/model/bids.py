@@ -46,10 +46,9 @@ class Bidders(Participants):
         self._good = good[steps]
         self._sign = np.where(selling, 1.0, -1.0)[steps]
         energy = self._sign * goods.hours
+        self.prices: Floats = bids["price"].fillna(0).to_numpy()[steps]
         self._form = Form(
-            Programme.box(
-                energy * bids["price"].fillna(0).to_numpy()[steps], (quantity * firm)[steps], quantity[steps]
-            ),
+            Programme.box(energy * self.prices, (quantity * firm)[steps], quantity[steps]),
             sparse.csc_array((energy, (self._good, np.arange(len(energy)))), shape=(len(goods), len(energy))),
             owner[steps].astype(np.int64),
             self.shape,

@@ -61,6 +61,9 @@ RULES: dict[str, Rule | NearestMinMwp | Mechanism] = {
         Mechanism(
             "markup", "a rounded dispatch, and a markup on buyers' prices", "the markup, with no deficit"
         ),
+        Mechanism("uniform", "one price, with paradoxically rejected blocks", "lost welfare, with no MWP"),
+        Mechanism("decoupled", "a buyer price and a seller price", "lost welfare, then the prices' move"),
+        Mechanism("decoupled_surplus", "decoupled, for the bidders' surplus", "lost surplus, then that move"),
     )
 }
 ALIASES = {"mmwp": "min_mwp"}

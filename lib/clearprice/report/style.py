@@ -13,7 +13,8 @@ from clearprice.formats.publish import publish_folder
 # From the colour-blind-safe palette of Okabe and Ito. A rule keeps its colour in every figure.
 RULE_COLOURS = {"ip": "#D55E00", "elmp": "#009E73", "chp": "#0072B2", "min_mwp": "#E69F00", "join": "#CC79A7"}
 RULE_COLOURS |= {"mmwp": RULE_COLOURS["min_mwp"], "mmwp_min_norm": "#56B4E9", "mmwp_elmp": "#000000"}
-RULE_COLOURS |= {"markup": "#882255"}  # from Paul Tol's muted scheme
+# From Paul Tol's muted scheme.
+RULE_COLOURS |= {"markup": "#882255", "uniform": "#332288", "decoupled": "#44AA99"}
 WEIGHTED_SUM_COLOUR = "#666666"
 
 

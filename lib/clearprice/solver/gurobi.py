@@ -107,7 +107,7 @@ class Gurobi(Session):
 
     def search(self, limits: Limits, start: Floats | None = None) -> Search:
         model = self._model
-        model.Params.MIPGap, model.Params.MIPGapAbs = limits.gap, ABSOLUTE_GAP
+        model.Params.MIPGap, model.Params.MIPGapAbs = limits.gap, limits.absolute_gap + ABSOLUTE_GAP
         model.Params.TimeLimit = limits.seconds
         model.Params.IntFeasTol = model.Params.FeasibilityTol = limits.tolerance
         if limits.nodes is not None:

@@ -116,8 +116,8 @@ class Highs(Session):
         if not len(self._integer):
             optimum = self._optimise(limits.tolerance)
             return Search(optimum.x, optimum.cost) if optimum else Search(None, np.inf)
-        self._set(mip_rel_gap=limits.gap, mip_abs_gap=ABSOLUTE_GAP, time_limit=float(limits.seconds))
-        self._set(mip_feasibility_tolerance=limits.tolerance)
+        self._set(mip_rel_gap=float(limits.gap), mip_abs_gap=limits.absolute_gap + ABSOLUTE_GAP)
+        self._set(time_limit=float(limits.seconds), mip_feasibility_tolerance=limits.tolerance)
         if limits.nodes is not None:
             self._set(mip_max_nodes=limits.nodes)
         if limits.first_point:

@@ -108,7 +108,7 @@ class Search:
 
 @dataclass(frozen=True)
 class Limits:
-    """A search ends at the first of these: a relative gap, a time, a node count, or a first point."""
+    """A search ends at the first of these: either gap, a time, a node count, or a first point."""
 
     gap: float = 0.0
     seconds: float = np.inf
@@ -118,6 +118,7 @@ class Limits:
     heuristics: Literal["none", "light", "full"] = "full"
     # How far a point may be from whole numbers and from meeting its rows.
     tolerance: float = 1e-6
+    absolute_gap: float = 0.0
 
 
 class NoOptimumError(Exception):

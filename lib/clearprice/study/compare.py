@@ -1,8 +1,11 @@
 """Price a market under one rule or several."""
 
 import logging
+import math
 import time
 from collections.abc import Iterable
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,10 +15,12 @@ from clearprice.clearing import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Allocation, che
 from clearprice.errors import InputError
 from clearprice.market import Market
 from clearprice.mechanisms import Markup, run_markup
+from clearprice.mechanisms.order_book import DEFAULT_ABSOLUTE_GAP
 from clearprice.model import Auction, Formulation, checked_formulation
 from clearprice.pricing import Mechanism, NearestMinMwp, WeightedSum, nearest_min_mwp, rule_named
 from clearprice.settlement import settle
 from clearprice.solver import Limits, solver_named
+from clearprice.study.order_books import book_outcomes
 from clearprice.study.results import Comparison, MarkupOutcome, Outcome, Pricing
 
 log = logging.getLogger("clearprice")
@@ -79,6 +84,7 @@ def prices(
     node_limit: int | None = None,
     solver: str = "highs",
     markup: Markup = DEFAULT_MARKUP,
+    absolute_gap: float = DEFAULT_ABSOLUTE_GAP,
 ) -> Pricing:
     """A market's prices under `rule`, solving only what the rule needs: `chp` and `elmp` need no dispatch."""
     chosen, began = rule_named(rule), time.monotonic()
@@ -86,6 +92,7 @@ def prices(
     checked_limits(gap, time_limit, node_limit)
     if not isinstance(chosen, WeightedSum) or chosen.needs_dispatch:
         options: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "node_limit": node_limit}
+        options["absolute_gap"] = absolute_gap
         return compare(
             market, [rule], formulation=formulation, solver=solver, markup=markup, **options
         ).outcomes[rule]
@@ -104,6 +111,7 @@ def compare(
     node_limit: int | None = None,
     solver: str = "highs",
     markup: Markup = DEFAULT_MARKUP,
+    absolute_gap: float = DEFAULT_ABSOLUTE_GAP,
 ) -> Comparison:
     """Clear once, then price and settle under each of `rules`: a list, or names joined by commas.
 
@@ -117,11 +125,17 @@ def compare(
     chosen = {name: rule_named(name) for name in names}
     checked_formulation(formulation)
     limits = checked_limits(gap, time_limit, node_limit)
+    if not (isinstance(absolute_gap, Real) and 0 <= absolute_gap < math.inf):
+        raise InputError(f"the absolute gap is {absolute_gap!r}, not an amount of money from 0 up")
     # Mechanisms go first, since they are the quicker and may fail.
+    mechanisms = {name: rule.name for name, rule in chosen.items() if isinstance(rule, Mechanism)}
+    on_book = [rule for rule in mechanisms.values() if rule != "markup"]
+    books = book_outcomes(market, on_book, limits, float(absolute_gap), solver) if on_book else {}
     outcomes: dict[str, Outcome] = {
-        name: _marked_up(market, name, markup, limits, solver)
-        for name, rule in chosen.items()
-        if isinstance(rule, Mechanism)
+        name: replace(books[rule], rule=name)
+        if rule in books
+        else _marked_up(market, name, markup, limits, solver)
+        for name, rule in mechanisms.items()
     }
     if len(outcomes) == len(chosen):
         return Comparison(outcomes[names[0]].allocation, outcomes)

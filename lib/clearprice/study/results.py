@@ -15,7 +15,8 @@ from clearprice.settlement import by_convexity, by_party, congestion, sellers_wi
 class Pricing:
     """One rule's prices, per MWh, with periods as rows and nodes as columns.
 
-    No dispatch has more welfare than `welfare_bound`. Under `chp` it is the Lagrangian dual value.
+    No dispatch that the rule allows has more welfare than `welfare_bound`.
+    Under `chp` it is the Lagrangian dual value.
     """
 
     rule: str
@@ -130,12 +131,20 @@ MARKUP_TOTALS = ("alpha", "delta", "fractional_commitments", "oversupply")
 _TOTALS = ("welfare", "welfare_bound", "mean_price", "gloc", "lloc", "mwp", "budget_surplus", "seconds")
 _PARTS = ("mwp_in_gloc", "mwp_outside_gloc", "foregone")
 _SPREAD = ("share_of_sellers_with_gloc", "mean_gloc_of_sellers_with_gloc")
+BOOK_TOTALS = (
+    "paradoxically_rejected",
+    "rejection_opportunity_cost",
+    "traded",
+    "bidder_surplus",
+    "total_revenue",
+    "unproven",
+)
 NETWORK_TOTALS = ("congestion_rent", "binding_lines", "false_signals")
 
 
 def totals(result: Pricing) -> dict[str, Any]:
     """The rule's name, and each figure that its result has."""
-    names = (name for name in _TOTALS + NETWORK_TOTALS + MARKUP_TOTALS if hasattr(result, name))
+    names = [name for name in _TOTALS + NETWORK_TOTALS + MARKUP_TOTALS + BOOK_TOTALS if name in dir(result)]
     record = {"rule": result.rule} | {name: getattr(result, name) for name in names}
     if isinstance(result, Outcome):
         for figure, amounts in result.by_party.items():

@@ -1,0 +1,62 @@
+"""The measures of Varga, Feczkó, E.-Nagy and Csercsik (2025), for steps and blocks at two sets of prices."""
+
+import numpy as np
+import pandas as pd
+
+from clearprice.arrays import Floats
+from clearprice.clearing import Allocation
+from clearprice.model.bids import Bidders
+from clearprice.model.blocks import Blocks
+from clearprice.settlement.parties import A_CENT
+
+KINDS = ("buy steps", "sell steps", "buy blocks", "sell blocks", "firm demand")
+
+
+def block_table(allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.DataFrame) -> pd.DataFrame:
+    """One row a block. `payment` and `margin` are what it would get or pay, and gain, if accepted in full."""
+    auction = allocation._workings.auction
+    pairs = zip(auction.groups, allocation._workings.schedules, strict=True)
+    blocks, energy = Blocks(allocation.market.blocks.iloc[:0], auction.goods), np.zeros(0)
+    for group, own in pairs:
+        if isinstance(group, Blocks):
+            blocks, energy = group, own.injection.sum(axis=1)
+    buys, offered = np.array(blocks.sides, str) == "buy", blocks.energy.sum(axis=1)
+    paid, received = (blocks.energy @ auction.goods.prices_from(own) for own in (buyer_prices, prices))
+    receipts = np.where(buys, paid, received)
+    ratio, margin = (
+        np.divide(energy, offered, np.zeros(len(blocks)), where=offered != 0),
+        receipts - blocks.cost,
+    )
+    columns = {
+        "side": blocks.sides,
+        "ratio": ratio + 0.0,
+        "payment": np.where(buys, -receipts, receipts),
+        "margin": margin,
+        "paradoxically_rejected": (ratio == 0) & (margin > A_CENT),
+    }
+    return pd.DataFrame(columns, index=pd.Index(blocks.names, name="block"))
+
+
+def purchases(allocation: Allocation) -> pd.DataFrame:
+    """The MWh bought, with periods as rows and nodes as columns."""
+    auction = allocation._workings.auction
+    pairs = zip(auction.groups, allocation._workings.schedules, strict=True)
+    return auction.goods.frame(auction.demand + sum(group.purchases(own).sum(axis=0) for group, own in pairs))
+
+
+def surplus_by_kind(allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.DataFrame) -> pd.Series:
+    """Firm demand has no value in welfare, so its surplus is minus what it pays."""
+    auction, surplus = allocation._workings.auction, dict.fromkeys(KINDS, 0.0)
+    selling, buying = auction.goods.prices_from(prices), auction.goods.prices_from(buyer_prices)
+    for group, own in zip(auction.groups, allocation._workings.schedules, strict=True):
+        if isinstance(group, Bidders):
+            steps, accepted = group.form(), own.point
+            buys = steps.purchase > 0
+            receipts = np.where(buys, buying @ steps.injection, selling @ steps.injection)
+            gains: Floats = (receipts - steps.programme.cost) * accepted
+            surplus |= {"buy steps": gains[buys].sum(), "sell steps": gains[~buys].sum()}
+    blocks = block_table(allocation, prices, buyer_prices)
+    for side, gain in (blocks["ratio"] * blocks["margin"]).groupby(blocks["side"]).sum().items():
+        surplus[f"{side} blocks"] = gain
+    surplus["firm demand"] = 0 - float(auction.demand @ buying)
+    return pd.Series(surplus, name="surplus").rename_axis("kind")

@@ -54,7 +54,8 @@ test: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest --quiet --nbval --nbval-current-env --nbval-sanitize-with notebooks/timings.cfg tests notebooks
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile \
+	  --nbval --nbval-current-env --nbval-sanitize-with notebooks/timings.cfg tests notebooks
 
 lab: .venv/installed
 	$(BIN)/jupyter lab notebooks
@@ -69,6 +70,7 @@ benchmark: .venv/installed
 	$(BIN)/python benchmarks/ferc_day.py
 	$(BIN)/python benchmarks/table_1.py
 	$(BIN)/python benchmarks/markup.py
+	$(BIN)/python benchmarks/order_books.py
 
 grids: .venv/installed
 	$(BIN)/python benchmarks/go_cases.py

@@ -29,7 +29,7 @@ def test_every_setting_rule_and_public_name_is_documented():
     assert [name for name in cp.__all__ if f"`{name}" not in page("docs/reference.md")] == []
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/reference.md", "docs/markup.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/reference.md", "docs/markup.md", "docs/order-books.md"])
 def test_the_python_examples_run(name, capsys):
     exec("\n".join(re.findall(r"```python\n(.*?)```", page(name), re.DOTALL)), {})
     assert "gloc" in capsys.readouterr().out

@@ -50,6 +50,7 @@ def test_the_617_bus_case(limits, expected, external):
     assert found == pytest.approx(expected, abs=0.006)
 
 
+@pytest.mark.filterwarnings("ignore:case.raw", "ignore:these prices reward flow")
 def test_a_sum_in_which_the_networks_injections_cancel_minimises_its_objective(external):
     allocation = cp.clear(cp.read(external("go-617"), limits="blocks"), gap=1e-8)
     outcomes = [cp.price(allocation, rule) for rule in ("0.01*chp+ip+min_mwp", "ip", "chp", "join")]

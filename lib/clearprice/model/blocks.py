@@ -27,6 +27,7 @@ class Blocks(PyomoParticipants):
         first = blocks.drop_duplicates("block")
         super().__init__(goods, names, first["side"], 1)
         energy = np.where(blocks["side"] == "sell", 1.0, -1.0) * blocks["quantity"].to_numpy() * goods.hours
+        self.buys: Bools = (first["side"] == "buy").to_numpy(bool)
         self.min_ratio = first["min_ratio"].to_numpy()
         # The injection and the cost of each block when it is accepted in full.
         self.energy = sparse.csr_array(
@@ -38,10 +39,16 @@ class Blocks(PyomoParticipants):
     def convex(self) -> Bools:
         return np.asarray(self.min_ratio == 0)
 
+    def at_ratios(self, ratios: Floats, accepted: Bools) -> Schedules:
+        injection = sparse.csr_array(sparse.diags_array(ratios) @ self.energy)
+        return Schedules(injection, ratios * self.cost, accepted[:, None].astype(np.int8))
+
+    def ratios(self, schedules: Schedules) -> Floats:
+        traded, volume = schedules.injection.sum(axis=1), self.energy.sum(axis=1)
+        return np.asarray(np.divide(traded, volume, np.zeros(len(self)), where=volume != 0))
+
     def costed(self, schedules: Schedules) -> Schedules:
-        volume = self.energy.sum(axis=1)
-        ratio = np.divide(schedules.injection.sum(axis=1), volume, np.zeros(len(self)), where=volume != 0)
-        return replace(schedules, cost=ratio * self.cost)
+        return replace(schedules, cost=self.ratios(schedules) * self.cost)
 
     def shares(self, x: Floats) -> Floats:
         """A ratio that is feasible is accepted in full, whatever the relaxed binary beside it."""
@@ -53,7 +60,7 @@ class Blocks(PyomoParticipants):
     def revalued(self, factor: float, surcharge: Floats | None) -> Self:
         changed = copy(self)  # it shares the compiled forms, whose keys include the cost
         cost = factor * self.cost - (0 if surcharge is None else self.energy @ surcharge)
-        changed.cost = np.where(np.array(self.sides) == "buy", cost, self.cost)
+        changed.cost = np.where(self.buys, cost, self.cost)
         return changed
 
     def identity(self, member: int) -> Hashable:

@@ -1,7 +1,6 @@
 """The best responses of bid steps and blocks: take what is in the money."""
 
 import numpy as np
-from scipy import sparse
 
 from clearprice.arrays import Floats
 from clearprice.model import Binaries, Form, Schedules
@@ -33,9 +32,7 @@ def _steps_taken(form: Form, prices: Floats) -> Floats:
 def _(blocks: Blocks, prices: Floats, solver: Solver, binaries: Binaries | None = None) -> Schedules:
     gains = blocks.energy @ prices > blocks.cost
     accepted = gains | (blocks.min_ratio == 0) if binaries is None else binaries[:, 0] == 1
-    ratio = accepted * np.where(gains, 1.0, blocks.min_ratio)
-    injection = sparse.csr_array(sparse.diags_array(ratio) @ blocks.energy)
-    return Schedules(injection, ratio * blocks.cost, accepted[:, None].astype(np.int8))
+    return blocks.at_ratios(accepted * np.where(gains, 1.0, blocks.min_ratio), accepted)
 
 
 @flip_losses.register

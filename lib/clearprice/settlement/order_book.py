@@ -16,21 +16,17 @@ def block_table(allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.D
     """One row a block. `payment` and `margin` are what it would get or pay, and gain, if accepted in full."""
     auction = allocation._workings.auction
     pairs = zip(auction.groups, allocation._workings.schedules, strict=True)
-    blocks, energy = Blocks(allocation.market.blocks.iloc[:0], auction.goods), np.zeros(0)
+    blocks, ratio = Blocks(allocation.market.blocks.iloc[:0], auction.goods), np.zeros(0)
     for group, own in pairs:
         if isinstance(group, Blocks):
-            blocks, energy = group, own.injection.sum(axis=1)
-    buys, offered = np.array(blocks.sides, str) == "buy", blocks.energy.sum(axis=1)
+            blocks, ratio = group, group.ratios(own)
     paid, received = (blocks.energy @ auction.goods.prices_from(own) for own in (buyer_prices, prices))
-    receipts = np.where(buys, paid, received)
-    ratio, margin = (
-        np.divide(energy, offered, np.zeros(len(blocks)), where=offered != 0),
-        receipts - blocks.cost,
-    )
+    receipts = np.where(blocks.buys, paid, received)
+    margin = receipts - blocks.cost
     columns = {
         "side": blocks.sides,
         "ratio": ratio + 0.0,
-        "payment": np.where(buys, -receipts, receipts),
+        "payment": np.where(blocks.buys, -receipts, receipts),
         "margin": margin,
         "paradoxically_rejected": (ratio == 0) & (margin > A_CENT),
     }
@@ -44,8 +40,10 @@ def purchases(allocation: Allocation) -> pd.DataFrame:
     return auction.goods.frame(auction.demand + sum(group.purchases(own).sum(axis=0) for group, own in pairs))
 
 
-def surplus_by_kind(allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.DataFrame) -> pd.Series:
-    """Firm demand has no value in welfare, so its surplus is minus what it pays."""
+def surplus_by_kind(
+    allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.DataFrame, blocks: pd.DataFrame
+) -> pd.Series:
+    """`blocks` is the block table. Firm demand has no value, so its surplus is minus what it pays."""
     auction, surplus = allocation._workings.auction, dict.fromkeys(KINDS, 0.0)
     selling, buying = auction.goods.prices_from(prices), auction.goods.prices_from(buyer_prices)
     for group, own in zip(auction.groups, allocation._workings.schedules, strict=True):
@@ -55,7 +53,6 @@ def surplus_by_kind(allocation: Allocation, prices: pd.DataFrame, buyer_prices: 
             receipts = np.where(buys, buying @ steps.injection, selling @ steps.injection)
             gains: Floats = (receipts - steps.programme.cost) * accepted
             surplus |= {"buy steps": gains[buys].sum(), "sell steps": gains[~buys].sum()}
-    blocks = block_table(allocation, prices, buyer_prices)
     for side, gain in (blocks["ratio"] * blocks["margin"]).groupby(blocks["side"]).sum().items():
         surplus[f"{side} blocks"] = gain
     surplus["firm demand"] = 0 - float(auction.demand @ buying)

@@ -59,7 +59,7 @@ class BookOutcome(Outcome):
 
     @property
     def surplus_by_kind(self) -> pd.Series:
-        return surplus_by_kind(self.allocation, self.prices, self.buyer_prices)
+        return surplus_by_kind(self.allocation, self.prices, self.buyer_prices, self.blocks)
 
     @property
     def bidder_surplus(self) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from clearprice.arrays import Bools, Floats
+from clearprice.arrays import Floats
 from clearprice.hull import equilibrium
 from clearprice.mechanisms.order_book.curves import Curves
 from clearprice.model import Auction, Form, Schedules
@@ -42,7 +42,6 @@ class Book:
         bidders, blocks = groups.get(Bidders), groups.get(Blocks)
         self.bidders = bidders if isinstance(bidders, Bidders) else Bidders(market.bids, goods)
         self.blocks = blocks if isinstance(blocks, Blocks) else Blocks(market.blocks, goods)
-        self.buys: Bools = np.array(self.blocks.sides, str) == "buy"
 
         count = len(self.blocks)
         divisible = Programme.box(self.blocks.cost, np.zeros(count), np.ones(count))
@@ -69,9 +68,8 @@ class Book:
         """The MWh that each block sells at each curve's price."""
         if sides == 1:
             return self.blocks.energy
-        parts = [
-            sparse.diags_array(own.astype(float)) @ self.blocks.energy for own in (~self.buys, self.buys)
-        ]
+        buys = self.blocks.buys
+        parts = [sparse.diags_array(own.astype(float)) @ self.blocks.energy for own in (~buys, buys)]
         return sparse.csr_array(sparse.hstack(parts))
 
     def schedules(self, clearing: Clearing) -> list[Schedules]:
@@ -79,9 +77,7 @@ class Book:
         ratios, found = clearing.ratios, []
         for group in self.auction.groups:
             if group is self.blocks:
-                accepted = ((ratios > 0) | self.blocks.convex)[:, None].astype(np.int8)
-                energy = sparse.csr_array(sparse.diags_array(ratios) @ self.blocks.energy)
-                found.append(Schedules(energy, ratios * self.blocks.cost, accepted))
+                found.append(self.blocks.at_ratios(ratios, (ratios > 0) | self.blocks.convex))
             elif group is self.bidders:
                 found.append(group.form().schedules(clearing.curves.accepted(clearing.volumes)))
             else:

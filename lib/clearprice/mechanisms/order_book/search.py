@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from clearprice.arrays import Floats
+from clearprice.clearing.price_then_fix import STRICT_TOLERANCE
 from clearprice.errors import SolverError
 from clearprice.mechanisms.order_book.window import Window
 from clearprice.solver import Limits, NoOptimumError, Programme, Search, Solver
@@ -25,7 +26,7 @@ class Searcher:
 
     def search(self, window: Window, programme: Programme, start: Floats | None, **changes: Any) -> Search:
         """Its point is that of an LP with whole binaries."""
-        for tolerance in (self.limits.tolerance, 1e-9):
+        for tolerance in (self.limits.tolerance, STRICT_TOLERANCE):
             seconds = max(self.deadline - time.monotonic(), 0)
             options: dict[str, Any] = {"seconds": seconds, "tolerance": tolerance} | changes
             found = self.solver(programme).search(replace(self.limits, **options), start)
@@ -36,7 +37,7 @@ class Searcher:
                 x = self.optimum(window.fixed(programme, found.x))
             except NoOptimumError:
                 continue
-            if programme.cost @ (x - found.x) < ROUNDING_LOSS or tolerance == 1e-9:
+            if programme.cost @ (x - found.x) < ROUNDING_LOSS or tolerance == STRICT_TOLERANCE:
                 return replace(found, x=x)
         raise SolverError("the solver's clearing holds only within its tolerances; round the data")
 

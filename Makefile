@@ -37,7 +37,7 @@ all: $(RUNS)
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[notebooks,gurobi,dev]'
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[notebooks,gurobi,pypsa,dev]'
 	touch $@
 
 # papermill saves as it goes, so only a finished run takes the target's name.
@@ -80,7 +80,7 @@ certificates: .venv/installed
 
 constraints:
 	$(PYTHON) -m venv --clear build/pins
-	build/pins/bin/python -m pip install --quiet --editable '.[notebooks,gurobi,dev,benchmarks]'
+	build/pins/bin/python -m pip install --quiet --editable '.[notebooks,gurobi,pypsa,dev,benchmarks]'
 	build/pins/bin/python -m pip list --format freeze --exclude clearprice --exclude pip --exclude setuptools \
 	  > constraints.txt
 

@@ -168,3 +168,83 @@ def in_angles(case, relaxed=False):
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     pyo.SolverFactory("appsi_highs").solve(model, options={"mip_rel_gap": 0})
     return model
+
+
+def with_reserves(case, seed, most=25):
+    """A dear unit that must run, and can hold them all, keeps it feasible."""
+    rng = np.random.default_rng(seed)
+    required = rng.uniform(0, most, case.periods) * (rng.random(case.periods) < 0.85)
+    spare = pd.DataFrame({"unit": ["spare"], "node": case.nodes[0], "no_load_cost": 900.0})
+    offer = pd.DataFrame({"unit": ["spare"], "period": np.nan, "quantity": float(most), "price": 140.0})
+    return case.replace(
+        reserves=pd.DataFrame({"period": range(1, case.periods + 1), "quantity": required + 1e-3}),
+        units=pd.concat([case.units, spare]),
+        offers=pd.concat([case.offers, offer]),
+    )
+
+
+def with_storage(case, seed, count=2):
+    """Storage that uses every column, and can always stay within its limits."""
+    rng, rows = np.random.default_rng(seed), []
+    for name in (f"S{i}" for i in range(count)):
+        capacity, cyclic = rng.uniform(10, 60), rng.random() < 0.3
+        initial = np.nan if cyclic else rng.choice([np.nan, capacity / 2])
+        rows.append(
+            {
+                "storage": name,
+                "node": rng.choice(case.nodes),
+                "power": rng.uniform(8, 30),
+                "capacity": capacity,
+                "charging_power": rng.choice([np.nan, rng.uniform(8, 30)]),
+                "charging_efficiency": rng.choice([1, 0.8]),
+                "discharging_efficiency": rng.choice([1, 0.9, 0.7]),
+                "standing_loss": rng.choice([0, 0.02]),
+                "discharging_cost": rng.choice([0, 3]),
+                "min_charge": rng.choice([0, 2]),
+                "initial_charge": initial,
+                "final_charge": rng.choice([np.nan, initial]),
+                "cyclic": cyclic,
+            }
+        )
+    return case.replace(storage=pd.DataFrame(rows))
+
+
+def with_weights(case, seed):
+    rng, periods = np.random.default_rng(seed), range(1, case.periods + 1)
+    hours = rng.choice([0.5, 1, 2, 3], case.periods)
+    for_storage = rng.choice([np.nan, 1], case.periods)
+    return case.replace(
+        weights=pd.DataFrame({"period": periods, "hours": hours, "storage_hours": for_storage})
+    )
+
+
+def with_rare_columns(case, seed):
+    """Shut-down costs, higher minimums, and ramps that starts and stops may pass. Units stay feasible."""
+    rng, units = np.random.default_rng(seed), case.units
+    count = len(units)
+    free = ~units["must_run"] & ~(units["initial_status"] > 0)
+
+    def sometimes(values):
+        return values * (rng.random(count) < 0.4)
+
+    units = units.assign(
+        shutdown_cost=sometimes(rng.uniform(0, 200, count)),
+        startup_minimum=sometimes(units["min_output"] + rng.uniform(0, 15, count)),
+        shutdown_minimum=sometimes(units["min_output"] + rng.uniform(0, 15, count)) * free,
+        ramps_only_while_on=rng.random(count) < 0.5,
+    )
+    minimums = [
+        (unit.unit, period, unit.min_output + rng.uniform(-5, 20))
+        for unit in units[free].itertuples()
+        for period in range(1, case.periods + 1)
+        if rng.random() < 0.25
+    ]
+    minimums = pd.DataFrame(minimums, columns=["unit", "period", "quantity"])
+    return case.replace(units=units, minimums=minimums.assign(quantity=minimums["quantity"].abs()))
+
+
+def with_extras(case, seed):
+    """Some of reserves, storage, weights and the rare columns of units: each choice once in 16 seeds."""
+    for bit, extra in enumerate((with_rare_columns, with_reserves, with_storage, with_weights)):
+        case = extra(case, seed) if seed >> bit & 1 else case
+    return case

@@ -19,10 +19,12 @@ from clearprice.errors import (
     SweepError,
 )
 from clearprice.formats import write
-from clearprice.market import Market
+from clearprice.market import Market, Participant
 from clearprice.mechanisms import Markup
 from clearprice.model import build
-from clearprice.settlement import EquilibriumCheck, check_equilibrium, gloc_bound, settle
+from clearprice.pricing import Rule
+from clearprice.report.saving import save
+from clearprice.settlement import EquilibriumCheck, Explanation, check_equilibrium, gloc_bound, settle
 from clearprice.study import BookOutcome, Comparison, MarkupOutcome, Outcome, Pricing, compare, price, prices
 from clearprice.study.sweeps import sweep
 
@@ -35,6 +37,7 @@ __all__ = [
     "ClearpriceWarning",
     "Comparison",
     "EquilibriumCheck",
+    "Explanation",
     "InfeasibleError",
     "InputError",
     "Market",
@@ -42,7 +45,9 @@ __all__ = [
     "MarkupOutcome",
     "MechanismError",
     "Outcome",
+    "Participant",
     "Pricing",
+    "Rule",
     "SolverError",
     "SweepError",
     "build",
@@ -54,6 +59,7 @@ __all__ = [
     "price",
     "prices",
     "read",
+    "save",
     "settle",
     "sweep",
     "write",

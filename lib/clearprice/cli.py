@@ -1,11 +1,9 @@
 """The command line."""
 
 import json
-import math
 import signal
 import sys
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -14,12 +12,12 @@ import typer
 
 import clearprice as cp
 from clearprice.clearing import DEFAULT_GAP, DEFAULT_TIME_LIMIT
-from clearprice.formats.catalogue import catalogue
+from clearprice.formats.catalogue import TEMPLATE, catalogue
 from clearprice.mechanisms.order_book import DEFAULT_ABSOLUTE_GAP
 from clearprice.pricing import RULES
+from clearprice.report.saving import check_destination, price_rows, reserve_price_rows, save_run
 from clearprice.study import DEFAULT_RULES
 from clearprice.study.results import MARKUP_TOTALS, NETWORK_TOTALS, totals
-from clearprice.study.saving import check_destination, price_rows, save_run
 from clearprice.terminal import print_table, progress
 
 app = typer.Typer(
@@ -33,6 +31,7 @@ _ALL_DEFAULT_RULES = ",".join(DEFAULT_RULES)
 _ALPHAS, _DELTAS = (",".join(f"{v:g}" for v in values) for values in (cp.Markup.alphas, cp.Markup.deltas))
 _SHOWN = ("rule", "mean_price", "gloc", "lloc", "mwp", "budget_surplus", "seconds")
 _SHOWN_FOR_BOOK = ("rule", "welfare", "bidder_surplus", "traded", "paradoxically_rejected")
+_SHOWN_FOR_RESERVE = ("rule", "mean_reserve_price", "reserve_payments")
 _SHOWN_FOR_NETWORK = ("rule", *NETWORK_TOTALS, "gloc_network", "mwp_network")
 
 Case = Annotated[
@@ -40,7 +39,7 @@ Case = Annotated[
     typer.Argument(
         metavar="CASE",
         help="Market tables (a folder or an .xlsx), a pglib-uc .json, a MATPOWER .m, "
-        "a GO Challenge 2 folder, or a name that `cases` lists.",
+        "a GO Challenge 2 folder, a PyPSA network (an .nc or a CSV folder), or a name that `cases` lists.",
     ),
 ]
 Rules = Annotated[str, typer.Option(metavar="A,B", help="Rules, or sums such as 0.9*ip+0.1*min_mwp.")]
@@ -65,7 +64,9 @@ Rounding = Annotated[Literal["threshold", "milp"], _markup_option(help="How comm
 Delta = Annotated[str, _markup_option(metavar="A,B", help="The thresholds to try.")]
 Balance = Annotated[Literal["strict", "weak"], _markup_option(help="Under weak, supply may exceed demand.")]
 Solver = Annotated[Literal["highs", "gurobi"], typer.Option(help="The LP and MILP solver.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results to this folder.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Write the results, and report.html, to this folder.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 
 
@@ -114,13 +115,13 @@ def compare(
         comparison = cp.compare(market, rules, **_solving(context))
         outcomes = list(comparison.outcomes.values())
         records = [totals(outcome) for outcome in outcomes]
-        _save(context, out, market, outcomes)
+        _save(context, out, outcomes)
     if as_json:
         _print_json(records)
         return
     allocation = comparison.allocation
     print(f"{repr(market).strip('<>')}, cleared in {allocation.seconds:.1f} s")
-    owners = [own.rule for own in outcomes if own.allocation is allocation and type(own) is not cp.Outcome]
+    owners = [own.rule for own in outcomes if own.allocation is allocation and own._is_mechanism]
     whose = f" under {owners[0]}" if owners else ""
     print(f"Welfare{whose} {allocation.welfare:,.2f}, at most {allocation.welfare_bound:,.2f}\n")
     print_table([{name: record[name] for name in _SHOWN} for record in records])
@@ -130,6 +131,9 @@ def compare(
     if on_book := [record for record in records if "traded" in record]:
         print()
         print_table([{name: record[name] for name in _SHOWN_FOR_BOOK} for record in on_book])
+    if "reserve_payments" in records[0]:
+        print()
+        print_table([{name: record[name] for name in _SHOWN_FOR_RESERVE} for record in records])
     if len(market.lines):
         print()
         print_table([{name: record[name] for name in _SHOWN_FOR_NETWORK} for record in records])
@@ -164,17 +168,23 @@ def prices(
         market = _read(context, out)
         result = cp.prices(market, rule, **_solving(context))
         record = totals(result)
-        _save(context, out, market, [result])
+        _save(context, out, [result])
     rows = price_rows(result)
     if result.buyer_prices is result.prices:
         del rows["buyer_price"]
+    reserve = reserve_price_rows(result).to_dict("records")
     if as_json:
-        _print_json(record | {"prices": rows.to_dict("records")})
+        _print_json(
+            record | {"prices": rows.to_dict("records")} | ({"reserve_prices": reserve} if reserve else {})
+        )
         return
     mean = round(result.mean_price, 4) + 0.0  # never -0.0000
     print(f"Mean {rule} price {mean:,.4f} per MWh; welfare at most {result.welfare_bound:,.2f}")
     print()
     print_table(rows.to_dict("records"), decimals=4)
+    if reserve:
+        print("\nReserve, per MW and hour\n")
+        print_table(reserve, decimals=4)
 
 
 @app.command()
@@ -192,7 +202,7 @@ def convert(
     """Write any case as market tables, losing nothing."""
     with progress():
         market = _read(context)
-        cp.write(market, out, overwrite=overwrite)
+        cp.write(market, out, overwrite=overwrite, notes=case == TEMPLATE)
     print(f"{repr(market).strip('<>')}, written to {out}")
 
 
@@ -247,14 +257,9 @@ def _read(context: typer.Context, out: Path | None = None) -> cp.Market:
     return cp.read(**_reading(context))
 
 
-def _save(context: typer.Context, out: Path | None, market: cp.Market, results: Sequence[cp.Pricing]) -> None:
+def _save(context: typer.Context, out: Path | None, results: Sequence[cp.Pricing]) -> None:
     if out is not None:
-        options: dict[str, Any] = (
-            _reading(context) | {"rules": [result.rule for result in results]} | _solving(context)
-        )
-        options["markup"] = asdict(options["markup"])
-        # JSON has no infinity, so "no limit" is null.
-        save_run(out, market, results, {k: None if v == math.inf else v for k, v in options.items()})
+        save_run(out, results, _reading(context))
 
 
 def _print_json(value: object) -> None:

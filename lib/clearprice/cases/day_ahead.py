@@ -31,9 +31,11 @@ STEP_SPREADS = (0.6, 0.6, 0.4, 1.0)
 
 def day_ahead(market: Market, seed: int = 0) -> Market:
     """Units without a no-load cost follow wind or sun, the others get minimum up times, and load varies."""
-    if market.periods != 1 or not (market.blocks.empty and market.reserves.empty):
+    others = [name for name in ("blocks", "reserves", "minimums", "weights") if len(getattr(market, name))]
+    if market.periods != 1 or others:
         raise InputError(
-            "--day-ahead (day_ahead=True) extends a case of one period with no blocks or reserves"
+            "--day-ahead (day_ahead=True) extends a case of one period with no blocks, reserves, minimums "
+            "or weights"
         )
     rng, shapes = seeded(seed), hourly_shapes()
 

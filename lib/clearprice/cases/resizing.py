@@ -6,9 +6,9 @@ import pandas as pd
 from clearprice.errors import InputError
 from clearprice.market import Market
 from clearprice.market.checks import greatest_outputs
-from clearprice.market.schema import TABLES
+from clearprice.market.schema import TABLES, UNIT_DETAILS
 
-_UNIT_TABLES = ("units", "offers", "startup_costs")
+_UNIT_TABLES = ("units", *UNIT_DETAILS)
 
 
 def sample_of_units(market: Market, count: int, seed: int) -> Market:

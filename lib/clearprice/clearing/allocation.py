@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,11 +18,15 @@ from clearprice.clearing.infeasible import infeasibility
 from clearprice.clearing.price_then_fix import is_within, price_then_fix
 from clearprice.clearing.solution import Solution
 from clearprice.clearing.tables import dispatch_table, flow_table, spill_table
+from clearprice.display.tables import as_text, for_jupyter, html_table
 from clearprice.errors import ClearpriceWarning, InputError, SolverError, itemise
 from clearprice.hull import Equilibrium, convex_hull, equilibrium
 from clearprice.market import Market
 from clearprice.model import Auction, Schedules
 from clearprice.solver import Limits, solver_named
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 DEFAULT_GAP = 1e-6
 DEFAULT_TIME_LIMIT = 600.0
@@ -57,7 +62,10 @@ class Allocation:
 
     @property
     def dispatch(self) -> pd.DataFrame:
-        """One row for each participant, node and period: `quantity` in MW, sales positive, and `on`."""
+        """One row for each participant, node and period: `quantity` in MW, sales positive, and `on`.
+
+        Where the market has them, also `reserve` in MW, and the MWh `stored` at the end of the period.
+        """
         return dispatch_table(self._workings.auction, self._workings.schedules)
 
     @property
@@ -74,6 +82,24 @@ class Allocation:
     def gap(self) -> float:
         """The distance from the bound, as a share of the welfare (or of 1, if that is smaller)."""
         return (self.welfare_bound - self.welfare) / max(abs(self.welfare), 1.0)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Stack the participants' sales and purchases by period."""
+        from clearprice.display.plots import stacked_output
+
+        return stacked_output(self._by_period().T, ax)
+
+    def _by_period(self) -> pd.DataFrame:
+        table = self.dispatch.pivot_table("quantity", "participant", "period", "sum", sort=False)
+        return table.reindex(columns=range(1, self.market.periods + 1)).fillna(0.0)
+
+    def _repr_html_(self) -> str:
+        table = self._by_period()
+        table = table.iloc[np.argsort(-table.abs().sum(axis=1).to_numpy().round(6), kind="stable")]
+        heading = (
+            f"A dispatch with a welfare of {as_text(self.welfare)}, at most {as_text(self.welfare_bound)}."
+        )
+        return for_jupyter(heading, html_table(table, "MW by period, largest first", rows=15, columns=24))
 
 
 def clear(
@@ -130,6 +156,7 @@ def allocation_of(
 
     The audit takes each bidder's steps in order of price. A dispatch that was not chosen `at_own_values`
     may take those of a bidder on both sides in another order, and so be worth less than the audit says.
+    So may any with a custom participant, whom the audit gives the cheapest way to its injection.
     """
     auction, solution = workings.auction, workings.solution
     tables = dispatch_table(auction, solution.schedules), flow_table(auction, solution.schedules)
@@ -137,6 +164,7 @@ def allocation_of(
     faults, welfare = list(map(str, report.violations + report.imbalances)), 0 - solution.cost
     tolerance = 1e-7 * sum(float(np.abs(own.cost).sum()) for own in solution.schedules) + 1e-4
     may_be_less = not at_own_values and any("both" in group.sides for group in auction.groups)
+    may_be_less |= bool(auction.market.participants)
     if not -tolerance <= report.welfare - welfare <= (math.inf if may_be_less else tolerance):
         faults.append(f"the tables give a welfare of {report.welfare:,.4f}, and the model {welfare:,.4f}")
     if faults:
@@ -153,10 +181,25 @@ def without_residue(auction: Auction, solution: Solution) -> Solution:
     """
     spilled = np.where(solution.spilled > RESIDUE, solution.spilled, 0.0)
     cleaned, needed = [], auction.demand + spilled
-    for group, own in zip(auction.groups, solution.schedules, strict=True):
-        injection = own.injection.copy() if group.trades else sparse.csr_array(needed[None, :])
+    for group, own in zip(auction.groups, _with_reserve_shared(auction, solution.schedules), strict=True):
+        delivered = (needed * auction.goods.is_energy)[None, :]
+        injection = own.injection.copy() if group.trades else sparse.csr_array(delivered)
         injection.data[np.abs(injection.data) < RESIDUE] = 0
         injection.eliminate_zeros()
         needed -= injection.sum(axis=0)
         cleaned.append(replace(own, injection=injection))
     return replace(solution, schedules=cleaned, spilled=spilled)
+
+
+def _with_reserve_shared(auction: Auction, schedules: list[Schedules]) -> list[Schedules]:
+    """Just the requirement, in proportion to what each can hold. A solver's choice would be arbitrary."""
+    if not auction.goods.has_reserve:
+        return schedules
+    full = [group.with_all_reserve(own) for group, own in zip(auction.groups, schedules, strict=True)]
+    held = sum(own.injection.sum(axis=0) for own in full)
+    share = np.divide(
+        auction.demand, held, np.ones(len(auction.goods)), where=~auction.goods.is_energy & (held > 0)
+    )
+    return [
+        replace(own, injection=sparse.csr_array(own.injection @ sparse.diags_array(share))) for own in full
+    ]

@@ -3,22 +3,23 @@
 It shares no code with the model, so that a mistake in one does not hide in the other.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from clearprice.arrays import Floats
+from clearprice.clearing.audit_custom import audit_custom
 from clearprice.clearing.audit_network import deliveries, flows_by_line, line_faults
-from clearprice.market import Market
+from clearprice.clearing.audit_storage import audit_storage
+from clearprice.clearing.audit_units import audit_units
+from clearprice.market import Market, hours_by_period
 from clearprice.market.schema import NETWORK
 
 # MW. Ten times a solver's tolerance on one row, since an output is a sum over rows.
 TOLERANCE = 1e-5
-_INSTANT = 1e-8  # hours
 
 
 class Finding(NamedTuple):
@@ -54,38 +55,35 @@ def audit(
     `spill` has withdrawals that belong to no participant.
     """
     lines = market.lines
-    dispatch = dispatch[["participant", "node", "period", "quantity", "on"]].astype({"period": int})
+    dispatch = dispatch.reindex(columns=["participant", "node", "period", "quantity", "on", "reserve"])
+    dispatch = dispatch.astype({"period": int}).fillna({"reserve": 0})
     flow = flows_by_line(lines, flows, market.periods)
     injections = pd.concat([dispatch, deliveries(lines, flow).assign(participant=NETWORK)], ignore_index=True)
     violations = [Finding(*fault) for fault in line_faults(lines, flow, TOLERANCE)]
-    costs = [check(market, dispatch, violations) for check in (_audit_bids, _audit_units, _audit_blocks)]
-    return Audit(violations, list(_imbalances(pd.concat([injections, spill]))), injections, pd.concat(costs))
+    costs = [check(market, dispatch, violations) for check in (_audit_bids, _one_by_one, _audit_blocks)]
+    imbalances = [*_imbalances(pd.concat([injections, spill])), *_reserve_faults(market, dispatch)]
+    return Audit(violations, imbalances, injections, pd.concat(costs))
 
 
-def _audit_units(market: Market, dispatch: pd.DataFrame, violations: list[Finding]) -> pd.Series:
-    offers, colder = _rows_by_unit(market.offers.sort_values("price")), _rows_by_unit(market.startup_costs)
-    schedules = _rows_by_unit(dispatch.rename(columns={"participant": "unit"}), market.units["unit"])
-    hours, costs = market.period_hours, {}
-    unit: Any
-    for unit in market.units.itertuples():
-        on, output = [False] * market.periods, [0.0] * market.periods
-        found: list[tuple[int, str]] = []
-        for row in schedules[unit.unit]:
-            on[row.period - 1], output[row.period - 1] = bool(pd.notna(row.on) and row.on), row.quantity
-            if row.node != unit.node:
-                found.append((row.period - 1, f"it is not at node {row.node!r}"))
-        costs[unit.unit] = _production(unit, offers[unit.unit], on, output, hours, found)
-        costs[unit.unit] += _starts(unit, colder[unit.unit], on, hours, found)
-        _ramps(unit, on, output, hours, found)
-        violations += [Finding(f"unit {unit.unit!r}", f"period {t + 1}: {cause}") for t, cause in found]
+def _one_by_one(market: Market, dispatch: pd.DataFrame, violations: list[Finding]) -> pd.Series:
+    costs = {}
+    for kind, check in {"unit": audit_units, "storage": audit_storage, "custom": audit_custom}.items():
+        for name, cost, found in check(market, dispatch, TOLERANCE):
+            costs[name] = cost
+            violations += [Finding(f"{kind} {name!r}", f"period {t + 1}: {cause}") for t, cause in found]
     return pd.Series(costs, dtype=float)
 
 
-def _rows_by_unit(table: pd.DataFrame, units: pd.Series | None = None) -> dict[str, list[Any]]:
-    rows = defaultdict(list)
-    for row in (table if units is None else table[table["unit"].isin(units)]).itertuples():
-        rows[str(row.unit)].append(row)
-    return rows
+def _reserve_faults(market: Market, dispatch: pd.DataFrame) -> Iterator[Finding]:
+    of_units, required = (
+        dispatch["participant"].isin(market.units["unit"]),
+        market.reserves.set_index("period"),
+    )
+    for name in dispatch["participant"][~of_units & (dispatch["reserve"] != 0)].unique():
+        yield Finding(f"participant {name!r}", "only a unit can hold reserve")
+    excess = dispatch.groupby("period")["reserve"].sum().sub(required["quantity"], fill_value=0)
+    for period, amount in excess[excess.abs() > TOLERANCE].items():
+        yield Finding("reserve", f"period {period}: out of balance by {amount:g} MW")
 
 
 def _imbalances(dispatch: pd.DataFrame) -> Iterator[Finding]:
@@ -115,7 +113,7 @@ def _audit_bids(market: Market, dispatch: pd.DataFrame, violations: list[Finding
     steps = bids[~firm].merge(curves[[*keys, "rise"]], "left", keys)
     below = steps.groupby(keys)["width"].cumsum() - steps["width"]
     taken = (steps["rise"] - below).clip(0, steps["width"]) + steps["lowest"]
-    return (taken * steps["price"]).groupby(steps["participant"]).sum() * market.period_hours
+    return (taken * steps["price"] * _hours(market, steps)).groupby(steps["participant"]).sum()
 
 
 def _audit_blocks(market: Market, dispatch: pd.DataFrame, violations: list[Finding]) -> pd.Series:
@@ -130,71 +128,8 @@ def _audit_blocks(market: Market, dispatch: pd.DataFrame, violations: list[Findi
             violations.append(
                 Finding(f"block {name!r}", "neither rejected nor accepted at one allowed ratio")
             )
-    return (rows["quantity"] * rows["price"]).groupby(rows["participant"]).sum() * market.period_hours
+    return (rows["quantity"] * rows["price"] * _hours(market, rows)).groupby(rows["participant"]).sum()
 
 
-def _production(
-    unit: Any,
-    offers: list[Any],
-    on: list[bool],
-    output: list[float],
-    hours: float,
-    found: list[tuple[int, str]],
-) -> float:
-    cost = 0.0
-    for t, (running, quantity) in enumerate(zip(on, output, strict=True)):
-        if not running:
-            if unit.must_run:
-                found.append((t, "off, though it must run"))
-            if abs(quantity) > TOLERANCE:
-                found.append((t, "output while off"))
-            continue
-        if quantity < unit.min_output - TOLERANCE:
-            found.append((t, "below its minimum output"))
-        cost += unit.no_load_cost * hours
-        for step in offers:
-            if step.period is pd.NA or step.period == t + 1:
-                taken = min(step.quantity, quantity)
-                cost, quantity = cost + taken * step.price * hours, quantity - taken
-        if quantity > TOLERANCE:
-            found.append((t, "above its maximum output"))
-    return cost
-
-
-def _starts(
-    unit: Any, colder: list[Any], on: list[bool], hours: float, found: list[tuple[int, str]]
-) -> float:
-    """Walk through the spells on and off. With no initial status, the first has lasted for ever."""
-    known = not np.isnan(unit.initial_status)
-    state, lasted = (unit.initial_status > 0, abs(unit.initial_status)) if known else (on[0], np.inf)
-    cost, t = 0.0, 0
-    for running, spell in groupby(on):
-        if running != state:
-            if lasted < (unit.min_up if state else unit.min_down) - _INSTANT:
-                found.append((t, f"switched before its minimum {'up' if state else 'down'} time"))
-            if running:
-                reached = [row.cost for row in colder if lasted >= row.hours_offline - _INSTANT]
-                cost += max([unit.startup_cost, *reached])
-            state, lasted = running, 0.0
-        length = len(list(spell))
-        lasted, t = lasted + length * hours, t + length
-    return cost
-
-
-def _ramps(
-    unit: Any, on: list[bool], output: list[float], hours: float, found: list[tuple[int, str]]
-) -> None:
-    """An unknown initial output is NaN, which no comparison finds fault with."""
-    was_on = on[0] if np.isnan(unit.initial_status) else unit.initial_status > 0
-    before = unit.initial_output if unit.initial_status > 0 else np.nan
-    for t, (running, quantity) in enumerate(zip(on, output, strict=True)):
-        change = (quantity if running else unit.min_output) - (before if was_on else unit.min_output)
-        if running and change > unit.ramp_up * hours + TOLERANCE:
-            found.append((t, "ramps up too fast"))
-        if was_on and -change > unit.ramp_down * hours + TOLERANCE:
-            found.append((t, "ramps down too fast"))
-        if running and not was_on and quantity > unit.startup_limit + TOLERANCE:
-            found.append((t, "starts above its start-up limit"))
-        if was_on and not running and before > unit.shutdown_limit + TOLERANCE:
-            found.append((t, "stops from above its shut-down limit"))
-        was_on, before = running, quantity
+def _hours(market: Market, rows: pd.DataFrame) -> Floats:
+    return np.asarray(hours_by_period(market)[rows["period"].to_numpy(int) - 1])

@@ -1,6 +1,8 @@
 """A box around the convex hull prices that a near-optimal dispatch's marginal prices should stay in."""
 
+import itertools
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -61,7 +63,7 @@ class PriceBoxes:
         self._auction, self._prices, self._solver = auction, prices, solver
         self._moves = MOVES * (np.abs(prices).mean() or 1.0)
         self._binaries = [best_response(group, prices, solver).binaries for group in auction.traders]
-        self._supplies: dict[tuple[int, int, float], Floats] = {}
+        self._supplies: dict[tuple[int, int, int, float], Floats] = {}
         self._least_radii, self._widenings = np.zeros((2, len(prices))), 0
 
     def box(self, loss: float) -> Box | None:
@@ -74,8 +76,7 @@ class PriceBoxes:
         """Whether the backstop's columns show any trade. Later boxes make that trade too dear."""
         # Its sales come first, and call for a higher cap: at every node, or the trade just moves next door.
         goods = self._auction.goods
-        by_period = backstop.reshape(2, -1, goods.periods).sum(axis=1)[::-1]
-        trades = np.tile(by_period, len(goods.nodes))
+        trades = np.array([goods.pooled(way) for way in backstop.reshape(2, -1)[::-1]])
         traded = trades > BALANCED
         radii = box.radii[traded]
         self._least_radii[traded] = np.clip(box.loss / trades[traded], WIDENING * radii, WIDENING**5 * radii)
@@ -88,27 +89,30 @@ class PriceBoxes:
     def _radii(self, loss: float) -> Floats:
         """For each good, the fall and the rise in price that cost `loss` to follow, commitments given."""
         goods = self._auction.goods
-        radii = np.zeros((2, goods.periods))
-        for row, sign in enumerate((-1, 1)):
+        radii = np.zeros((2, 1 + goods.has_reserve, goods.periods))
+        for (row, sign), product in itertools.product(enumerate((-1, 1)), range(radii.shape[1])):
             for first in range(min(STRIDE, goods.periods)):
-                radius = radii[row, first::STRIDE]
+                radius, supply = (
+                    radii[row, product, first::STRIDE],
+                    partial(self._supply, product, first, sign),
+                )
                 lost = np.zeros(len(radius))
                 for near, far in zip(self._moves, self._moves[1:], strict=False):
                     radius[lost <= loss] = far
-                    moved = self._supply(first, sign, far) - self._supply(first, sign, near)
-                    lost += np.abs(moved) * (near + far) / 2
+                    lost += np.abs(supply(far) - supply(near)) * (near + far) / 2
                     if lost.min() > loss:
                         break
-        return np.tile(radii, len(goods.nodes))
+        return radii.reshape(2, -1)[:, goods.pool]
 
-    def _supply(self, first: int, sign: int, move: float) -> Floats:
-        """The net supply in every STRIDE-th period from `first`, when their prices move together."""
-        if (first, sign, move) not in self._supplies:
-            auction = self._auction
-            prices = self._prices.reshape(-1, auction.goods.periods).copy()
-            prices[:, first::STRIDE] += sign * move
-            supply = np.zeros(prices.size)
+    def _supply(self, product: int, first: int, sign: int, move: float) -> Floats:
+        """The net supply of energy (0) or reserve (1) in every STRIDE-th period from `first`, when their
+        prices move together."""
+        if (key := (product, first, sign, move)) not in self._supplies:
+            auction, goods = self._auction, self._auction.goods
+            pools = product * goods.periods + np.arange(first, goods.periods, STRIDE)
+            prices = self._prices + sign * move * np.isin(goods.pool, pools)
+            supply = np.zeros(len(goods))
             for group, binaries in zip(auction.traders, self._binaries, strict=True):
-                supply += best_response(group, prices.ravel(), self._solver, binaries).injection.sum(axis=0)
-            self._supplies[first, sign, move] = supply.reshape(prices.shape).sum(axis=0)[first::STRIDE]
-        return self._supplies[first, sign, move]
+                supply += best_response(group, prices, self._solver, binaries).injection.sum(axis=0)
+            self._supplies[key] = np.bincount(goods.pool, supply)[pools].astype(float)
+        return self._supplies[key]

@@ -113,7 +113,7 @@ class _Search:
     def round_relaxation(self, held: Sequence[Binaries] | None) -> None:
         """On a grid, a MILP's dense rows make its heuristics slower and worse than an LP or two."""
         shares = binary_shares(self._auction, self._hull)
-        for _, commitment in by_threshold(self._auction, shares, FIRST_THRESHOLDS):
+        for _, commitment in by_threshold(self._auction, shares, FIRST_THRESHOLDS, self._solver):
             pairs = zip(commitment, held or (), strict=False)
             if all(np.all((given == FREE) | (given == own)) for own, given in pairs):
                 self._consider(commitment)

@@ -20,9 +20,9 @@ def flow_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataFrame
 def dispatch_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataFrame:
     goods, tables = auction.goods, []
     for group, own in zip(auction.groups, schedules, strict=True):
-        if not group.trades:
-            continue
         member, good = group.footprint()
+        if not len(good):
+            continue
         node, period = np.divmod(good, goods.periods)
         energy = (own.injection - auction.firm_demand(group))[member, good]
         committed = group.committed(own.binaries)
@@ -30,16 +30,18 @@ def dispatch_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataF
             "participant": np.array(group.names, object)[member],
             "node": np.array(goods.nodes, object)[node],
             "period": period + 1,
-            "quantity": energy / goods.hours + 0.0,
+            "quantity": energy / goods.duration[good] + 0.0,
             "on": pd.array([None] * len(good) if committed is None else committed[member, period], "boolean"),
         }
-        tables.append(pd.DataFrame(table))
+        if goods.has_reserve:
+            table["reserve"] = own.injection[member, goods.reserve[period]] / goods.duration[good] + 0.0
+        tables.append(pd.DataFrame(table | group.details(own)))
     return pd.concat(tables, ignore_index=True)
 
 
 def spill_table(auction: Auction, spilled: Floats) -> pd.DataFrame:
     rows = [
-        (*auction.goods.label(good), -spilled[good] / auction.goods.hours)
+        (*auction.goods.label(good), -spilled[good] / auction.goods.duration[good])
         for good in np.flatnonzero(spilled).tolist()
     ]
     return pd.DataFrame(rows, columns=["node", "period", "quantity"]).astype(

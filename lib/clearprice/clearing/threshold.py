@@ -7,6 +7,7 @@ from clearprice.hull import Equilibrium, convex_hull
 from clearprice.hull.stand_in import Hull, by_kind
 from clearprice.model import Auction, Binaries, parts_of
 from clearprice.response import rounded
+from clearprice.solver import Solver
 
 # A binary this near to 0 or 1 is whole.
 WHOLE = 1e-7
@@ -23,13 +24,13 @@ def binary_shares(auction: Auction, optimum: Equilibrium) -> list[Floats]:
 
 
 def by_threshold(
-    auction: Auction, shares: Sequence[Floats], deltas: Sequence[float]
+    auction: Auction, shares: Sequence[Floats], deltas: Sequence[float], solver: Solver
 ) -> Iterator[tuple[float, list[Binaries]]]:
     """Each different commitment that the thresholds give, with the first threshold that gives it."""
     seen = set()
     for delta in deltas:
         threshold = max(delta - WHOLE, WHOLE)
-        commitment = [rounded(g, s, threshold) for g, s in zip(auction.groups, shares, strict=True)]
+        commitment = [rounded(g, s, threshold, solver) for g, s in zip(auction.groups, shares, strict=True)]
         if (key := b"".join(binaries.tobytes() for binaries in commitment)) not in seen:
             seen.add(key)
             yield delta, commitment

@@ -2,25 +2,28 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 from clearprice.errors import InputError
 from clearprice.formats.catalogue import PREFIXES, locate
 from clearprice.formats.folder import read_folder, write_folder
 from clearprice.formats.go_challenge import RAW, Limits, read_go_challenge
 from clearprice.formats.pglib_uc import read_pglib_uc
+from clearprice.formats.pypsa_network import is_network, is_network_folder, read_pypsa
 from clearprice.market import Market
 
 _WORKBOOKS = (".xlsx", ".xlsm")
-_NOT_WRITTEN = (".csv", ".json", ".m", ".ods", ".xls", ".xlsm")
+_NOT_WRITTEN = (".csv", ".json", ".m", ".nc", ".ods", ".xls", ".xlsm")
 
 
-def read_case(case: str | PathLike[str], limits: Limits = "physical") -> Market:
-    """The market in a file or folder, or of a name in the catalogue, as it stands there."""
+def read_case(case: str | PathLike[str] | Any, limits: Limits = "physical") -> Market:
+    """The market in a file, a folder, a PyPSA network or the catalogue, as it stands there."""
     if limits not in get_args(Limits):
         raise InputError(f"unknown limits {limits!r}: choose physical or blocks")
+    if is_network(case):
+        return read_pypsa(case)
     if not isinstance(case, str | PathLike) or case == "":
-        raise InputError(f"the case is {case!r}, not a path or a name")
+        raise InputError(f"the case is {case!r}, not a path, a name or a PyPSA network")
     path = locate(case) if isinstance(case, str) and case.startswith(PREFIXES) else Path(case).expanduser()
     try:
         if path.is_dir() and (path / RAW).exists():
@@ -34,11 +37,13 @@ def read_case(case: str | PathLike[str], limits: Limits = "physical") -> Market:
 
 def _read_path(path: Path) -> Market:
     if path.is_dir():
-        return read_folder(path)
+        return read_pypsa(path) if is_network_folder(path) else read_folder(path)
     if not path.exists():
         raise InputError(f"{path}: no such file or folder; `clearprice cases` lists the built-in cases")
     if path.suffix.lower() == ".json":
         return read_pglib_uc(path)
+    if path.suffix.lower() == ".nc":
+        return read_pypsa(path)
     if path.suffix.lower() == ".m":
         from clearprice.formats.matpower import read_matpower
 
@@ -48,13 +53,18 @@ def _read_path(path: Path) -> Market:
 
         return read_workbook(path)
     raise InputError(
-        f"{path}: not a case: give the folder of CSV tables or of a GO case, "
-        "an .xlsx workbook, a pglib-uc .json or a MATPOWER .m"
+        f"{path}: not a case: give the folder of CSV tables, of a GO case or of a PyPSA network, "
+        "an .xlsx workbook, a pglib-uc .json, a MATPOWER .m or a PyPSA .nc"
     )
 
 
-def write(market: Market, out: str | PathLike[str], *, overwrite: bool = False) -> None:
-    """Write a market as tables that read back exactly: to a workbook ending in .xlsx, or to a folder."""
+def write(market: Market, out: str | PathLike[str], *, overwrite: bool = False, notes: bool = False) -> None:
+    """Write a market as tables that read back exactly: to a workbook ending in .xlsx, or to a folder.
+
+    With `notes`, comments above each table explain its columns.
+    """
+    if market.participants:
+        raise InputError(f"tables cannot hold the custom participant {market.participants[0].name!r}")
     path = Path(out).expanduser()
     if path.suffix.lower() in _NOT_WRITTEN:
         raise InputError(f"{path}: market tables are written as a folder or as an .xlsx workbook")
@@ -62,9 +72,9 @@ def write(market: Market, out: str | PathLike[str], *, overwrite: bool = False) 
         if path.suffix.lower() == ".xlsx":
             from clearprice.formats.workbook import write_workbook
 
-            write_workbook(market, path, overwrite)
+            write_workbook(market, path, overwrite, notes)
         else:
-            write_folder(market, path, overwrite)
+            write_folder(market, path, overwrite, notes)
     except FileExistsError as error:
         raise InputError(
             f"{error}: exists; to replace it, pass --overwrite (in Python, overwrite=True)"

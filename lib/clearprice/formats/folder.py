@@ -12,6 +12,7 @@ import pandas as pd
 
 from clearprice.errors import InputError, warn_ignored
 from clearprice.formats.decimals import with_plain_numbers
+from clearprice.formats.formulas import guarded_csv, unguarded
 from clearprice.formats.grid import (
     HEADER_DEPTH,
     Row,
@@ -22,6 +23,7 @@ from clearprice.formats.grid import (
     market_of,
     table_named,
 )
+from clearprice.formats.notes import SETTINGS_NOTES, notes_on
 from clearprice.formats.publish import publish_folder
 from clearprice.formats.text import read_text
 from clearprice.market import Market
@@ -47,13 +49,16 @@ def read_folder(folder: Path) -> Market:
     return market_of(tables, settings, faults)
 
 
-def write_folder(market: Market, folder: Path, overwrite: bool) -> None:
+def write_folder(market: Market, folder: Path, overwrite: bool, notes: bool) -> None:
     earlier = [path.name for path in _market_files(folder, Faults())[0].values()] if folder.is_dir() else []
     if earlier and not overwrite:
         raise FileExistsError(folder / earlier[0])
-    tables, settings = contents_of(market)
+    tables, settings = contents_of(market, notes)
     files = {f"{name}.csv": _as_csv(table) for name, table in tables.items()}
     files[SETTINGS_FILE] = "".join(f"{name} = {value!r}\n" for name, value in settings.items())
+    if notes:
+        comments = {f"{name}.csv": notes_on(name) for name in tables} | {SETTINGS_FILE: SETTINGS_NOTES}
+        files = {name: "\n".join([*comments[name], text]) for name, text in files.items()}
     publish_folder(folder, files, replaces=earlier)
 
 
@@ -115,11 +120,7 @@ def _read_table(table: str, path: Path, code_page: str | None, faults: Faults) -
 
 def _as_csv(table: pd.DataFrame) -> str:
     looks_like_comment = table.iloc[:, 0].astype(str).str.startswith("#").any()
-    return table.to_csv(
-        index=False,
-        lineterminator="\n",
-        quoting=csv.QUOTE_NONNUMERIC if looks_like_comment else csv.QUOTE_MINIMAL,
-    )
+    return guarded_csv(table, quoting=csv.QUOTE_NONNUMERIC if looks_like_comment else csv.QUOTE_MINIMAL)
 
 
 def _rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
@@ -129,7 +130,7 @@ def _rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
         for cells in reader:
             if any(cell.partition("\n")[2].count(delimiter) for cell in cells):
                 raise csv.Error("a cell swallows the rows below it")
-            yield number, cells
+            yield number, [unguarded(cell) for cell in cells]
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, row {number}: not CSV: {error}; is a quote left open?") from None

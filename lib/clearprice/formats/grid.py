@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from clearprice.errors import ClearpriceWarning, InputError
+from clearprice.formats.notes import as_typed
 from clearprice.market import Market
 from clearprice.market.cells import header_key
 from clearprice.market.faults import Faults
@@ -132,7 +133,7 @@ def _warn_of_likely_slips(market: Market, source: str) -> None:
         warnings.warn(message, ClearpriceWarning, stacklevel=2)
 
 
-def contents_of(market: Market) -> tuple[dict[str, pd.DataFrame], dict[str, float]]:
+def contents_of(market: Market, as_if_typed: bool) -> tuple[dict[str, pd.DataFrame], dict[str, float]]:
     """The tables and settings to write, with "no limit" as an empty cell."""
     tables = {
         name: table.replace(
@@ -141,4 +142,6 @@ def contents_of(market: Market) -> tuple[dict[str, pd.DataFrame], dict[str, floa
         for name, columns in TABLES.items()
         if not (table := getattr(market, name)).empty
     }
+    if as_if_typed:
+        tables = {name: as_typed(name, table) for name, table in tables.items()}
     return tables, {"format_version": FORMAT_VERSION} | {name: getattr(market, name) for name in SETTINGS}

@@ -62,7 +62,7 @@ class Records:
     def leave_out(self, things: str, count: int = 1) -> None:
         self._left_out[things] += count
 
-    def market(self, note: str = "", periods: int | None = None) -> Market:
+    def market(self, note: str = "", periods: int | None = None, period_hours: float = 1) -> Market:
         """The market. One warning gives the `note`, and all that was left out."""
         if self._faults:
             raise InputError(itemise(self._faults))
@@ -71,7 +71,7 @@ class Records:
             for table, rows in self._rows.items()
         }
         sources = dict.fromkeys([*TABLES, "market"], str(self.source))
-        market = Market(**tables, periods=periods, _faults=Faults(sources))
+        market = Market(**tables, periods=periods, period_hours=period_hours, _faults=Faults(sources))
         counts = [f"{things} ({count:,})" for things, count in self._left_out.items() if count]
         if message := note + (f" Also left out: {', '.join(counts)}." if counts else ""):
             warnings.warn(f"{self.source.name}: {message}", ClearpriceWarning, stacklevel=2)

@@ -12,11 +12,14 @@ from typing import Any
 import openpyxl
 import pandas as pd
 from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Font
+from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.cell_range import CellRange
 
 from clearprice.errors import InputError, warn_ignored
 from clearprice.formats.decimals import with_plain_numbers
 from clearprice.formats.grid import Row, check_unread, contents_of, frame_of, is_blank, market_of, table_named
+from clearprice.formats.notes import SETTINGS_NOTES, notes_on
 from clearprice.formats.publish import publish_folder
 from clearprice.market import Market
 from clearprice.market.cells import header_key
@@ -118,25 +121,27 @@ def _settings(rows: Iterable[Row], faults: Faults) -> dict[str, Any]:
     return settings
 
 
-def write_workbook(market: Market, path: Path, overwrite: bool) -> None:
+def write_workbook(market: Market, path: Path, overwrite: bool, notes: bool) -> None:
     if path.exists() and not overwrite:
         raise FileExistsError(path)
-    tables, settings = contents_of(market)
+    tables, settings = contents_of(market, notes)
     for name, table in tables.items():
         if len(table) >= MAX_SHEET_ROWS:
             raise InputError(f"{name} has {len(table):,} rows, more than a sheet holds: write a folder")
     workbook = openpyxl.Workbook(write_only=True)
     for name, table in tables.items():
-        _write_sheet(
-            workbook.create_sheet(name), list(table.columns), table.astype(object).to_numpy().tolist()
-        )
-    _write_sheet(workbook.create_sheet(SETTINGS_SHEET), ["setting", "value"], list(settings.items()))
+        rows = table.astype(object).to_numpy().tolist()
+        _write_sheet(workbook.create_sheet(name), notes * notes_on(name), list(table.columns), rows)
+    sheet = workbook.create_sheet(SETTINGS_SHEET)
+    _write_sheet(sheet, notes * SETTINGS_NOTES, ["setting", "value"], list(settings.items()))
     content = io.BytesIO()
     workbook.save(content)
     publish_folder(path.parent, {path.name: content.getvalue()})
 
 
-def _write_sheet(sheet: Any, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def _write_sheet(
+    sheet: Any, notes: Sequence[str], header: Sequence[str], rows: Iterable[Sequence[Any]]
+) -> None:
     def cell_of(value: Any) -> Any:
         if not isinstance(value, str | float) or pd.isna(value):
             return None if pd.isna(value) else value
@@ -145,7 +150,16 @@ def _write_sheet(sheet: Any, header: Sequence[str], rows: Iterable[Sequence[Any]
         cell.data_type = "s" if isinstance(value, str) or math.isinf(value) else "n"
         return cell
 
-    sheet.freeze_panes = "A2"
-    sheet.append(header)
+    def styled(text: str, font: Font) -> Any:
+        cell = WriteOnlyCell(sheet, text)
+        cell.font = font
+        return cell
+
+    sheet.freeze_panes = None if notes else "A2"
+    for place, name in enumerate(header, 1):
+        sheet.column_dimensions[get_column_letter(place)].width = max(len(name) + 3, 16)
+    for note in notes:
+        sheet.append([styled(note, Font(color="666666", italic=True))])
+    sheet.append([styled(name, Font(bold=True)) for name in header])
     for row in rows:
         sheet.append([cell_of(value) for value in row])

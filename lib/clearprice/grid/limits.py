@@ -88,7 +88,7 @@ class LineLimits:
         backward, line, period = np.unravel_index(limits, self._shape)
         for t in np.unique(period).tolist():
             rows = np.flatnonzero(period == t)
-            scale = (1 - 2 * backward[rows, None]) / self._hours
+            scale = (1 - 2 * backward[rows, None]) / self._hours[t]
             yield t, rows, scale * self.flow.transfer_factors(line[rows])
 
 

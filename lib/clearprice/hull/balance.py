@@ -42,9 +42,10 @@ def unbalanced(auction: Auction, shortage: Floats) -> InfeasibleError:
     for good in sorted(
         np.flatnonzero(np.abs(shortage) >= min(BALANCED, worst)), key=lambda g: g % goods.periods
     ):
-        node, period = goods.label(int(good))
+        period, amount = good % goods.periods + 1, f"{abs(shortage[good]) / goods.duration[good]:,.6g} MW"
+        if not goods.is_energy[good]:
+            findings.append(f"  period {period}: {amount} of the reserve requirement cannot be held by units")
+            continue
         problem = "of firm demand cannot be served" if shortage[good] > 0 else "of supply has nowhere to go"
-        findings.append(
-            f"  period {period}, node {node!r}: {abs(shortage[good]) / goods.hours:,.6g} MW {problem}"
-        )
+        findings.append(f"  period {period}, node {goods.label(int(good))[0]!r}: {amount} {problem}")
     return InfeasibleError(f"the market is infeasible; at best:\n{itemise(findings)}")

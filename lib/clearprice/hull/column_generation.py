@@ -36,7 +36,7 @@ def generate_columns(
     centre, bound = guess.prices, -np.inf
     if auction.spill_limit is not None:  # a backstop that sold below zero would be paid for what is spilled
         lowest = centre.reshape(-1, auction.goods.periods).min(axis=0)
-        centre = centre - np.tile(np.minimum(lowest, 0), len(auction.goods.nodes))
+        centre = centre - np.tile(np.minimum(lowest, 0), auction.goods.places)
     first_radius = FIRST_BOX * (np.abs(centre).mean() or 1.0)
     radius, may_be_infeasible = np.full(len(centre), first_radius), True
     master.offer([hull.respond(centre, solver) for hull in hulls], 0)
@@ -70,7 +70,7 @@ def generate_columns(
                 centre, master.watched, bound, mixture.cost, master.point(), master.mixed_binaries()
             )
         # At every node, or the backstop's trade just moves next door.
-        binding = np.tile(binding.reshape(-1, auction.goods.periods).any(axis=0), len(auction.goods.nodes))
+        binding = auction.goods.pooled(binding) > 0
         radius = np.where(binding, 2 * radius, radius) if succeeded else SHRINK * radius
         if may_be_infeasible and radius.max() > SUSPICIOUS_GROWTH * first_radius:
             check_balance(auction, solver)

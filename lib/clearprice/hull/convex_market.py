@@ -30,15 +30,44 @@ def equilibrium(
         guess = Guess(opening_prices(auction, solver), NO_LIMITS)
     guess = guess or Guess(np.zeros(len(auction.goods)), NO_LIMITS)
     try:
-        if not hulls:
-            log.info("Solving the pricing LP")
-            return _solve(auction, forms, solver, guess)
-        if on_grid and len(hulls) == 1 and hulls[0].group.by_period is not None:
-            return _join_periods(auction, forms, hulls[0], solver, guess)
-        return generate_columns(auction, forms, hulls, solver, guess)
+        return _relaxed_first(auction, forms, hulls, solver, guess)
     except NoOptimumError:
         check_balance(auction, solver)
         raise SolverError("the pricing LP is infeasible by the solver's tolerance") from None
+
+
+def _relaxed_first(
+    auction: Auction, forms: Sequence[Form], hulls: Sequence[Hull], solver: Solver, guess: Guess
+) -> Equilibrium:
+    """A relaxation holds its hull, so it gives the same optimum if that is feasible, as storage's usually is.
+
+    Column generation would need many rounds for a set with so many vertices.
+    """
+    tried = {hull: hull.group.form() for hull in hulls if hull.group.often_whole}
+    while True:
+        relaxed = [form.relaxed().weighted(hull.weight) for hull, form in tried.items()]
+        others = [hull for hull in hulls if hull not in tried]
+        guess = found = _solve_any(auction, [*relaxed, *forms], others, solver, guess)
+        mixed = dict(zip(others, found.mixed_binaries, strict=True))
+        for (hull, form), part in zip(tried.items(), parts_of(relaxed, found.point), strict=True):
+            whole, feasible = form.made_whole(part)
+            if feasible.all():
+                mixed[hull] = hull.group.shares(whole)
+        if len(mixed) == len(hulls):
+            point = found.point[sum(len(form.owner) for form in relaxed) :]
+            return replace(found, point=point, mixed_binaries=[mixed[hull] for hull in hulls])
+        tried = {hull: form for hull, form in tried.items() if hull in mixed}
+
+
+def _solve_any(
+    auction: Auction, forms: Sequence[Form], hulls: Sequence[Hull], solver: Solver, guess: Guess
+) -> Equilibrium:
+    if not hulls:
+        log.info("Solving the pricing LP")
+        return _solve(auction, forms, solver, guess)
+    if any(form.grid is not None for form in forms) and len(hulls) == 1 and hulls[0].group.by_period:
+        return _join_periods(auction, forms, hulls[0], solver, guess)
+    return generate_columns(auction, forms, hulls, solver, guess)
 
 
 def _solve(auction: Auction, forms: Sequence[Form], solver: Solver, guess: Guess) -> Equilibrium:

@@ -1,5 +1,6 @@
 """The immutable Market, its table schemas, and their validation."""
 
-from clearprice.market.market import Market, fingerprint, first_periods
+from clearprice.market.market import Market, fingerprint, first_periods, hours_by_period
+from clearprice.market.participant import Participant
 
-__all__ = ["Market", "fingerprint", "first_periods"]
+__all__ = ["Market", "Participant", "fingerprint", "first_periods", "hours_by_period"]

@@ -4,13 +4,13 @@ They run even when some cells are faulty, so that one message has it all. Those 
 and give rise to no second fault.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from clearprice.market.faults import Faults
-from clearprice.market.schema import NETWORK, PARTICIPANT_COLUMNS, TABLES
+from clearprice.market.schema import NETWORK, PARTICIPANT_COLUMNS, RESERVES, TABLES, UNIT_DETAILS
 
 # MW. Sums of steps miss the limits that they were cut from by a rounding error.
 ROUNDING = 1e-9
@@ -18,18 +18,24 @@ ROUNDING = 1e-9
 Tables = Mapping[str, pd.DataFrame]
 
 
-def check_tables(tables: Tables, faults: Faults) -> None:
-    """A table that lacks a column, or that its file did not yield, is left out."""
+def check_tables(tables: Tables, others: Sequence[str], faults: Faults) -> None:
+    """A table that lacks a column, or that its file did not yield, is left out.
+
+    `others` are the names of the participants that are in no table.
+    """
     whole = {
         name: table[table.iloc[:, 0].notna() & (table.iloc[:, 0].astype(str) != "")]
         for name, table in tables.items()
         if len(table.columns) == len(TABLES[name]) and not (table.empty and faults.concern(name))
     }
-    _check_names(whole, faults)
+    _check_names(whole, others, faults)
     checks: dict[Callable[..., None], list[str]] = {
         _check_units: ["units"],
         _check_offers: ["units", "offers"],
         _check_startup_costs: ["units", "startup_costs"],
+        _check_minimums: ["minimums"],
+        _check_storage: ["storage"],
+        _check_weights: ["weights"],
         _check_blocks: ["blocks"],
         _check_lines: ["lines"],
     }
@@ -38,12 +44,17 @@ def check_tables(tables: Tables, faults: Faults) -> None:
             check(*(whole[name] for name in needs), faults)
 
 
-def _check_names(tables: Tables, faults: Faults) -> None:
-    for table, column in (("units", "unit"), ("lines", "line"), ("reserves", "period")):
+def _check_names(tables: Tables, others: Sequence[str], faults: Faults) -> None:
+    for table in ("units", "storage", "lines", "reserves", "weights"):
+        column = TABLES[table][0].name
         if table in tables:
             names = tables[table][column].astype(object).to_frame("name")
             faults.add_rows(table, names[names.duplicated()], column, lambda r: f"{r.name!r} appears twice")
-    seen = {NETWORK: "lines"} if len(tables.get("lines", ())) else {}
+    seen = {
+        n: table
+        for n, table in {NETWORK: "lines", RESERVES: "reserves"}.items()
+        if len(tables.get(table, ()))
+    }
     for table, column in PARTICIPANT_COLUMNS.items():
         if table in tables:
             names = tables[table][column].drop_duplicates().to_frame("name")
@@ -55,7 +66,11 @@ def _check_names(tables: Tables, faults: Faults) -> None:
                 lambda r: f"{r.name!r} already names a participant in {faults.source(r.other)}",
             )
             seen |= dict.fromkeys(names["name"], table)
-    for table in ("offers", "startup_costs"):
+    for name in others:
+        if name in seen:
+            faults.add("participants", f"{name!r} already names a participant in {faults.source(seen[name])}")
+        seen[name] = "participants"
+    for table in UNIT_DETAILS:
         if table in tables and "units" in tables:
             unknown = tables[table][~tables[table]["unit"].isin(tables["units"]["unit"])]
             faults.add_rows(
@@ -147,6 +162,42 @@ def _check_startup_costs(units: pd.DataFrame, costs: pd.DataFrame, faults: Fault
         costs[costs["cost"] < costs["before"]],
         "cost",
         lambda r: f"a start of unit {r.unit!r} gets cheaper with time offline: {r.before:g}, then {r.cost:g}",
+    )
+
+
+def _check_minimums(minimums: pd.DataFrame, faults: Faults) -> None:
+    minimums = minimums.dropna(subset="period")
+    faults.add_rows(
+        "minimums",
+        minimums[minimums.duplicated(["unit", "period"])],
+        "period",
+        lambda r: f"unit {r.unit!r} has two rows for period {r.period}",
+    )
+
+
+def _check_storage(storage: pd.DataFrame, faults: Faults) -> None:
+    def reject(wrong: pd.Series, column: str, cause: str) -> None:
+        rows = storage.assign(value=storage[column])[wrong]
+        faults.add_rows("storage", rows, column, lambda r: cause.format(r))
+
+    for column in ("charging_efficiency", "discharging_efficiency"):
+        reject(storage[column] == 0, column, "the efficiency of {0.storage!r} must be above 0")
+    for column in ("min_charge", "initial_charge", "final_charge"):
+        above = "{0.value:g} MWh is above the capacity of {0.storage!r}, {0.capacity:g} MWh"
+        reject(storage[column] > storage["capacity"] + ROUNDING, column, above)
+    for column in ("initial_charge", "final_charge"):
+        below = "{0.value:g} MWh is below the min_charge of {0.storage!r}, {0.min_charge:g} MWh"
+        reject(storage[column] < storage["min_charge"] - ROUNDING, column, below)
+        cyclic = "{0.storage!r} is cyclic, so the market chooses its charge: leave this empty"
+        reject(storage["cyclic"] & storage[column].notna(), column, cyclic)
+
+
+def _check_weights(weights: pd.DataFrame, faults: Faults) -> None:
+    faults.add_rows(
+        "weights",
+        weights[weights["hours"] == 0],
+        "hours",
+        lambda r: "a period must count for more than 0 hours",
     )
 
 

@@ -3,28 +3,32 @@
 import hashlib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from clearprice.arrays import Floats
+from clearprice.display.tables import for_jupyter, html_table
 from clearprice.errors import InputError
 from clearprice.market.cells import typed_table
 from clearprice.market.checks import ROUNDING, check_tables, greatest_outputs
 from clearprice.market.faults import Faults
-from clearprice.market.schema import MAX_PERIODS, PARTICIPANT_COLUMNS, SETTINGS, TABLES
+from clearprice.market.participant import Participant, as_text
+from clearprice.market.schema import MAX_PERIODS, PARTICIPANT_COLUMNS, SETTINGS, TABLES, UNIT_DETAILS
 
 
 class Market:
     """The bids of one auction, validated and immutable.
 
     Each table is a DataFrame with the columns in docs/market-tables.md, and each is optional.
-    `periods` defaults to the last period that a table names. Reading a table gives a copy;
-    `replace` makes a changed market.
+    `participants` are of your own kinds. `periods` defaults to the last period that a table names.
+    Reading a table gives a copy; `replace` makes a changed market.
     """
 
-    __slots__ = ("_settings", "_tables")
+    __slots__ = ("_participants", "_settings", "_tables")
     _settings: dict[str, Any]
     _tables: dict[str, pd.DataFrame]
 
@@ -35,28 +39,36 @@ class Market:
         units: pd.DataFrame | None = None,
         offers: pd.DataFrame | None = None,
         startup_costs: pd.DataFrame | None = None,
+        minimums: pd.DataFrame | None = None,
+        storage: pd.DataFrame | None = None,
         blocks: pd.DataFrame | None = None,
         lines: pd.DataFrame | None = None,
         reserves: pd.DataFrame | None = None,
+        weights: pd.DataFrame | None = None,
+        participants: Iterable[Participant] = (),
         periods: int | None = None,
         period_hours: float = 1.0,
         price_floor: float = -500.0,
         price_cap: float = 4000.0,
         _faults: Faults | None = None,
     ) -> None:
-        raw = dict(zip(TABLES, (bids, units, offers, startup_costs, blocks, lines, reserves), strict=True))
+        given = bids, units, offers, startup_costs, minimums, storage, blocks, lines, reserves, weights
+        raw = dict(zip(TABLES, given, strict=True))
         settings = dict(zip(SETTINGS, (periods, period_hours, price_floor, price_cap), strict=True))
         faults = _faults or Faults()  # a reader passes its own, which know its files
         for name, table in raw.items():
             if not (table is None or isinstance(table, pd.DataFrame)):
                 raise InputError(f"{name} must be a pandas DataFrame, not {type(table).__name__}")
+        self._participants = tuple(participants) if isinstance(participants, Iterable) else (participants,)
+        if not all(isinstance(own, Participant) for own in self._participants):
+            raise InputError("participants must be a list of clearprice.Participant")
         tables = {name: typed_table(name, table, faults) for name, table in raw.items()}
-        check_tables(tables, faults)
+        check_tables(tables, [own.name for own in self._participants], faults)
         _check_settings(settings, faults)
         faults.raise_any()
 
         if all(tables[name].empty for name in PARTICIPANT_COLUMNS):
-            faults.add("market", "there are no bids, units or blocks")
+            faults.add("market", "there are no bids, units, storage or blocks")
         timed = {name: table for name, table in tables.items() if "period" in table}
         if periods is None:
             periods = max(int(t["period"].fillna(1).to_numpy(int).max(initial=1)) for t in timed.values())
@@ -91,6 +103,16 @@ class Market:
         return self._tables["startup_costs"].copy()
 
     @property
+    def minimums(self) -> pd.DataFrame:
+        """The units' higher minimum outputs in single periods."""
+        return self._tables["minimums"].copy()
+
+    @property
+    def storage(self) -> pd.DataFrame:
+        """Batteries and the like."""
+        return self._tables["storage"].copy()
+
+    @property
     def blocks(self) -> pd.DataFrame:
         """Orders that are accepted over all their periods together."""
         return self._tables["blocks"].copy()
@@ -104,6 +126,16 @@ class Market:
     def reserves(self) -> pd.DataFrame:
         """The spinning reserve required in each period."""
         return self._tables["reserves"].copy()
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """The periods that count for other than `period_hours`."""
+        return self._tables["weights"].copy()
+
+    @property
+    def participants(self) -> tuple[Participant, ...]:
+        """Those of your own kinds."""
+        return self._participants
 
     @property
     def periods(self) -> int:
@@ -131,8 +163,8 @@ class Market:
 
     def replace(self, **changes: Any) -> "Market":
         """A market with the given tables or settings in place of this one's."""
-        arguments: dict[str, Any] = {**self._tables, **self._settings, **changes}
-        return Market(**arguments)
+        arguments: dict[str, Any] = {**self._tables, **self._settings, "participants": self._participants}
+        return Market(**arguments | changes)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Market) and fingerprint(self) == fingerprint(other)
@@ -140,17 +172,28 @@ class Market:
     def __hash__(self) -> int:
         return hash(fingerprint(self))
 
+    def _repr_html_(self) -> str:
+        tables = (
+            html_table(table.set_index(table.columns[0]), name, rows=6, columns=20)
+            for name, table in self._tables.items()
+            if len(table)
+        )
+        return for_jupyter(repr(self).strip("<>"), *tables)
+
     def __repr__(self) -> str:
         counts = {
             "unit": len(self._tables["units"]),
             "bidder": self._tables["bids"]["participant"].nunique(),
             "block": self._tables["blocks"]["block"].nunique(),
+            "storage unit": len(self._tables["storage"]),
+            "custom participant": len(self._participants),
             "node": len(self.nodes),
             "line": len(self._tables["lines"]),
             "period": self.periods,
         }
         parts = [f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count]
-        return f"<Market of {', '.join(parts)} of {self.period_hours:g} h>"
+        reserves = ", with reserves" * bool(self._tables["reserves"]["quantity"].any())
+        return f"<Market of {', '.join(parts)} of {self.period_hours:g} h{reserves}>"
 
 
 def _check_settings(settings: Mapping[str, Any], faults: Faults) -> None:
@@ -181,9 +224,16 @@ def first_periods(market: Market, periods: int) -> Market:
     units = market.units
     usable = units["unit"].map(greatest_outputs(tables["offers"])) >= units["min_output"] - ROUNDING
     tables |= {"units": units, "startup_costs": market.startup_costs}
-    for name in ("units", "offers", "startup_costs"):
+    for name in ("units", *UNIT_DETAILS):
         tables[name] = tables[name][tables[name]["unit"].isin(units["unit"][usable])]
     return market.replace(periods=periods, **tables)
+
+
+def hours_by_period(market: Market, column: str = "hours") -> Floats:
+    """The hours that each period counts for: in money, or with "storage_hours", in stored energy."""
+    hours, weights = np.full(market.periods, market.period_hours), market.weights
+    hours[weights["period"].to_numpy(int) - 1] = weights[column].fillna(weights["hours"])
+    return hours
 
 
 def fingerprint(market: Market) -> str:
@@ -193,4 +243,6 @@ def fingerprint(market: Market) -> str:
         table = getattr(market, name)
         if not table.empty:
             digest.update(f"{name}\n{table.to_csv(index=False, lineterminator=chr(10))}".encode())
+    for participant in market.participants:
+        digest.update(as_text(participant, market).encode())
     return digest.hexdigest()

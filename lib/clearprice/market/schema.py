@@ -16,6 +16,8 @@ MAX_MAGNITUDE = 1e12
 BASE_MVA = 100.0
 # The participant that the lines make up.
 NETWORK = "network"
+# The participant that buys the reserve requirement.
+RESERVES = "reserves"
 
 Kind = Literal["name", "side", "period", "number", "flag"]
 
@@ -68,12 +70,32 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("must_run", "flag", required=False, default=0),
         _optional("initial_status", "hours", math.nan, least=-MAX_MAGNITUDE),
         _optional("initial_output", "MW", math.nan),
+        _optional("shutdown_cost", "per stop", 0),
+        _optional("startup_minimum", "MW", 0),
+        _optional("shutdown_minimum", "MW", 0),
+        Column("ramps_only_while_on", "flag", required=False, default=0),
     ),
     "offers": (_UNIT, Column("period", "period", default=math.nan), _QUANTITY, _PRICE),
     "startup_costs": (
         _UNIT,
         Column("hours_offline", "number", "hours", least=0),
         Column("cost", "number", "per start", least=0),
+    ),
+    "minimums": (_UNIT, _PERIOD, _QUANTITY),
+    "storage": (
+        Column("storage", "name"),
+        _NODE,
+        Column("power", "number", "MW", least=0),
+        Column("capacity", "number", "MWh", least=0),
+        _optional("charging_power", "MW", math.nan),
+        _optional("charging_efficiency", "share", 1, most=1),
+        _optional("discharging_efficiency", "share", 1, most=1),
+        _optional("standing_loss", "share per hour", 0, most=1),
+        _optional("discharging_cost", "per MWh", 0, least=-MAX_MAGNITUDE),
+        _optional("min_charge", "MWh", 0),
+        _optional("initial_charge", "MWh", math.nan),
+        _optional("final_charge", "MWh", math.nan),
+        Column("cyclic", "flag", required=False, default=0),
     ),
     "blocks": (
         Column("block", "name"),
@@ -94,9 +116,16 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _optional("reverse_capacity", "MW", math.nan, least=-MAX_MAGNITUDE, most=math.inf),
     ),
     "reserves": (_PERIOD, _QUANTITY),
+    "weights": (
+        _PERIOD,
+        Column("hours", "number", "hours", least=0),
+        _optional("storage_hours", "hours", math.nan),
+    ),
 }
 
 # The column that names the participant, in each table that declares participants.
-PARTICIPANT_COLUMNS = {"bids": "participant", "units": "unit", "blocks": "block"}
+PARTICIPANT_COLUMNS = {"bids": "participant", "units": "unit", "storage": "storage", "blocks": "block"}
+# The tables that say more about the units.
+UNIT_DETAILS = ("offers", "startup_costs", "minimums")
 
 SETTINGS = ("periods", "period_hours", "price_floor", "price_cap")

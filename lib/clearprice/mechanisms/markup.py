@@ -168,7 +168,7 @@ class _Run:
 
     def _threshold_trials(self, alpha: float, scaled: Auction, relaxation: Relaxation) -> Iterator[Trial]:
         """From the middle threshold outward, since the prices of a good one rule out the worst."""
-        commitments = list(by_threshold(scaled, relaxation.shares, self._options.deltas))
+        commitments = list(by_threshold(scaled, relaxation.shares, self._options.deltas, self._solver))
         middle, limit = (len(commitments) - 1) // 2, self._options.oversupply_limit
         least = np.inf
         bounding: list[Solution] = []
@@ -219,7 +219,7 @@ class _Run:
         schedules = [group.costed(own) for group, own in zip(auction.groups, scaled.schedules, strict=True)]
         solution = replace(scaled, schedules=schedules, cost=sum(float(own.cost.sum()) for own in schedules))
         solution = without_residue(auction, solution)
-        surplus, turnover = float(prices @ (trial.alpha * auction.demand - solution.spilled)), 0.0
+        surplus, turnover = float(prices @ (trial.alpha * auction.energy_demand - solution.spilled)), 0.0
         for group, own in zip(auction.groups, solution.schedules, strict=True):
             markups = trial.alpha * (group.purchases(own) @ prices)
             surplus += float(markups.sum() - np.maximum(markups - own.profit(prices), 0).sum())

@@ -8,15 +8,17 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from clearprice.arrays import Bools, Floats
+from clearprice.arrays import Bools, Floats, Ints
 from clearprice.errors import InputError
-from clearprice.market import Market
+from clearprice.market import Market, hours_by_period
 from clearprice.model.bids import Bidders
 from clearprice.model.blocks import Blocks
+from clearprice.model.custom import Custom
 from clearprice.model.form import Form, Schedules
 from clearprice.model.goods import Goods
 from clearprice.model.network import Network
 from clearprice.model.participants import Participants
+from clearprice.model.storage import Storage
 from clearprice.model.units import Units
 from clearprice.solver import Programme
 
@@ -48,22 +50,21 @@ class Auction:
     def __init__(self, market: Market) -> None:
         if not isinstance(market, Market):
             raise InputError(f"expected a Market, such as clearprice.read gives, not {type(market).__name__}")
-        if market.reserves["quantity"].any():
-            raise InputError(
-                "the case requires spinning reserves, which clearprice does not model: "
-                "pass --no-reserves (in Python, reserves=False to read) to clear energy alone"
-            )
         self.market = market
-        self.goods = Goods(market.nodes, market.periods, market.period_hours)
-        bidders = Bidders(market.bids, self.goods)
+        self.goods = Goods(market.nodes, hours_by_period(market), bool(market.reserves["quantity"].any()))
+        bidders = Bidders(market, self.goods)
         self.network = None
         groups: list[Participants] = [
             bidders,
             Units(market, self.goods),
             Blocks(market.blocks, self.goods),
+            Storage(market, self.goods),
+            *(Custom(participant, market, self.goods) for participant in market.participants),
         ]
         if len(lines := market.lines):
             volume = sum(table["quantity"].sum() for table in (market.bids, market.offers, market.blocks))
+            volume += market.storage[["power", "charging_power"]].sum().sum()
+            volume += sum(group.reach for group in groups if isinstance(group, Custom))
             self.network = Network(lines, self.goods, beyond_any_flow=10 * volume)
             groups.append(self.network)  # last, since it carries what the others leave
         self.groups = [group for group in groups if len(group)]
@@ -80,20 +81,31 @@ class Auction:
         return group.firm_demand if isinstance(group, Bidders) else nobody
 
     def assemble(self, forms: Sequence[Form], spill_at: Bools | None = None) -> Problem:
-        """The least-cost problem over `forms`. Under weak balance, its last columns spill each good."""
+        """The least-cost problem over `forms`. Under weak balance, its last columns spill each good.
+
+        More reserve may be held than is required, so its price is never negative.
+        """
+        goods = self.goods
+        if goods.has_reserve:
+            forms = [*forms, self._disposal(goods.reserve, np.ones(goods.periods, bool))]
         if self.spill_limit is not None:
-            forms = [*forms, self._spill(spill_at)]
+            allowed = goods.is_energy if spill_at is None else goods.is_energy & spill_at
+            forms = [*forms, self._disposal(np.arange(len(goods)), allowed)]
         injection = sparse.hstack([sparse.csc_array((len(self.goods), 0)), *(f.injection for f in forms)])
         apart = Programme.side_by_side([form.programme for form in forms])
         if self.spill_limit is not None and self.limits_spill:
             row = -self.spill_limit * np.concatenate([form.purchase for form in forms])
             row[-len(self.goods) :] = 1
-            most = np.array([self.spill_limit * self.demand.sum()])
+            most = np.array([self.spill_limit * self.energy_demand.sum()])
             apart = apart.with_rows(sparse.csc_array(row[None]), np.array([-np.inf]), most, last=True)
         grid = None
         if any(form.grid is not None for form in forms):
             grid = np.concatenate([np.zeros(len(f.owner)) if f.grid is None else f.grid for f in forms])
         return Problem(apart, sparse.csc_array(injection), self.demand, self.network, grid)
+
+    @property
+    def energy_demand(self) -> Floats:
+        return self.demand * self.goods.is_energy
 
     @property
     def limits_spill(self) -> bool:
@@ -105,12 +117,11 @@ class Auction:
             float(form.purchase @ part) for form, part in zip(forms, parts_of(forms, x), strict=True)
         )
         spilled = np.zeros(len(self.goods)) if self.spill_limit is None else x[-len(self.goods) :]
-        return spilled, bought + float(self.demand.sum())
+        return spilled, bought + float(self.energy_demand.sum())
 
-    def _spill(self, allowed: Bools | None) -> Form:
-        none = np.zeros(len(self.goods))
-        most = none + np.inf if allowed is None else np.where(allowed, np.inf, 0)
-        each = sparse.csc_array(-sparse.eye_array(len(none)))
+    def _disposal(self, goods: Ints, allowed: Bools) -> Form:
+        none, most = np.zeros(len(goods)), np.where(allowed, np.inf, 0)
+        each = sparse.csc_array(-sparse.eye_array(len(self.goods), format="csc")[:, goods])
         return Form(Programme.box(none, none, most), each, none.astype(np.int64), (1, 0), trades=False)
 
     def revalued(self, factor: float, surcharge: Floats | None = None) -> Self:
@@ -120,9 +131,9 @@ class Auction:
         return changed
 
     def with_extra_demand(self, quantity: float) -> Self:
-        """The auction with `quantity` MW more firm demand for every good."""
+        """The auction with `quantity` MW more firm demand at every node."""
         changed = copy(self)
-        changed.demand = self.demand + quantity * self.goods.hours
+        changed.demand = self.demand + quantity * self.goods.duration * self.goods.is_energy
         return changed
 
     def with_weak_balance(self, spill_limit: float) -> Self:

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from clearprice.arrays import Floats, Ints
+from clearprice.arrays import Bools, Floats, Ints
+from clearprice.market import Market
+from clearprice.market.schema import RESERVES
 from clearprice.model.form import Binaries, Form, Schedules
 from clearprice.model.goods import Goods
 from clearprice.model.participants import Formulation, Participants
@@ -20,17 +22,21 @@ class Bidders(Participants):
     """Each step is a column in MW. Firm supply is a step fixed at its quantity, at no cost.
 
     Firm demand has no value and no choice, so it is no part of a bidder's feasible set: it is kept
-    apart, as `firm_demand`, in MWh by bidder and good.
+    apart, as `firm_demand`, in MWh by bidder and good. A reserve requirement is a last bidder's firm demand.
     """
 
     kind = "bidder"
     relaxation_is_hull = True
 
-    def __init__(self, bids: pd.DataFrame, goods: Goods) -> None:
+    def __init__(self, market: Market, goods: Goods) -> None:
+        bids, reserves = market.bids, market.reserves[: goods.has_reserve * goods.periods]
         owner, names = pd.factorize(bids["participant"])
         selling = (bids["side"] == "sell").to_numpy()
         sells, buys = (np.bincount(owner[rows], minlength=len(names)) > 0 for rows in (selling, ~selling))
-        super().__init__(goods, names, np.where(sells & buys, "both", np.where(sells, "sell", "buy")), 0)
+        sides = np.where(sells & buys, "both", np.where(sells, "sell", "buy")).tolist()
+        super().__init__(
+            goods, [*names, *[RESERVES] * goods.has_reserve], sides + ["buy"] * goods.has_reserve, 0
+        )
 
         good, quantity, firm = (
             goods.of_rows(bids),
@@ -39,13 +45,14 @@ class Bidders(Participants):
         )
         self._pairs: Ints = owner * len(goods) + good
         demand = firm & ~selling
-        self.firm_demand = sparse.csr_array(
-            (quantity[demand] * goods.hours, (owner[demand], good[demand])), shape=(len(self), len(goods))
-        )
+        buyer = np.append(owner[demand], np.full(len(reserves), len(names)))
+        wanted = np.append(good[demand], goods.reserve[reserves["period"].to_numpy(int) - 1])
+        amount = np.append(quantity[demand], reserves["quantity"]) * goods.duration[wanted]
+        self.firm_demand = sparse.csr_array((amount, (buyer, wanted)), shape=(len(self), len(goods)))
         steps = ~demand
         self._good = good[steps]
         self._sign = np.where(selling, 1.0, -1.0)[steps]
-        energy = self._sign * goods.hours
+        energy = self._sign * goods.duration[self._good]
         self.prices: Floats = bids["price"].fillna(0).to_numpy()[steps]
         self._form = Form(
             Programme.box(energy * self.prices, (quantity * firm)[steps], quantity[steps]),
@@ -57,6 +64,10 @@ class Bidders(Participants):
     def form(self, binaries: Binaries | None = None, formulation: Formulation = "tight") -> Form:
         return self._form
 
+    @property
+    def may_idle(self) -> Bools:
+        return np.asarray(np.bincount(self._form.owner, self._form.programme.lower, len(self)) == 0)
+
     def purchases(self, schedules: Schedules) -> sparse.csr_array:
         assert schedules.point is not None
         return -self._form.schedules(schedules.point * (self._sign < 0)).injection
@@ -67,7 +78,9 @@ class Bidders(Participants):
 
     def revalued(self, factor: float, surcharge: Floats | None) -> Self:
         changed, steps = copy(self), self._form.programme
-        cost = factor * steps.cost + (0 if surcharge is None else surcharge[self._good] * self.goods.hours)
+        cost = factor * steps.cost + (
+            0 if surcharge is None else (surcharge * self.goods.duration)[self._good]
+        )
         steps = replace(steps, cost=np.where(self._sign < 0, cost, steps.cost))
         changed._form = replace(self._form, programme=steps)
         return changed

@@ -26,18 +26,21 @@ class Blocks(PyomoParticipants):
         owner, names = pd.factorize(blocks["block"])
         first = blocks.drop_duplicates("block")
         super().__init__(goods, names, first["side"], 1)
-        energy = np.where(blocks["side"] == "sell", 1.0, -1.0) * blocks["quantity"].to_numpy() * goods.hours
+        good, sign = goods.of_rows(blocks), np.where(blocks["side"] == "sell", 1.0, -1.0)
+        energy = sign * blocks["quantity"].to_numpy() * goods.duration[good]
         self.buys: Bools = (first["side"] == "buy").to_numpy(bool)
         self.min_ratio = first["min_ratio"].to_numpy()
         # The injection and the cost of each block when it is accepted in full.
-        self.energy = sparse.csr_array(
-            (energy, (owner, goods.of_rows(blocks))), shape=(len(self), len(goods))
-        )
+        self.energy = sparse.csr_array((energy, (owner, good)), shape=(len(self), len(goods)))
         self.cost = np.bincount(owner, energy * blocks["price"].to_numpy(), len(self)).astype(float)
 
     @property
     def convex(self) -> Bools:
         return np.asarray(self.min_ratio == 0)
+
+    @property
+    def may_idle(self) -> Bools:
+        return np.ones(len(self), bool)
 
     def at_ratios(self, ratios: Floats, accepted: Bools) -> Schedules:
         injection = sparse.csr_array(sparse.diags_array(ratios) @ self.energy)
@@ -83,7 +86,7 @@ class Blocks(PyomoParticipants):
 
         rows = self._rows(member)
         injection = {
-            self.goods.label(good): float(energy) / self.goods.hours * block.ratio
+            self.goods.label(good): float(energy / self.goods.duration[good]) * block.ratio
             for good, energy in zip(self.energy.indices[rows], self.energy.data[rows], strict=True)
         }
         block.injection = pyo.Expression(list(injection), initialize=injection)

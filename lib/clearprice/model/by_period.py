@@ -32,25 +32,20 @@ class UnitsByPeriod:
         pair = np.repeat(np.arange(len(curve)), counts)
         nth = np.arange(len(pair)) - np.repeat(np.cumsum(counts) - counts, counts)
         step = fleet.first_step[curve][pair] + nth
-        top, price = fleet.step_top[step] * fleet.hours, fleet.step_price[step]
+        hours = np.tile(fleet.hours, len(good))
+        top, price = fleet.step_top[step] * hours[pair], fleet.step_price[step]
         width = top - np.where(nth > 0, np.roll(top, 1), 0)
-        least = np.repeat(fleet.min_output * fleet.hours, good.shape[1])
-        cost_at_top = (
-            fleet.floor_cost[curve][pair] + pd.Series(width * price).groupby(pair).cumsum().to_numpy()
-        )
+        least = np.repeat(fleet.min_output, good.shape[1]) * hours
+        floor_cost = fleet.floor_cost[curve] * hours
+        cost_at_top = floor_cost[pair] + pd.Series(width * price).groupby(pair).cumsum().to_numpy()
         may_run, may_rest = fleet.may_run.ravel(), fleet.may_rest.ravel()
         # A step at just the average must count, or an LP could take it and leave the unit off.
         lowers_average = may_rest[pair] & (
             price * (least[pair] + top) <= cost_at_top + TIE * np.abs(cost_at_top)
         )
 
-        self._good, self._goods, self._least, self._floor_cost = (
-            good.ravel(),
-            goods,
-            least,
-            fleet.floor_cost[curve],
-        )
-        self._pair, self._width, self._price = pair, width, price
+        self._good, self._goods, self._least, self._floor_cost = good.ravel(), goods, least, floor_cost
+        self._pair, self._width, self._price, self._hours = pair, width, price, hours[pair]
         self._first_energy = least + np.bincount(pair, width * lowers_average, len(curve))
         self._first_cost = self._floor_cost + np.bincount(pair, width * price * lowers_average, len(curve))
         self._later = np.flatnonzero(~lowers_average & may_run[pair])
@@ -70,7 +65,7 @@ class UnitsByPeriod:
 
     def committed(self, binaries: Binaries) -> Form:
         """The units with these feasible binaries. Each has them as columns, and then its steps in MW."""
-        (units, periods), hours = self._fleet.room.shape, self._fleet.hours
+        (units, periods), hours = self._fleet.room.shape, self._hours
         none, pair = np.zeros((units, periods)), self._pair
         cost = np.hstack([self._floor_cost.reshape(none.shape), self._fleet.first_start_cost, none])
         energy = np.hstack([self._least.reshape(none.shape), none, none])
@@ -82,7 +77,7 @@ class UnitsByPeriod:
             np.append(binaries, np.zeros(len(pair))).astype(float)[order],
             np.append(binaries, self._width / hours * binaries[:, :periods].ravel()[pair])[order],
         )
-        injection = self._injecting(np.append(energy, np.full(len(pair), hours))[order], pairs[order])
+        injection = self._injecting(np.append(energy, hours)[order], pairs[order])
         return Form(
             replace(programme, integer=order < binaries.size),
             injection,

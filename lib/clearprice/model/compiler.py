@@ -1,14 +1,19 @@
 """Compile a participant's Pyomo block to sparse form."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.errors import InfeasibleConstraintException, InvalidConstraintError, InvalidExpressionError
 from pyomo.common.gc_manager import PauseGC
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
+from clearprice.errors import InfeasibleError, InputError
 from clearprice.model.form import Form
+from clearprice.model.goods import Goods
 from clearprice.solver import Programme
 
 if TYPE_CHECKING:
@@ -19,15 +24,56 @@ MIXED = StandardFormFormat.MIXED_STANDARD_FORM
 
 
 def compile_member(group: "Participants", member: int, formulation: "Formulation") -> Form:
-    """The member's form, with its variables as columns in the order in which they were declared."""
     with PauseGC():
         block = pyo.ConcreteModel()
         group.build(block, member, formulation)
-        variables = [v for component in block.component_objects(pyo.Var) for v in component.values()]
-        # The compiler returns objectives as rows of coefficients, which is how the injections are wanted too.
-        outputs = [block.cost, *block.injection.values()]
-        block.outputs = pyo.Objective(range(len(outputs)), rule=lambda _, i: outputs[i])
-        compiled = LinearStandardFormCompiler().write(block, format=MIXED, set_sense=None)
+        return _compile(block, group.goods, group.holds_reserve)
+
+
+def variables_of(block: Any) -> list[Any]:
+    """In the order in which they were declared, which is that of the form's columns."""
+    return [variable for component in block.component_objects(pyo.Var) for variable in component.values()]
+
+
+def compile_checked(block: Any, goods: Goods, whom: str, holds_reserve: bool = False) -> Form:
+    """Compile a block that a user has written or changed."""
+    injection = getattr(block, "injection", None)
+    if not isinstance(injection, Mapping | pyo.Component) or not hasattr(block, "cost"):
+        raise InputError(f"{whom}: the block needs a cost, and an injection by node and period")
+    for label in injection:
+        node, period = label if isinstance(label, tuple) and len(label) == 2 else (None, None)
+        if not (node in goods.nodes and isinstance(period, Integral) and 1 <= int(period) <= goods.periods):
+            raise InputError(
+                f"{whom}: injection[{label!r}] is not at a node of the market's tables, such as "
+                f"{goods.nodes[0]!r}, and a period from 1 to {goods.periods}"
+            )
+    if isinstance(block.cost, pyo.Component) and block.cost.is_indexed():
+        raise InputError(f"{whom}: the cost must be one expression, summed over the periods")
+    for objective in block.component_objects(pyo.Objective, active=True):
+        raise InputError(f"{whom}: {objective.name} is an Objective; state the cost as an Expression")
+    for variable in variables_of(block):
+        if not (variable.is_continuous() or variable.is_binary() or variable.fixed):
+            raise InputError(f"{whom}: {variable.name} is neither continuous nor binary")
+    try:
+        form = _compile(block, goods, holds_reserve)
+    except InfeasibleConstraintException as error:
+        raise InfeasibleError(f"{whom} has no feasible schedule: {error}") from None
+    except (ValueError, KeyError, TypeError, InvalidConstraintError, InvalidExpressionError) as error:
+        raise InputError(f"{whom}: the block is not linear in its own variables: {error}") from None
+    own = form.programme
+    if not all(np.isfinite(values).all() for values in (own.cost, own.matrix.data, form.injection.data)):
+        raise InputError(f"{whom}: a coefficient is not a finite number")
+    return form
+
+
+def _compile(block: Any, goods: Goods, holds_reserve: bool) -> Form:
+    variables, traded = variables_of(block), {goods.index(*at): mw for at, mw in block.injection.items()}
+    if holds_reserve:
+        traded |= zip(goods.reserve.tolist(), block.reserve.values(), strict=True)
+    # The compiler returns objectives as rows of coefficients, which is how the injections are wanted too.
+    outputs = [block.cost, *traded.values()]
+    block.compiled_outputs = pyo.Objective(range(len(outputs)), rule=lambda _, i: outputs[i])
+    compiled = LinearStandardFormCompiler().write(block, format=MIXED, set_sense=None)
 
     # The compiler leaves out unused variables. A last column, fixed at one, carries any constants.
     constants = np.asarray(compiled.c_offset, float)
@@ -43,10 +89,12 @@ def compile_member(group: "Participants", member: int, formulation: "Formulation
     lower, upper, integer = np.ones(count), np.ones(count), np.zeros(count, bool)
     coefficients[:, len(variables) :] = constants[:, None]
 
-    bounds = np.array([variable.bounds for variable in variables], float).reshape(-1, 2)
+    bounds = np.array([(v.value, v.value) if v.fixed else v.bounds for v in variables], float).reshape(-1, 2)
     lower[: len(variables)] = np.nan_to_num(bounds[:, 0], nan=-np.inf)
     upper[: len(variables)] = np.nan_to_num(bounds[:, 1], nan=np.inf)
-    integer[: len(variables)] = [variable.domain is pyo.Binary for variable in variables]
+    integer[: len(variables)] = [
+        variable.domain is pyo.Binary or variable.is_binary() for variable in variables
+    ]
     sense, rhs = np.array([row.bound_type for row in compiled.rows]), np.array(compiled.rhs, float)
     programme = Programme(
         coefficients[0],
@@ -58,8 +106,8 @@ def compile_member(group: "Participants", member: int, formulation: "Formulation
         np.where(sense >= 0, rhs, np.inf),
     )
 
-    goods = np.array([group.goods.index(*label) for label in block.injection], np.int64)
     output, column = np.nonzero(coefficients[1:])
-    energy = coefficients[1:][output, column] * group.goods.hours
-    injection = sparse.csc_array((energy, (goods[output], column)), shape=(len(group.goods), count))
-    return Form(programme, injection, np.zeros(count, np.int64), (1, group.shape[1]))
+    good = np.array(list(traded), np.int64)[output]
+    energy = coefficients[1:][output, column] * goods.duration[good]
+    injection = sparse.csc_array((energy, (good, column)), shape=(len(goods), count))
+    return Form(programme, injection, np.zeros(count, np.int64), (1, int(integer.sum())))

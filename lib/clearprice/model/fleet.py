@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from clearprice.arrays import Bools, Floats, Ints
-from clearprice.market import Market
+from clearprice.market import Market, hours_by_period
 from clearprice.market.checks import ROUNDING
 
 OFF, ON, UNKNOWN = 0, 1, -1
@@ -18,7 +18,7 @@ class Fleet(NamedTuple):
     Outputs are MW above the unit's minimum, and limits are finite.
     """
 
-    hours: float
+    hours: Floats  # [t] that the period counts for in money
     min_output: Floats  # [g]
     min_up: Ints  # [g] periods, at least 1
     min_down: Ints  # [g]
@@ -26,19 +26,33 @@ class Fleet(NamedTuple):
     ramp_down: Floats  # [g]
     start_room: Floats  # [g] the most in the first period of a run
     stop_room: Floats  # [g] the most in the last period of a run
+    start_floor: Floats  # [g] the least in the first period of a run
+    stop_floor: Floats  # [g] the least in the last period of a run
+    stop_cap: Floats  # [g] the most output and reserve together in the last period of a run
+    stop_cost: Floats  # [g]
     initial: Ints  # [g] ON, OFF or UNKNOWN, before the first period
     first_low: Floats  # [g] the least in the first period, for a unit that does not start in it
     first_high: Floats  # [g] the most, likewise
+    floor: Floats  # [g, t] the least while on
     room: Floats  # [g, t] the most
     may_run: Bools  # [g, t]
     may_rest: Bools  # [g, t]
     first_start_cost: Floats  # [g, t] of a start with no shut-down before it; no start at t costs more
     restart_cost: Floats  # [g, d] of a start after d periods offline
     curve: Ints  # [g, t] the offer curve
-    floor_cost: Floats  # [c] of a period at minimum output
+    floor_cost: Floats  # [c] of an hour at minimum output
     first_step: Ints  # [c] the curve's steps are first_step[c] up to first_step[c + 1]
     step_top: Floats  # [step] the output at which it ends
     step_price: Floats  # [step] per MWh, rising along a curve
+
+    @property
+    def jumps(self) -> Bools:
+        """The units that can start or stop by more than a ramp."""
+        return (self.start_room > self.ramp_up) | (self.stop_room > self.ramp_down)
+
+    @property
+    def has_floors(self) -> Bools:
+        return np.asarray((self.start_floor > 0) | (self.stop_floor > 0) | self.floor.any(axis=1))
 
 
 def fleet_of(market: Market) -> Fleet:
@@ -54,17 +68,25 @@ def fleet_of(market: Market) -> Fleet:
     room = np.maximum(maximum - minimum[:, None], 0)
     ramp_up, ramp_down = column["ramp_up"] * hours, column["ramp_down"] * hours
     # As in pglib-uc, ramps also hold between zero above the minimum and the ends of a run.
-    start_room = np.maximum(np.minimum(column["startup_limit"] - minimum, ramp_up), 0)
-    stop_room = np.maximum(np.minimum(column["shutdown_limit"] - minimum, ramp_down), 0)
+    exempt = np.where(column["ramps_only_while_on"] == 1, np.inf, 0)
+    start_room = np.maximum(np.minimum(column["startup_limit"] - minimum, ramp_up + exempt), 0)
+    stop_cap = np.maximum(column["shutdown_limit"] - minimum, 0)
+    stop_room = np.minimum(stop_cap, ramp_down + exempt)
+    start_floor, stop_floor = (
+        np.maximum(column[f"{end}_minimum"] - minimum, 0) for end in ("startup", "shutdown")
+    )
+    floor = np.maximum(_minimums(market, units) - minimum[:, None], 0)
     before = np.where(initial == ON, column["initial_output"] - minimum, np.nan)
     first_low, first_high = np.fmax(before - ramp_down, 0), np.fmin(before + ramp_up, room[:, 0])
 
-    may_run = maximum >= minimum[:, None] - ROUNDING
+    may_run = maximum >= minimum[:, None] + floor - ROUNDING
     may_run &= period >= periods_in((column["min_down"] + status) * (initial == OFF))[:, None]
     may_run[:, 0] &= first_low <= first_high + ROUNDING
     may_rest = period >= periods_in((column["min_up"] - status) * (initial == ON))[:, None]
     may_rest &= column["must_run"][:, None] == 0
-    may_rest[:, 0] &= ~(before > stop_room + ROUNDING)
+    may_rest[:, 0] &= ~(before > stop_room + ROUNDING) & ~(
+        before + minimum < column["shutdown_minimum"] - ROUNDING
+    )
 
     offline = np.where(initial == OFF, -status, np.where(initial == ON, 0, np.inf))
     first_start_cost = _startup_costs(market, units, offline[:, None] + period * hours)
@@ -72,11 +94,10 @@ def fleet_of(market: Market) -> Fleet:
     # between "off" and "on at zero" out of the prices that depend on the commitment.
     costless = (minimum == 0) & (column["no_load_cost"] <= 0)
     costless &= (initial != OFF) | (first_start_cost[:, -1] == 0)
-    may_rest &= ~(costless[:, None] & may_run)
 
     span = room.max(axis=1)
-    return Fleet(
-        hours=hours,
+    fleet = Fleet(
+        hours=hours_by_period(market),
         min_output=minimum.copy(),
         min_up=np.maximum(periods_in(column["min_up"]), 1),
         min_down=np.maximum(periods_in(column["min_down"]), 1),
@@ -84,9 +105,14 @@ def fleet_of(market: Market) -> Fleet:
         ramp_down=np.minimum(ramp_down, span),
         start_room=np.minimum(start_room, span),
         stop_room=np.minimum(stop_room, span),
+        start_floor=start_floor,
+        stop_floor=stop_floor,
+        stop_cap=np.minimum(stop_cap, span),
+        stop_cost=column["shutdown_cost"].copy(),
         initial=initial.astype(np.int64),
         first_low=np.clip(first_low, 0, np.maximum(first_high, 0)),
         first_high=np.maximum(first_high, 0),
+        floor=floor * may_run,
         room=room,
         may_run=may_run,
         may_rest=may_rest,
@@ -98,6 +124,15 @@ def fleet_of(market: Market) -> Fleet:
         step_top=step_top,
         step_price=step_price,
     )
+    costless &= ~fleet.jumps & ~fleet.has_floors
+    return fleet._replace(may_rest=may_rest & ~(costless[:, None] & may_run))
+
+
+def _minimums(market: Market, units: pd.DataFrame) -> Floats:
+    rows, least = market.minimums, np.zeros((len(units), market.periods))
+    unit = pd.Index(units["unit"]).get_indexer(pd.Index(rows["unit"]))
+    least[unit, rows["period"].to_numpy(int) - 1] = rows["quantity"]
+    return least
 
 
 def _startup_costs(market: Market, units: pd.DataFrame, hours_offline: Floats) -> Floats:
@@ -134,7 +169,7 @@ def _offer_curves(market: Market, units: pd.DataFrame) -> tuple[Ints, Floats, Fl
     below_minimum = np.clip(minimum - (top - quantity), 0, quantity)
     curves = int(counts.sum())
     floor_cost = np.repeat(units["no_load_cost"].to_numpy(), counts)
-    floor_cost = (floor_cost + np.bincount(step_curve, below_minimum * price, curves)) * market.period_hours
+    floor_cost = floor_cost + np.bincount(step_curve, below_minimum * price, curves)
     maximum = np.zeros(curves)
     np.maximum.at(maximum, step_curve, top)
     above = (top > minimum) & (quantity > 0)

@@ -3,18 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from clearprice.arrays import Floats, Ints
+from clearprice.arrays import Bools, Floats, Ints
 from clearprice.solver import Programme
 
 # One row for each member of a group and one column for each of its binaries, holding 0, 1 or FREE.
 Binaries: TypeAlias = NDArray[np.int8]
 FREE = -1
+# How far a point may be from meeting a row, and a binary from being whole.
+SLACK = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +119,34 @@ class Form:
             binaries,
             x,
         )
+
+    def injection_by_pair(self) -> tuple[sparse.csr_array, sparse.coo_array]:
+        """A row of what the columns inject for each pair of member and good, and those pairs."""
+        pattern, column, place = self._pattern
+        rows = sparse.csr_array((self.injection.data, (place, column)), shape=(pattern.nnz, len(self.owner)))
+        return rows, pattern.tocoo()
+
+    def alone(self, member: int) -> Programme:
+        columns = self.owner == member
+        rows = np.zeros(len(self.programme.row_lower), bool)
+        rows[self.programme.matrix[:, np.flatnonzero(columns)].indices] = True
+        return self.programme.part(rows, columns)
+
+    def made_whole(self, x: Floats) -> tuple[Floats, Bools]:
+        """A relaxed point with its binaries rounded, and the members for whom nothing else need change."""
+        own, columns = self.programme, np.flatnonzero(self.programme.integer)
+        entries, whole, near = own.matrix[:, columns].tocoo(), x.copy(), np.round(x[columns])
+
+        def breaks(rows: Any, values: Floats) -> Bools:
+            return np.asarray((values < own.row_lower[rows] - SLACK) | (values > own.row_upper[rows] + SLACK))
+
+        moved = (own.matrix @ x)[entries.row] + entries.data * (near - x[columns])[entries.col]
+        blocked = np.bincount(entries.col, breaks(entries.row, moved), len(columns)) > 0
+        whole[columns] = np.where(blocked & (np.abs(near - x[columns]) > SLACK), 1 - near, near)
+        matters = (own.cost != 0) | (np.diff(self.injection.indptr) > 0)
+        spoilt = abs(own.matrix).T @ breaks(slice(None), own.matrix @ whole) > 0
+        spoilt |= matters & (np.abs(whole - x) > SLACK)
+        return whole, np.bincount(self.owner, spoilt, self.shape[0]) == 0
 
     @cached_property
     def _pattern(self) -> tuple[sparse.csr_array, Ints, Ints]:

@@ -1,4 +1,4 @@
-"""What is traded: energy at each node in each period."""
+"""What is traded: energy at each node in each period, and perhaps reserve in each period."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,20 +6,54 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from clearprice.arrays import Floats, Ints
+from clearprice.arrays import Bools, Floats, Ints
 from clearprice.errors import InputError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Goods:
-    """Numbers the goods node by node. Quantities of them are MWh, so balance duals are per MWh."""
+    """Numbers the goods place by place: each node, and then reserve, as a place that no line reaches.
+
+    Quantities of them are MW times `hours`, so balance duals are per MWh.
+    """
 
     nodes: tuple[str, ...]
-    periods: int
-    hours: float
+    hours: Floats  # by period
+    has_reserve: bool = False
 
     def __len__(self) -> int:
-        return len(self.nodes) * self.periods
+        return self.places * self.periods
+
+    @property
+    def periods(self) -> int:
+        return len(self.hours)
+
+    @property
+    def places(self) -> int:
+        return len(self.nodes) + self.has_reserve
+
+    @cached_property
+    def duration(self) -> Floats:
+        """Each good's hours."""
+        return np.tile(self.hours, self.places)
+
+    @cached_property
+    def is_energy(self) -> Bools:
+        return np.arange(len(self)) < len(self.nodes) * self.periods
+
+    @cached_property
+    def reserve(self) -> Ints:
+        """The goods of reserve, by period, if there are any."""
+        return np.flatnonzero(~self.is_energy)
+
+    @cached_property
+    def pool(self) -> Ints:
+        """A number that a period's energy shares at all nodes. Each period's reserve has its own."""
+        return np.arange(len(self)) % self.periods + self.periods * ~self.is_energy
+
+    def pooled(self, values: Floats | Bools) -> Floats:
+        """For each good, the sum of `values` over its pool."""
+        return np.bincount(self.pool, values).astype(float)[self.pool]
 
     @cached_property
     def _node_index(self) -> pd.Index:
@@ -37,26 +71,48 @@ class Goods:
         return int(self._node_index.get_loc(node)) * self.periods + period - 1  # type: ignore[arg-type]
 
     def label(self, good: int) -> tuple[str, int]:
+        """Of a good of energy."""
         node, period = divmod(int(good), self.periods)
         return self.nodes[node], period + 1
 
-    def prices_from(self, frame: pd.DataFrame, name: str = "prices") -> Floats:
-        """The inverse of `frame`, for prices that a user gives."""
-        try:
-            values = frame.loc[list(range(1, self.periods + 1)), list(self.nodes)].to_numpy(float)
-        except (AttributeError, KeyError, TypeError, ValueError, pd.errors.IndexingError):
-            values = np.array(np.nan)
-        if values.shape != (self.periods, len(self.nodes)) or not np.isfinite(values).all():
+    def prices_from(
+        self, frame: pd.DataFrame, reserve: pd.Series | None = None, name: str = "prices"
+    ) -> Floats:
+        """The inverse of `frame` and `reserve_series`, for prices that a user gives."""
+        periods = list(range(1, self.periods + 1))
+        values = _numbers(frame, (periods, list(self.nodes)))
+        if values.shape != (self.periods, len(self.nodes)):
             raise InputError(
                 f"{name} must be a DataFrame of numbers with a row for each period from 1 to {self.periods} "
                 f"and a column for each node, such as {self.nodes[0]!r}"
             )
-        return values.T.ravel()
+        if not self.has_reserve:
+            return values.T.ravel()
+        if (for_reserve := _numbers(reserve, periods)).shape != (self.periods,):
+            raise InputError(
+                "the market has reserves, so reserve_prices must be a Series with a number for each period "
+                f"from 1 to {self.periods}"
+            )
+        return np.append(values.T, for_reserve)
 
     def frame(self, values: Floats) -> pd.DataFrame:
-        """One value a good, with periods as rows and nodes as columns."""
+        """The values of energy, with periods as rows and nodes as columns."""
         return pd.DataFrame(
-            values.reshape(len(self.nodes), self.periods).T + 0.0,  # adding zero turns -0.0 into 0.0
+            values.reshape(-1, self.periods)[: len(self.nodes)].T + 0.0,  # adding zero turns -0.0 into 0.0
             index=pd.RangeIndex(1, self.periods + 1, name="period"),
             columns=pd.Index(self.nodes, name="node"),
         )
+
+    def reserve_series(self, values: Floats) -> pd.Series:
+        """The prices of reserve, by period. Empty if there is none."""
+        periods = pd.RangeIndex(1, len(self.reserve) + 1, name="period")
+        return pd.Series(values[self.reserve] + 0.0, periods, name="reserve_price")
+
+
+def _numbers(table: object, labels: object) -> Floats:
+    """The finite numbers at `labels`, or else nothing."""
+    try:
+        values: Floats = table.loc[labels].to_numpy(float)  # type: ignore[attr-defined]
+    except (AttributeError, KeyError, TypeError, ValueError, pd.errors.IndexingError):
+        return np.zeros(0)
+    return values if np.isfinite(values).all() else np.zeros(0)

@@ -47,7 +47,7 @@ class Network(Participants):
         self.least: Floats = -lines["reverse_capacity"].fillna(lines["capacity"]).to_numpy()
         self.reactance: Floats = lines["reactance"].to_numpy()
         self.shift: Floats = np.radians(lines["phase_shift"].to_numpy()) * BASE_MVA
-        each_node = sparse.eye_array(len(goods.nodes), format="csr")
+        each_node = sparse.eye_array(goods.places, format="csr")
         self.delivery = sparse.csr_array(each_node[self.end] - each_node[self.start])  # [line, node]
         controllable = np.isnan(self.reactance)
         controllable[self._closing_stiff_loops()] = True
@@ -106,9 +106,7 @@ class Network(Participants):
     def _form(self) -> Form:
         periods = self.goods.periods
         least, most = (np.append(limit[self.links].repeat(periods), 1) for limit in (self.least, self.most))
-        by_link = sparse.kron(
-            self.delivery[self.links].T * self.goods.hours, sparse.eye_array(periods), "csc"
-        )
+        by_link = sparse.kron(self.delivery[self.links].T, sparse.diags_array(self.goods.hours), "csc")
         return Form(
             Programme.box(np.zeros(len(most)), least, most),
             sparse.csc_array(sparse.hstack([by_link, sparse.csc_array((len(self.goods), 1))])),
@@ -129,7 +127,7 @@ class Network(Participants):
             bounds=lambda _, line, t: (float(self.least[place[line]]), float(self.most[place[line]])),
         )
         block.angle = pyo.Var(nodes, periods)
-        for node in self.power_flow.references:
+        for node in self.power_flow.references[self.power_flow.references < len(nodes)]:
             block.angle[nodes[node], :].fix(0)
 
         @block.Constraint([self.lines[i] for i in np.flatnonzero(~np.isnan(self.reactance))], periods)

@@ -3,6 +3,7 @@
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self, TypeAlias, get_args
 
@@ -14,6 +15,7 @@ from clearprice.errors import InputError
 from clearprice.model.by_period import UnitsByPeriod
 from clearprice.model.form import Binaries, Form, Schedules
 from clearprice.model.goods import Goods
+from clearprice.solver import Limits, solver_named
 
 log = logging.getLogger("clearprice")
 
@@ -37,6 +39,9 @@ class Participants(ABC):
     relaxation_is_hull: ClassVar[bool] = False
     # False for a kind that only moves energy between nodes, and so adds nothing to a period's supply.
     trades: ClassVar[bool] = True
+    # True if the relaxation's optimum is usually feasible, so that it is worth trying before the hull.
+    often_whole: ClassVar[bool] = False
+    if_stuck: ClassVar[str] = "has no feasible schedule"
 
     def __init__(self, goods: Goods, names: Iterable[str], sides: Iterable[str], binaries: int) -> None:
         self.goods = goods
@@ -57,12 +62,26 @@ class Participants(ABC):
 
     @abstractmethod
     def footprint(self) -> tuple[Ints, Ints]:
-        """The pairs of member and good in which there may be a trade."""
+        """The pairs of member and good in which there may be a trade of energy."""
 
     @property
     def convex(self) -> Bools:
         """Whether each member is known to be convex: none of its binaries is a choice."""
         return np.full(len(self), not self.shape[1])
+
+    @property
+    def holds_reserve(self) -> bool:
+        """Whether the members' blocks have a `reserve[period]` in MW."""
+        return False
+
+    @property
+    def may_idle(self) -> Bools:
+        """Whether each member could trade nothing throughout, and lose nothing by that."""
+        form, count = self.form(), len(self)
+        rows, _ = form.injection_by_pair()
+        idle = form.programme.with_rows(sparse.csc_array(rows), *np.zeros((2, rows.shape[0])))
+        alone = (replace(form, programme=idle).alone(member) for member in range(count))
+        return np.array([solver_named("highs")(own).search(Limits()).bound <= 1e-9 for own in alone], bool)
 
     @property
     def by_period(self) -> UnitsByPeriod | None:
@@ -73,6 +92,14 @@ class Participants(ABC):
         """The MWh of each good that each member buys at the buyers' price."""
         buyers = sparse.diags_array((np.array(self.sides) == "buy").astype(float))
         return sparse.csr_array(-buyers @ schedules.injection)
+
+    def with_all_reserve(self, schedules: Schedules) -> Schedules:
+        """The schedules with all the reserve that their outputs leave room for."""
+        return schedules
+
+    def details(self, schedules: Schedules) -> dict[str, Floats]:
+        """More columns of the dispatch table, with a value for each pair of the `footprint`."""
+        return {}
 
     def costed(self, schedules: Schedules) -> Schedules:
         """Schedules of the members `revalued`, with their true costs."""

@@ -2,17 +2,18 @@
 
 from collections import deque
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from clearprice.arrays import Bools, Ints
+from clearprice.arrays import Bools, Floats, Ints
 from clearprice.market import Market
 from clearprice.model.by_period import UnitsByPeriod
-from clearprice.model.fleet import Fleet, fleet_of
-from clearprice.model.form import FREE, Binaries, Form
+from clearprice.model.fleet import OFF, ON, Fleet, fleet_of
+from clearprice.model.form import FREE, Binaries, Form, Schedules
 from clearprice.model.goods import Goods
 from clearprice.model.participants import Formulation, PyomoParticipants
 
@@ -33,12 +34,53 @@ class Units(PyomoParticipants):
     def convex(self) -> Bools:
         return np.asarray(~(self.fleet.may_run & self.fleet.may_rest).any(axis=1))
 
+    @property
+    def holds_reserve(self) -> bool:
+        return self.goods.has_reserve
+
+    @property
+    def may_idle(self) -> Bools:
+        fleet = self.fleet
+        return np.asarray(fleet.may_rest.all(axis=1) & ((fleet.initial != ON) | (fleet.stop_cost == 0)))
+
+    def injection(self, on: Bools, output: Floats, holding: Bools) -> sparse.csr_array:
+        """Of the units at these MW, each with all the reserve that it can hold in the periods `holding`."""
+        goods, amounts = self.good, output
+        if self.goods.has_reserve:
+            goods = np.hstack([goods, np.broadcast_to(self.goods.reserve, goods.shape)])
+            amounts = np.hstack([output, self._headroom(on, output) * holding])
+        some = amounts != 0
+        return sparse.csr_array(
+            (
+                (amounts * self.goods.duration[goods])[some],
+                goods[some],
+                np.append(0, some.sum(axis=1).cumsum()),
+            ),
+            shape=(len(self), len(self.goods)),
+        )
+
+    def with_all_reserve(self, schedules: Schedules) -> Schedules:
+        output = schedules.injection[self.footprint()].reshape(self.good.shape) / self.goods.hours
+        always = np.ones(self.goods.periods, bool)
+        return replace(
+            schedules, injection=self.injection(self.committed(schedules.binaries), output, always)
+        )
+
+    def _headroom(self, on: Bools, output: Floats) -> Floats:
+        fleet = self.fleet
+        above = (output - fleet.min_output[:, None]) * on
+        first = np.where(fleet.initial == OFF, fleet.start_room, fleet.first_high)
+        later = np.where(on[:, :-1], above[:, :-1] + fleet.ramp_up[:, None], fleet.start_room[:, None])
+        reach = np.minimum(np.column_stack([first, later]), fleet.room)
+        reach[:, :-1] = np.where(on[:, 1:], reach[:, :-1], np.minimum(reach[:, :-1], fleet.stop_cap[:, None]))
+        return np.asarray(np.maximum(reach - above, 0) * on)
+
     @cached_property
     def by_period(self) -> UnitsByPeriod | None:
         fleet = self.fleet
         limits = np.min([fleet.ramp_up, fleet.ramp_down, fleet.start_room, fleet.stop_room], axis=0)
         unhindered = (limits >= fleet.room.max(axis=1)) & (fleet.first_low == 0)
-        unhindered &= fleet.first_high >= fleet.room[:, 0]
+        unhindered &= (fleet.first_high >= fleet.room[:, 0]) & ~fleet.has_floors & (fleet.stop_cost == 0)
         start_cost, too_soon = (
             fleet.first_start_cost[:, :1],
             np.arange(self.goods.periods) < fleet.min_down[:, None],
@@ -46,7 +88,7 @@ class Units(PyomoParticipants):
         one_start_cost = (fleet.first_start_cost == start_cost) & (
             (fleet.restart_cost == start_cost) | too_soon
         )
-        if not (unhindered.all() and one_start_cost.all()):
+        if self.goods.has_reserve or not (unhindered.all() and one_start_cost.all()):
             return None
         return UnitsByPeriod(fleet, self.good, len(self.goods))
 
@@ -85,7 +127,7 @@ class Units(PyomoParticipants):
     def build(self, block: Any, member: int, formulation: Formulation) -> None:
         from clearprice.model.unit_builder import build_unit
 
-        build_unit(block, self._unit(member), formulation)
+        build_unit(block, self._unit(member), formulation, self.holds_reserve)
 
     def footprint(self) -> tuple[Ints, Ints]:
         return np.repeat(np.arange(len(self)), self.goods.periods), self.good.ravel()
@@ -111,7 +153,7 @@ class Unit:
     """One unit of a Fleet, whose fields these are, in plain Python. Tuples go by period, from 0."""
 
     node: str
-    hours: float
+    hours: tuple[float, ...]
     min_output: float
     min_up: int
     min_down: int
@@ -119,9 +161,14 @@ class Unit:
     ramp_down: float
     start_room: float
     stop_room: float
+    start_floor: float
+    stop_floor: float
+    stop_cap: float
+    stop_cost: float
     initial: int
     first_low: float
     first_high: float
+    floor: tuple[float, ...]
     room: tuple[float, ...]
     may_run: tuple[bool, ...]
     may_rest: tuple[bool, ...]
@@ -143,7 +190,7 @@ def _one_of(fleet: Fleet, g: int, node: str) -> Unit:
     values = {name: getattr(fleet, name)[g].tolist() for name in shared}
     return Unit(
         node=node,
-        hours=fleet.hours,
+        hours=tuple(fleet.hours.tolist()),
         floor_cost=tuple(fleet.floor_cost[curves].tolist()),
         steps=tuple(steps[curve] for curve in curves),
         **{name: tuple(value) if isinstance(value, list) else value for name, value in values.items()},  # type: ignore[arg-type]

@@ -25,9 +25,9 @@ def nearest_min_mwp(
     a share above 0 makes no loss, and whoever has one below 1 no profit. Where nobody need make a loss
     that is the paper's problem. Elsewhere it puts the shortfall first and the distance second.
     """
-    share = equilibrium(auction, [segment(schedules) for schedules in dispatch], solver).point
     injection = sparse.csr_array(sparse.vstack([schedules.injection for schedules in dispatch]))
     cost = np.concatenate([schedules.cost for schedules in dispatch])
+    share = equilibrium(auction, [segment(schedules) for schedules in dispatch], solver).point[: len(cost)]
     no_loss, no_profit = np.flatnonzero(share > AT_BOUND), np.flatnonzero(share < 1 - AT_BOUND)
     rows = sparse.csr_array(sparse.vstack([injection[no_loss], -injection[no_profit]]))
     return nearest_point(rows, np.concatenate([cost[no_loss], -cost[no_profit]]), target)

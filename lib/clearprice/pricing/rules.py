@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from clearprice.hull import StandIn
 from clearprice.model import Formulation, Participants, Schedules
+from clearprice.pricing.aic import aic
 from clearprice.pricing.chp import chp
 from clearprice.pricing.elmp import elmp
 from clearprice.pricing.ip import ip
@@ -22,7 +23,7 @@ class Listed:
 
 
 @dataclass(frozen=True)
-class Rule(Listed):
+class StandInRule(Listed):
     """`function` takes a group of participants, and `dispatch` or `formulation` if the rule needs them."""
 
     function: Callable[..., StandIn]
@@ -48,14 +49,23 @@ class Mechanism(Listed):
     """A rule that chooses its own dispatch."""
 
 
-RULES: dict[str, Rule | NearestMinMwp | Mechanism] = {
+RULES: dict[str, StandInRule | NearestMinMwp | Mechanism] = {
     rule.name: rule
     for rule in (
-        Rule("ip", "marginal prices with the commitment fixed", "LLOC, to zero", ip, needs_dispatch=True),
-        Rule("elmp", "prices of the LP relaxation", "GLOC, approximately", elmp, needs_formulation=True),
-        Rule("chp", "exact convex hull prices", "GLOC", chp),
-        Rule("min_mwp", "least make-whole payments; also named mmwp", "MWP", min_mwp, needs_dispatch=True),
-        Rule("join", "the join of ip and min_mwp", "the sum of max(LLOC, MWP)", join, needs_dispatch=True),
+        StandInRule(
+            "ip", "marginal prices with the commitment fixed", "LLOC, to zero", ip, needs_dispatch=True
+        ),
+        StandInRule(
+            "elmp", "prices of the LP relaxation", "GLOC, approximately", elmp, needs_formulation=True
+        ),
+        StandInRule("chp", "exact convex hull prices", "GLOC", chp),
+        StandInRule(
+            "min_mwp", "least make-whole payments; also named mmwp", "MWP", min_mwp, needs_dispatch=True
+        ),
+        StandInRule(
+            "join", "the join of ip and min_mwp", "the sum of max(LLOC, MWP)", join, needs_dispatch=True
+        ),
+        StandInRule("aic", "average incremental cost prices", "the MWP of sellers", aic, needs_dispatch=True),
         NearestMinMwp("mmwp_min_norm", "the min_mwp prices nearest to zero", "MWP, then the prices", None),
         NearestMinMwp("mmwp_elmp", "the min_mwp prices nearest to elmp", "MWP, then that distance", "elmp"),
         Mechanism(

@@ -8,7 +8,7 @@ from itertools import zip_longest
 from clearprice.grid import Guess
 from clearprice.hull import Equilibrium, StandIn, equilibrium
 from clearprice.model import Auction, Formulation, Schedules
-from clearprice.pricing.rules import Rule
+from clearprice.pricing.rules import StandInRule
 from clearprice.solver import Solver
 
 
@@ -20,7 +20,7 @@ class WeightedSum:
     (Ahunbay, Bichler and Knörr 2022, equations 8 and 9). The weights add up to 1.
     """
 
-    terms: tuple[tuple[Rule, float], ...]
+    terms: tuple[tuple[StandInRule, float], ...]
 
     @property
     def needs_dispatch(self) -> bool:

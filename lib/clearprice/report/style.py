@@ -8,14 +8,11 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
+from clearprice.display.colours import RULE_COLOURS, WEIGHTED_SUM_COLOUR
+from clearprice.formats.formulas import guarded_csv
 from clearprice.formats.publish import publish_folder
 
-# From the colour-blind-safe palette of Okabe and Ito. A rule keeps its colour in every figure.
-RULE_COLOURS = {"ip": "#D55E00", "elmp": "#009E73", "chp": "#0072B2", "min_mwp": "#E69F00", "join": "#CC79A7"}
-RULE_COLOURS |= {"mmwp": RULE_COLOURS["min_mwp"], "mmwp_min_norm": "#56B4E9", "mmwp_elmp": "#000000"}
-# From Paul Tol's muted scheme.
-RULE_COLOURS |= {"markup": "#882255", "uniform": "#332288", "decoupled": "#44AA99"}
-WEIGHTED_SUM_COLOUR = "#666666"
+__all__ = ["RULE_COLOURS", "WEIGHTED_SUM_COLOUR", "save_figure", "save_table", "use_style"]
 
 
 def use_style() -> None:
@@ -37,4 +34,4 @@ def save_table(table: pd.DataFrame, folder: str | PathLike[str], name: str) -> N
 
 def _as_csv(table: pd.DataFrame) -> str:
     rounded = table.map(lambda cell: round(cell, 6) + 0.0 if isinstance(cell, float) else cell)
-    return rounded.to_csv(lineterminator="\n")
+    return guarded_csv(rounded, index=True)

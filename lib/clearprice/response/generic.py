@@ -1,5 +1,6 @@
 """Best responses that work for any kind of participant. A kind may register a faster way."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import singledispatch
 
@@ -8,10 +9,12 @@ import numpy as np
 from clearprice.arrays import Floats
 from clearprice.errors import InfeasibleError
 from clearprice.model import Binaries, Form, Participants, Schedules
-from clearprice.solver import Limits, Solver
+from clearprice.solver import Limits, NoOptimumError, Solver
 
 # A price so high that a best response to it takes no account of cost.
 OVERWHELMING = 1e12
+# A solver is given costs no larger than this.
+LARGEST_COST = 1e6
 
 
 @singledispatch
@@ -36,18 +39,33 @@ def narrowed(group: Participants, binaries: Binaries, floor: Floats, cap: Floats
 
 
 @singledispatch
-def rounded(group: Participants, shares: Floats, threshold: float) -> Binaries:
+def rounded(group: Participants, shares: Floats, threshold: float, solver: Solver) -> Binaries:
     """Feasible binaries that are 1 where their `shares` reach `threshold`, or as near to that as can be."""
-    return (shares >= threshold).astype(np.int8)
+    if not shares.size:
+        return np.zeros(group.shape, np.int8)
+    form = group.form()
+    cost = np.zeros(len(form.owner))
+    cost[form.programme.integer] = threshold - shares.ravel()
+    return _cheapest(group, form, cost, solver).binaries
 
 
 def solved_response(
     group: Participants, prices: Floats, solver: Solver, binaries: Binaries | None = None
 ) -> Schedules:
-    """The best response from the members' own MILP."""
+    """The best response from the members' own MILPs."""
     form = group.form(binaries)
-    programme = replace(form.programme, cost=form.programme.cost - prices @ form.injection)
-    found = solver(programme).search(Limits())
-    if found.x is None:
-        raise InfeasibleError(f"a {group.kind} has no feasible schedule")
-    return form.schedules(found.x)
+    return _cheapest(group, form, form.programme.cost - prices @ form.injection, solver)
+
+
+def _cheapest(group: Participants, form: Form, cost: Floats, solver: Solver) -> Schedules:
+    """One LP serves all the members whose binaries can then be rounded. The others get a search each."""
+    cost = cost / max(1, np.abs(cost).max(initial=0) / LARGEST_COST)
+    charged = replace(form, programme=replace(form.programme, cost=cost))
+    x, done = np.zeros(len(cost)), np.zeros(len(group), bool)
+    with suppress(NoOptimumError):
+        x, done = charged.made_whole(solver(charged.programme.relaxed()).optimise().x)
+    for member in np.flatnonzero(~done).tolist():
+        if (found := solver(charged.alone(member)).search(Limits()).x) is None:
+            raise InfeasibleError(f"{group.kind} {group.names[member]!r} {group.if_stuck}")
+        x[form.owner == member] = found
+    return form.schedules(x)

@@ -22,7 +22,7 @@ _latest: WeakKeyDictionary[Network, tuple[Floats, tuple[Floats, Floats]]] = Weak
 
 @best_response.register
 def _(network: Network, prices: Floats, solver: Solver, binaries: Binaries | None = None) -> Schedules:
-    flows, shadow_prices = _best_flows(network, prices, solver)
+    flows, shadow_prices = best_flows(network, prices, solver)
     limit = np.where(shadow_prices > 0, network.most[:, None], network.least[:, None])
     if np.any((shadow_prices != 0) & np.isinf(limit)):
         message = (
@@ -36,10 +36,11 @@ def _(network: Network, prices: Floats, solver: Solver, binaries: Binaries | Non
 
 def shadow_prices(network: Network, prices: Floats, solver: Solver) -> Floats:
     """The price of each [line, period]'s limit that `prices` imply: positive for its forward limit."""
-    return _best_flows(network, prices, solver)[1]
+    return best_flows(network, prices, solver)[1]
 
 
-def _best_flows(network: Network, prices: Floats, solver: Solver) -> tuple[Floats, Floats]:
+def best_flows(network: Network, prices: Floats, solver: Solver) -> tuple[Floats, Floats]:
+    """MW and shadow prices, by [line, period]."""
     if network in _latest and np.array_equal(_latest[network][0], prices):
         return _latest[network][1]
     far, noise = network.beyond_any_flow, NOISE * max(1, 1e-3 * np.abs(prices).max())

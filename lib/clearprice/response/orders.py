@@ -6,7 +6,7 @@ from clearprice.arrays import Floats
 from clearprice.model import Binaries, Form, Schedules
 from clearprice.model.bids import Bidders
 from clearprice.model.blocks import Blocks
-from clearprice.response.generic import best_response, flip_losses, narrowed
+from clearprice.response.generic import best_response, flip_losses, narrowed, rounded
 from clearprice.solver import Solver
 
 
@@ -40,3 +40,8 @@ def _(blocks: Blocks, prices: Floats) -> tuple[Floats, Floats]:
     margin = blocks.energy @ prices - blocks.cost
     if_rejected = np.where(blocks.min_ratio == 0, np.inf, np.maximum(margin, 0))
     return if_rejected[:, None], (np.maximum(-margin, 0) * blocks.min_ratio)[:, None]
+
+
+@rounded.register
+def _(blocks: Blocks, shares: Floats, threshold: float, solver: Solver) -> Binaries:
+    return (shares >= threshold).astype(np.int8)

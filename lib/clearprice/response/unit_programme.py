@@ -4,6 +4,9 @@ A run is a stretch of periods in which the unit is on. Its least net cost (cost 
 from carrying the cost of arriving at each output, a convex piecewise-linear function, from period to
 period. A shortest path over runs then adds minimum times, start-up costs and the initial state.
 
+Reserve is min(limit, previous output + ramp) less output. Its revenue is concave in the previous output and
+linear in the present one, so the function stays convex.
+
 A stop is the first period off after a run. The compiled functions share one file because numba's
 cache notices changes only in a function's own.
 """
@@ -19,99 +22,155 @@ from clearprice.response.jit import jit, jit_inner
 # MW by which a run may miss a limit, for rounding errors.
 SLACK = 1e-9
 NEVER = -1
+# The functions of `Work.top`, and the ways of `Work.cheapest`.
+ENDING, ARRIVING, RAMPED = range(3)
+GOES_ON, ENDS_NEXT, ENDS = range(3)
 
 
 class Work(NamedTuple):
     """The tables of one unit's programme, reused from unit to unit."""
 
-    run: Floats  # [start, end] the least net cost of that run
-    cheapest: Floats  # [t] the output that the latest run reaches most cheaply
+    run: Floats  # [start, end] the least net cost of that run, and of its stop
+    cheapest: Floats  # [way, t] the latest run's best output, if it goes on, ends after t + 1, or after t
     hope: Floats  # [t] a lower bound on the net cost from t on
     to_start: Floats  # [t] the least net cost before a start, its own cost included
     to_stop: Floats  # [t] the least net cost before a stop; a run to the end stops at t = periods
     stop_before: Ints  # [start] on the cheapest path, or NEVER
     start_before: Ints  # [stop]
-    top: Floats  # [piece] the cost of arriving has `slope` up to the output `top`
+    top: Floats  # [function, piece] a function of output has `slope` up to the output `top`
     slope: Floats
-    ramped_top: Floats  # the same function after a ramp
-    ramped_slope: Floats
+    reserve_prices: Floats  # [t] not negative
 
 
-def workspace(fleet: Fleet, periods: int) -> Work:
-    pieces = periods * (int(np.diff(fleet.first_step).max()) + 1) + 2
+def workspace(fleet: Fleet, periods: int, reserve_prices: Floats | None = None) -> Work:
+    pieces = periods * (int(np.diff(fleet.first_step).max()) + 2) + 2
+    by_period, links = np.empty((3, periods + 1)), np.empty((2, periods + 1), np.int64)
     return Work(
-        np.empty((periods, periods)),
-        *np.empty((4, periods + 1)),
-        *np.empty((2, periods + 1), np.int64),
-        *np.empty((4, pieces)),
+        run=np.empty((periods, periods)),
+        cheapest=np.empty((3, periods + 1)),
+        hope=by_period[0],
+        to_start=by_period[1],
+        to_stop=by_period[2],
+        stop_before=links[0],
+        start_before=links[1],
+        top=np.empty((3, pieces)),
+        slope=np.empty((3, pieces)),
+        reserve_prices=np.zeros(periods) if reserve_prices is None else np.maximum(reserve_prices, 0),
     )
+
+
+@jit_inner
+def _ramp(
+    work: Work, pieces: int, low: float, rise: float, fall: float, kink: float, worth: float
+) -> tuple[int, float]:
+    """Add the slope -`worth` below `kink` to the cost of arriving, and ramp it. Also give its best output.
+
+    The falling part moves down, the rising part moves up, and the minimum fills the gap.
+    """
+    top, slope = work.top, work.slope
+    x, j, count, best = low, 0, 0, np.inf
+    while j < pieces:
+        edge, rate = top[ARRIVING, j], slope[ARRIVING, j]
+        if worth > 0 and x < kink:
+            edge, rate = min(edge, kink), rate - worth
+        if rate >= 0 and best == np.inf:
+            top[RAMPED, count], slope[RAMPED, count], best = x + rise, 0.0, x
+            count += 1
+        top[RAMPED, count], slope[RAMPED, count] = edge - fall if best == np.inf else edge + rise, rate
+        x, count = edge, count + 1
+        j += edge >= top[ARRIVING, j]
+    if best == np.inf:
+        top[RAMPED, count], slope[RAMPED, count], best = x + rise, 0.0, x
+        count += 1
+    return count, best
+
+
+@jit_inner
+def _arrive(
+    fleet: Fleet, g: int, t: int, price: float, work: Work, into: int, pieces: int, low: float, value: float
+) -> tuple[int, float, float]:
+    """Clip the ramped function to the period's limits, and add the period's net cost.
+
+    A function has so many `pieces`, and starts at the output `low` with `value`: infinite if out of reach.
+    """
+    top, slope, floor, hours = work.top, work.slope, fleet.floor[g, t], fleet.hours[t]
+    high = min(top[RAMPED, pieces - 1], fleet.room[g, t])
+    if max(low, floor) > high + SLACK:
+        return 0, low, np.inf
+    i = 0
+    while low < floor and i < pieces:
+        edge = min(top[RAMPED, i], floor)
+        value += slope[RAMPED, i] * (edge - low)
+        low = edge
+        i += low < floor
+    low = min(low, high)
+
+    curve, net_price = fleet.curve[g, t], price - work.reserve_prices[t]
+    k, last = fleet.first_step[curve], fleet.first_step[curve + 1]
+    value += (fleet.floor_cost[curve] - price * fleet.min_output[g] - net_price * low) * hours
+    x = 0.0
+    while k < last and x < low:
+        value += fleet.step_price[k] * hours * (min(fleet.step_top[k], low) - x)
+        x = fleet.step_top[k]
+        k += x <= low
+    x, count = low, 0
+    while x < high and k < last:
+        while top[RAMPED, i] <= x:
+            i += 1
+        x = min(top[RAMPED, i], fleet.step_top[k], high)
+        top[into, count], slope[into, count] = x, slope[RAMPED, i] + (fleet.step_price[k] - net_price) * hours
+        count += 1
+        k += fleet.step_top[k] <= x
+    return count, low, value
+
+
+@jit_inner
+def _least(
+    work: Work, of: int, pieces: int, low: float, value: float, floor: float, limit: float
+) -> tuple[float, float]:
+    """A function's least value at an output from `floor` to `limit`, and that output."""
+    x = low
+    for j in range(pieces):
+        top, slope = work.top[of, j], work.slope[of, j]
+        edge = min(top, limit) if slope < 0 else min(top, limit, floor)
+        if edge > x:
+            value, x = value + slope * (edge - x), edge
+        if edge < top:
+            break
+    return value if floor - SLACK <= x <= limit + SLACK else np.inf, x
 
 
 @jit_inner
 def _price_runs(fleet: Fleet, g: int, prices: Floats, start: int, work: Work) -> None:
     """Fill in the costs of unit g's runs from `start`, and their cheapest outputs."""
-    periods, hours = len(prices), fleet.hours
-    rise, fall = fleet.ramp_up[g], fleet.ramp_down[g]
-    top, slope, ramped_top, ramped_slope = work.top, work.slope, work.ramped_top, work.ramped_slope
-    # The function starts at the output `low`, with `value`.
-    value, low, pieces = 0.0, 0.0, 1
-    ramped_top[0], ramped_slope[0] = fleet.start_room[g], 0.0
+    periods, cheapest = len(prices), work.cheapest
+    # The first period is reached by a ramp from its least output.
     continued = start == 0 and fleet.initial[g] != OFF
-    if continued:
-        low, ramped_top[0] = fleet.first_low[g], fleet.first_high[g]
+    low = fleet.first_low[g] if continued else fleet.start_floor[g]
+    rise, fall = (fleet.first_high[g] if continued else fleet.start_room[g]) - low, 0.0
+    pieces, value = 0, 0.0
 
     for t in range(start, periods):
-        high = min(ramped_top[pieces - 1], fleet.room[g, t])
-        if not fleet.may_run[g, t] or low > high + SLACK:
+        if not fleet.may_run[g, t]:
             return
-
-        # Clip it to the period's limits.
-        i = 0
-        while low < 0 and i < pieces:
-            edge = min(ramped_top[i], 0.0)
-            value += ramped_slope[i] * (edge - low)
-            low = edge
-            i += low < 0
-        low = min(low, high)
-
-        # Add the period's net cost.
-        curve = fleet.curve[g, t]
-        k, last = fleet.first_step[curve], fleet.first_step[curve + 1]
-        value += fleet.floor_cost[curve] - prices[t] * hours * (fleet.min_output[g] + low)
-        x = 0.0
-        while k < last and x < low:
-            value += fleet.step_price[k] * hours * (min(fleet.step_top[k], low) - x)
-            x = fleet.step_top[k]
-            k += x <= low
-        x, count = low, 0
-        while x < high and k < last:
-            while ramped_top[i] <= x:
-                i += 1
-            x = min(ramped_top[i], fleet.step_top[k], high)
-            top[count], slope[count] = x, ramped_slope[i] + (fleet.step_price[k] - prices[t]) * hours
-            count += 1
-            k += fleet.step_top[k] <= x
-
-        # Find its minimum, and the least cost at an output from which the run can end.
-        limit = fleet.stop_room[g] if t < periods - 1 else high
-        x, falling, least = low, 0, value
-        while falling < count and slope[falling] < 0:
-            least += slope[falling] * max(min(top[falling], limit) - x, 0.0)
-            x = top[falling]
-            falling += 1
-        work.cheapest[t] = x
+        worth, room, stops = work.reserve_prices[t] * fleet.hours[t], fleet.room[g, t], t < periods - 1
         # `may_rest` holds a continued run to its minimum time.
-        if low <= limit + SLACK and (continued or t == periods - 1 or t + 1 - start >= fleet.min_up[g]):
-            work.run[start, t] = least
-
-        # Ramp: the falling part moves down, the rising part moves up, and the minimum fills the gap.
-        low -= fall
-        for j in range(falling):
-            ramped_top[j], ramped_slope[j] = top[j] - fall, slope[j]
-        ramped_top[falling], ramped_slope[falling] = x + rise, 0.0
-        for j in range(falling, count):
-            ramped_top[j + 1], ramped_slope[j + 1] = top[j] + rise, slope[j]
-        pieces = count + 1
+        may_end = continued or not stops or t + 1 - start >= fleet.min_up[g]
+        # A stop lowers the limit on reserve, so the cost of arriving may need working out twice.
+        twice = may_end and stops and worth > 0 and fleet.stop_cap[g] < room
+        for into in range(ENDING if twice else ARRIVING, ARRIVING + 1):
+            cap = fleet.stop_cap[g] if into == ENDING else room
+            count, best = _ramp(work, pieces, low, rise, fall, cap - rise, worth)
+            ramped = value - worth * min(cap, low + rise)
+            count, x, cost = _arrive(fleet, g, t, prices[t], work, into, count, low - fall, ramped)
+            if cost == np.inf:
+                return
+            if may_end and (into == ENDING or not twice):
+                floor, limit = (fleet.stop_floor[g], fleet.stop_room[g]) if stops else (0.0, np.inf)
+                least, cheapest[ENDS, t] = _least(work, into, count, x, cost, floor, limit)
+                work.run[start, t], cheapest[ENDS_NEXT, t - 1] = least + stops * fleet.stop_cost[g], best
+        pieces, low, value, cheapest[GOES_ON, t - 1] = count, x, cost, best
+        rise, fall = fleet.ramp_up[g], fleet.ramp_down[g]
 
 
 @jit_inner
@@ -120,11 +179,11 @@ def _bound_the_future(fleet: Fleet, g: int, prices: Floats, work: Work) -> None:
     work.hope[len(prices)] = 0.0
     for t in range(len(prices) - 1, -1, -1):
         curve = fleet.curve[g, t]
-        cost, x = fleet.floor_cost[curve] - prices[t] * fleet.hours * fleet.min_output[g], 0.0
+        cost, x = fleet.floor_cost[curve] - prices[t] * fleet.min_output[g], 0.0
         for k in range(fleet.first_step[curve], fleet.first_step[curve + 1]):
-            cost += min(fleet.step_price[k] - prices[t], 0.0) * fleet.hours * (fleet.step_top[k] - x)
+            cost += min(fleet.step_price[k] - prices[t], -work.reserve_prices[t]) * (fleet.step_top[k] - x)
             x = fleet.step_top[k]
-        work.hope[t] = work.hope[t + 1] + (min(cost, 0.0) if fleet.may_rest[g, t] else cost)
+        work.hope[t] = work.hope[t + 1] + fleet.hours[t] * (min(cost, 0.0) if fleet.may_rest[g, t] else cost)
 
 
 @jit_inner
@@ -141,8 +200,8 @@ def _shortest_path(fleet: Fleet, g: int, prices: Floats, slack: float, work: Wor
         to_stop[t + 1] = np.inf
         if not fleet.may_rest[g, t]:
             last_rest = t + 1
-    to_stop[0] = 0.0 if initial == ON else np.inf
-    least, last_stop = 0.0 if last_rest == 0 else np.inf, NEVER
+    to_stop[0] = fleet.stop_cost[g] if initial == ON else np.inf
+    least, last_stop = (initial == ON) * fleet.stop_cost[g] if last_rest == 0 else np.inf, NEVER
 
     rested_from = 0
     for start in range(periods):
@@ -185,9 +244,9 @@ def best_schedules(fleet: Fleet, prices: Floats, work: Work) -> tuple[Floats, Bo
         while stop > 0:
             start = work.start_before[stop]
             _price_runs(fleet, g, prices[g], start, work)
-            low, high = 0.0, fleet.stop_room[g] if stop < periods else np.inf
+            low, high = 0.0, np.inf
             for t in range(stop - 1, start - 1, -1):
-                x = min(max(work.cheapest[t], low), high)
+                x = min(max(work.cheapest[max(ENDS - (stop - 1 - t), GOES_ON), t], low), high)
                 on[g, t], output[g, t] = True, fleet.min_output[g] + x
                 low, high = x - fleet.ramp_up[g], x + fleet.ramp_down[g]
             stop = work.stop_before[start]

@@ -4,7 +4,6 @@ from bisect import bisect_left
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from clearprice.arrays import Bools, Floats
 from clearprice.errors import InfeasibleError, itemise
@@ -12,45 +11,52 @@ from clearprice.model import Binaries, Form, Schedules
 from clearprice.model.fleet import UNKNOWN
 from clearprice.model.units import Units
 from clearprice.response.generic import best_response, flip_losses, narrowed, rounded
-from clearprice.response.unit_programme import best_schedules, forced_losses, workspace
+from clearprice.response.unit_programme import Work, best_schedules, forced_losses, workspace
 from clearprice.solver import Solver
 
 
 @best_response.register
 def _(units: Units, prices: Floats, solver: Solver, binaries: Binaries | None = None) -> Schedules:
-    fleet, goods = units.fleet, units.good
+    fleet, work = units.fleet, _workspace(units, prices)
     if binaries is not None:
         committed = units.committed(binaries)
         fleet = fleet._replace(may_run=fleet.may_run & committed, may_rest=fleet.may_rest & ~committed)
-    profit, on, output = best_schedules(fleet, prices[goods], workspace(fleet, units.goods.periods))
+    profit, on, output = best_schedules(fleet, prices[units.good], work)
     if np.isinf(profit).any():
         raise InfeasibleError(itemise(_stuck(units, g) for g in np.flatnonzero(np.isinf(profit))))
-    injection = sparse.csr_array(
-        (output[on] * fleet.hours, goods[on], np.append(0, on.sum(axis=1).cumsum())),
-        shape=(len(units), len(prices)),
-    )
+    injection = units.injection(on, output, holding=prices[units.goods.reserve] >= 0)
     return Schedules(injection, injection @ prices - profit, _binaries(units, on))
 
 
 @flip_losses.register
 def _(units: Units, prices: Floats) -> tuple[Floats, Floats]:
-    work = workspace(units.fleet, units.goods.periods)
-    off, on, start, stop = forced_losses(units.fleet, prices[units.good], work)
+    off, on, start, stop = forced_losses(units.fleet, prices[units.good], _workspace(units, prices))
     return np.hstack([off, np.zeros_like(start), np.zeros_like(stop)]), np.hstack([on, start, stop])
 
 
 @narrowed.register
 def _(units: Units, binaries: Binaries, floor: Floats, cap: Floats) -> Form:
     """Given its commitment, a unit's best output in every period rises with every price and with every
-    period's room (Topkis's theorem: ramps make a lattice). So it lies between two best responses."""
-    on, start, stop = np.split(binaries, 3, axis=1)
-    low = _output_within(units, floor, on == 1, start != 0, stop != 0)
-    high = _output_within(units, cap, on != 0, start == 1, stop == 1)
+    period's room (Topkis's theorem: ramps make a lattice). So it lies between two best responses.
 
-    # The continuous columns that inject are the steps, in order of unit, period and price.
+    It falls with its own period's price of reserve, and rises with the next one's.
+    """
+    on, start, stop = np.split(binaries, 3, axis=1)
+    spread, goods, stops = np.zeros(len(floor)), units.goods, stop == 1
+    if goods.has_reserve:
+        floor = np.where(goods.is_energy, floor, np.maximum(floor, 0))
+        spread = np.tile((cap - floor)[goods.reserve], goods.places) * goods.is_energy
+        # Less room before a stop would also be less reserve, which the ramp down does not limit.
+        stops &= (units.fleet.stop_cap == units.fleet.stop_room)[:, None]
+    low = _output_within(units, floor - spread, on == 1, start != 0, stop != 0)
+    high = _output_within(units, cap + spread, on != 0, start == 1, stops)
+    # One run with changing room stands for every commitment only if a run's ends are like any other ramp.
+    unlike = units.fleet.jumps | units.fleet.has_floors
+    low[unlike], high[unlike] = 0, np.inf
+
+    # The continuous columns that inject energy are the steps, in order of unit, period and price.
     form = units.form(binaries)
-    injects = np.diff(form.injection.indptr) > 0
-    steps = np.flatnonzero(injects & ~form.programme.integer)
+    steps = np.flatnonzero((goods.is_energy @ abs(form.injection) > 0) & ~form.programme.integer)
     unit, period = (
         form.owner[steps],
         form.injection.indices[form.injection.indptr[steps]] % units.goods.periods,
@@ -62,11 +68,13 @@ def _(units: Units, binaries: Binaries, floor: Floats, cap: Floats) -> Form:
 
 
 @rounded.register
-def _(units: Units, shares: Floats, threshold: float) -> Binaries:
+def _(units: Units, shares: Floats, threshold: float, solver: Solver) -> Binaries:
     """The best response of a unit whose only gain from a period on is its share less the threshold."""
     fleet, pairs = units.fleet, units.good.size
     indifferent = fleet._replace(
         floor_cost=threshold - shares[:, : units.goods.periods].ravel(),
+        hours=np.ones(units.goods.periods),
+        stop_cost=0 * fleet.stop_cost,
         first_start_cost=0 * fleet.first_start_cost,
         restart_cost=0 * fleet.restart_cost,
         curve=np.arange(pairs).reshape(units.good.shape),
@@ -90,7 +98,12 @@ def _output_within(units: Units, prices: Floats, on: Bools, start: Bools, stop: 
         min_output=np.zeros(len(units)),
         first_low=np.minimum(fleet.first_low, room[:, 0]),
     )
-    return best_schedules(one_run, prices[units.good], workspace(fleet, units.goods.periods))[2]
+    return best_schedules(one_run, prices[units.good], _workspace(units, prices))[2]
+
+
+def _workspace(units: Units, prices: Floats) -> Work:
+    goods = units.goods
+    return workspace(units.fleet, goods.periods, prices[goods.reserve] if goods.has_reserve else None)
 
 
 def _binaries(units: Units, on: Bools) -> Binaries:

@@ -6,17 +6,23 @@ Every figure comes from best responses and none from a pricing problem, so settl
 import numpy as np
 import pandas as pd
 
+from clearprice.arrays import Floats
 from clearprice.clearing import Allocation
+from clearprice.model import Participants
 from clearprice.response import best_response
 from clearprice.solver import solver_named
 
 
 def settle(
-    allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.DataFrame | None = None
+    allocation: Allocation,
+    prices: pd.DataFrame,
+    buyer_prices: pd.DataFrame | None = None,
+    reserve_prices: pd.Series | None = None,
 ) -> pd.DataFrame:
     """One row a participant, at any `prices` per MWh with periods as rows and nodes as columns.
 
-    With `buyer_prices`, purchases are at those, and sales and the network at `prices`.
+    With `buyer_prices`, purchases are at those, and sales and the network at `prices`. A market with reserves
+    needs `reserve_prices`, by period, and its settlement has `reserve_revenue`, a part of `receipts`.
 
     energy    MWh sold, less MWh bought
     receipts  money received, less money paid, firm demand included; the network's is the congestion rent
@@ -30,14 +36,15 @@ def settle(
     `foregone` the rest of `gloc` (Stevens, Papavasiliou and Smeers 2024, Definition 10).
     """
     auction, solver = allocation._workings.auction, solver_named(allocation.solver)
-    price = auction.goods.prices_from(prices)
-    paid = price if buyer_prices is None else auction.goods.prices_from(buyer_prices, "buyer_prices")
+    goods = auction.goods
+    price = goods.prices_from(prices, reserve_prices)
+    paid = price if buyer_prices is None else goods.prices_from(buyer_prices, reserve_prices, "buyer_prices")
     surcharge = paid - price
     tables = []
     for group, dispatch in zip(auction.groups, allocation._workings.schedules, strict=True):
         firm, surcharges = auction.firm_demand(group), group.purchases(dispatch) @ surcharge
         traded, profit = dispatch.injection - firm, dispatch.profit(price) - surcharges
-        charged = group.revalued(1, surcharge) if surcharge.any() else group
+        charged = at_buyer_prices(group, surcharge)
         best = best_response(charged, price, solver)
         best_committed = best_response(charged, price, solver, dispatch.binaries) if group.shape[1] else best
         forgone = {
@@ -53,11 +60,18 @@ def settle(
             "kind": group.kind,
             "side": group.sides,
             "convex": group.convex,
-            "energy": traded.sum(axis=1) + 0.0,
+            "energy": traded @ goods.is_energy.astype(float) + 0.0,
             "receipts": traded @ price - surcharges - firm @ surcharge + 0.0,
             "cost": dispatch.cost + 0.0,
             "profit": profit + 0.0,
             **{name: np.where(np.abs(amount) > noise, amount, 0.0) for name, amount in forgone.items()},
         }
+        if goods.has_reserve:
+            columns["reserve_revenue"] = traded @ (price * ~goods.is_energy) + 0.0
         tables.append(pd.DataFrame(columns, index=pd.Index(group.names, name="participant")))
     return pd.concat(tables)
+
+
+def at_buyer_prices(group: Participants, surcharge: Floats) -> Participants:
+    """The members as they respond to the sellers' prices, when purchases cost `surcharge` more."""
+    return group.revalued(1, surcharge) if surcharge.any() else group

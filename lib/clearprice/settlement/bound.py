@@ -18,7 +18,8 @@ def gloc_bound(market: Market) -> float:
     Smeers 2024, Proposition 11 and Appendix A).
 
     It bounds the GLOC of the best dispatch under `chp`, provided that surplus energy can be disposed of
-    at no cost at every node. It is infinite if a unit cannot be on in all the periods in which it can run.
+    at no cost at every node. It is infinite if a unit cannot be on in all the periods in which it can run,
+    or a participant's non-convexity is unknown.
     """
     auction = Auction(market)
     return len(auction.goods) * max(float(non_convexity(group).max()) for group in auction.groups)
@@ -51,4 +52,5 @@ def _(units: Units) -> Floats:
         work = workspace(fleet, units.goods.periods)
         return np.asarray(-best_schedules(fleet, np.zeros(units.good.shape), work)[0])
 
-    return least_cost(fleet._replace(may_rest=fleet.may_rest & ~fleet.may_run)) - least_cost(fleet)
+    extra = least_cost(fleet._replace(may_rest=fleet.may_rest & ~fleet.may_run)) - least_cost(fleet)
+    return np.where((fleet.jumps | fleet.has_floors) & ~units.convex, np.inf, extra)

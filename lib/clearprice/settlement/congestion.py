@@ -12,7 +12,7 @@ AT_LIMIT = 1e-5
 COLUMNS = ["line", "period", "flow", "binding", "price_difference", "rent", "shadow_price", "false_signal"]
 
 
-def congestion(allocation: Allocation, prices: pd.DataFrame) -> pd.DataFrame:
+def congestion(allocation: Allocation, prices: pd.DataFrame, reserve_prices: pd.Series) -> pd.DataFrame:
     """One row for each line and period.
 
     In a meshed grid, one binding line makes prices differ across many that are not. So the differences
@@ -23,8 +23,8 @@ def congestion(allocation: Allocation, prices: pd.DataFrame) -> pd.DataFrame:
     auction, table = allocation._workings.auction, allocation.flows
     if (network := auction.network) is None:
         return table.reindex(columns=COLUMNS)
-    price = auction.goods.prices_from(prices)
-    at_node = price.reshape(len(auction.goods.nodes), -1)
+    price = auction.goods.prices_from(prices, reserve_prices)
+    at_node = price.reshape(auction.goods.places, -1)
     flow = table["flow"].to_numpy().reshape(len(network.lines), -1)
     full, full_backward = flow >= network.most[:, None] - AT_LIMIT, flow <= network.least[:, None] + AT_LIMIT
     difference = at_node[network.end] - at_node[network.start]

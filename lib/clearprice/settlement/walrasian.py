@@ -7,7 +7,7 @@ import pandas as pd
 from clearprice.clearing.audit import audit
 from clearprice.errors import InputError, itemise
 from clearprice.market import Market
-from clearprice.market.schema import NETWORK
+from clearprice.market.schema import NETWORK, RESERVES
 from clearprice.model import Auction
 from clearprice.response import best_response
 from clearprice.solver import solver_named
@@ -40,6 +40,7 @@ def check_equilibrium(
     prices: pd.DataFrame,
     flows: pd.DataFrame | None = None,
     *,
+    reserve_prices: pd.Series | None = None,
     tolerance: float = 1e-3,
     solver: str = "highs",
 ) -> EquilibriumCheck:
@@ -49,7 +50,7 @@ def check_equilibrium(
     0 MW. `tolerance` is in money.
     """
     auction = Auction(market)
-    goods, price = auction.goods, auction.goods.prices_from(prices)
+    goods, price = auction.goods, auction.goods.prices_from(prices, reserve_prices)
     periods = range(1, goods.periods + 1)
     _check_rows(
         "dispatch",
@@ -66,8 +67,13 @@ def check_equilibrium(
     failures += [("market clearing", *imbalance) for imbalance in report.imbalances]
 
     trades = report.injections
-    payments = trades["quantity"] * goods.hours * price[goods.of_rows(trades)]
+    per_mw = price * goods.duration
+    payments = trades["quantity"] * per_mw[goods.of_rows(trades)]
+    if goods.has_reserve:
+        payments += trades["reserve"].fillna(0) * per_mw[goods.reserve[trades["period"] - 1]]
     receipts = payments.groupby(trades["participant"]).sum()
+    if goods.has_reserve:
+        receipts[RESERVES] = -(auction.demand @ (price * ~goods.is_energy))
     for group in auction.groups:
         names = pd.Index(group.names)
         profit = receipts.reindex(names, fill_value=0) - report.costs.reindex(names, fill_value=0)

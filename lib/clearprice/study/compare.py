@@ -4,9 +4,9 @@ import logging
 import math
 import time
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,7 +17,16 @@ from clearprice.market import Market
 from clearprice.mechanisms import Markup, run_markup
 from clearprice.mechanisms.order_book import DEFAULT_ABSOLUTE_GAP
 from clearprice.model import Auction, Formulation, checked_formulation
-from clearprice.pricing import Mechanism, NearestMinMwp, WeightedSum, nearest_min_mwp, rule_named
+from clearprice.pricing import (
+    RULES,
+    Mechanism,
+    NearestMinMwp,
+    Rule,
+    WeightedSum,
+    nearest_min_mwp,
+    own_prices,
+    rule_named,
+)
 from clearprice.settlement import settle
 from clearprice.solver import Limits, solver_named
 from clearprice.study.order_books import book_outcomes
@@ -27,9 +36,38 @@ log = logging.getLogger("clearprice")
 
 DEFAULT_RULES = ("ip", "elmp", "chp")
 DEFAULT_MARKUP = Markup()
+Result = TypeVar("Result", bound=Pricing)
 
 
-def price(allocation: Allocation, rule: str, *, formulation: Formulation = "tight") -> Outcome:
+@dataclass(frozen=True)
+class _Options:
+    """The arguments that `prices` and `compare` share, checked before any work is done."""
+
+    formulation: Formulation
+    gap: float
+    time_limit: float
+    node_limit: int | None
+    solver: str
+    markup: Markup
+    absolute_gap: float
+
+    def __post_init__(self) -> None:
+        checked_formulation(self.formulation)
+        checked_limits(self.gap, self.time_limit, self.node_limit)
+        if not isinstance(self.markup, Markup):
+            raise InputError(f"markup must be a clearprice.Markup, not {type(self.markup).__name__}")
+        if not (isinstance(self.absolute_gap, Real) and 0 <= self.absolute_gap < math.inf):
+            raise InputError(f"the absolute gap is {self.absolute_gap!r}, not an amount of money from 0 up")
+
+    @property
+    def limits(self) -> Limits:
+        return checked_limits(self.gap, self.time_limit, self.node_limit)
+
+    def noted_in(self, result: Result) -> Result:
+        return replace(result, _options=asdict(self))
+
+
+def price(allocation: Allocation, rule: str | Rule, *, formulation: Formulation = "tight") -> Outcome:
     """Price a cleared market under `rule`, and settle it. `formulation` is the one that `elmp` relaxes."""
     if not isinstance(allocation, Allocation):
         raise InputError(
@@ -41,21 +79,36 @@ def price(allocation: Allocation, rule: str, *, formulation: Formulation = "tigh
         raise InputError(
             "a dispatch under weak balance has only its mechanism's prices: settle it at any others"
         )
-    log.info("Pricing under %s", rule)
+    log.info("Pricing under %s", _name(rule))
     found, seconds = _timed_prices(allocation, rule, formulation)
     workings, began = allocation._workings, time.monotonic()
-    bound = 0 - workings.hull.bound if rule_named(rule) == rule_named("chp") else allocation.welfare_bound
-    table = workings.auction.goods.frame(found)
-    settlement = settle(allocation, table)
-    return Outcome(rule, table, bound, seconds + time.monotonic() - began, allocation, settlement)
+    bound = 0 - workings.hull.bound if _chosen(rule) == _chosen("chp") else allocation.welfare_bound
+    table, reserve = workings.auction.goods.frame(found), workings.auction.goods.reserve_series(found)
+    settlement = settle(allocation, table, reserve_prices=reserve)
+    priced = _name(rule), table, reserve, bound, seconds + time.monotonic() - began, allocation.market
+    return Outcome(
+        *priced, allocation, settlement, _options={"formulation": formulation, "solver": allocation.solver}
+    )
 
 
-def _timed_prices(allocation: Allocation, rule: str, formulation: Formulation) -> tuple[Floats, float]:
+def _name(rule: str | Rule) -> str:
+    return rule.name if isinstance(rule, Rule) else rule
+
+
+def _chosen(rule: str | Rule) -> WeightedSum | NearestMinMwp | Mechanism | Rule:
+    if callable(rule):
+        raise InputError("a rule is a name, or a function wrapped in clearprice.Rule")
+    return rule if isinstance(rule, Rule) else rule_named(rule)
+
+
+def _timed_prices(allocation: Allocation, rule: str | Rule, formulation: Formulation) -> tuple[Floats, float]:
     """The time of prices that were already known is this rule's all the same."""
-    chosen, workings, solver = rule_named(rule), allocation._workings, solver_named(allocation.solver)
-    auction, dispatch = workings.auction, workings.schedules
+    chosen, workings, solver = _chosen(rule), allocation._workings, solver_named(allocation.solver)
+    auction, dispatch, began = workings.auction, workings.schedules, time.monotonic()
     if isinstance(chosen, Mechanism):
         raise InputError(f"{rule} chooses its own dispatch: give the market to compare or prices")
+    if isinstance(chosen, Rule):
+        return own_prices(chosen, allocation, formulation), time.monotonic() - began
     if chosen == rule_named("chp"):
         return workings.hull.prices, workings.hull_seconds
     if isinstance(chosen, NearestMinMwp):
@@ -67,7 +120,7 @@ def _timed_prices(allocation: Allocation, rule: str, formulation: Formulation) -
     if (chosen, formulation) in workings.priced:
         return workings.priced[chosen, formulation]
     # Without a guess, a rule that needs no dispatch gives the prices that it would give with none.
-    guess, began = workings.solution.marginal if chosen.needs_dispatch else None, time.monotonic()
+    guess = workings.solution.marginal if chosen.needs_dispatch else None
     timed = chosen.solve(auction, dispatch, formulation, solver, guess).prices, time.monotonic() - began
     if not chosen.needs_dispatch:
         workings.priced[chosen, formulation] = timed
@@ -76,7 +129,7 @@ def _timed_prices(allocation: Allocation, rule: str, formulation: Formulation) -
 
 def prices(
     market: Market,
-    rule: str,
+    rule: str | Rule,
     *,
     formulation: Formulation = "tight",
     gap: float = DEFAULT_GAP,
@@ -87,23 +140,19 @@ def prices(
     absolute_gap: float = DEFAULT_ABSOLUTE_GAP,
 ) -> Pricing:
     """A market's prices under `rule`, solving only what the rule needs: `chp` and `elmp` need no dispatch."""
-    chosen, began = rule_named(rule), time.monotonic()
-    checked_formulation(formulation)
-    checked_limits(gap, time_limit, node_limit)
+    chosen, began = _chosen(rule), time.monotonic()
+    options = _Options(formulation, gap, time_limit, node_limit, solver, markup, absolute_gap)
     if not isinstance(chosen, WeightedSum) or chosen.needs_dispatch:
-        options: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "node_limit": node_limit}
-        options["absolute_gap"] = absolute_gap
-        return compare(
-            market, [rule], formulation=formulation, solver=solver, markup=markup, **options
-        ).outcomes[rule]
+        return _compare(market, [rule], options).outcomes[_name(rule)]
     auction = Auction(market)
-    found = chosen.solve(auction, [], formulation, solver_named(solver))
-    return Pricing(rule, auction.goods.frame(found.prices), 0 - found.bound, time.monotonic() - began)
+    found, goods = chosen.solve(auction, [], formulation, solver_named(solver)), auction.goods
+    tables = goods.frame(found.prices), goods.reserve_series(found.prices)
+    return options.noted_in(Pricing(_name(rule), *tables, 0 - found.bound, time.monotonic() - began, market))
 
 
 def compare(
     market: Market,
-    rules: Iterable[str] | str = DEFAULT_RULES,
+    rules: Iterable[str | Rule] | str | Rule = DEFAULT_RULES,
     *,
     formulation: Formulation = "tight",
     gap: float = DEFAULT_GAP,
@@ -117,40 +166,46 @@ def compare(
 
     A mechanism clears in its own way, so with mechanisms alone the exact problem is not solved.
     """
-    names = (
-        [name.strip() for name in rules.split(",") if name.strip()] if isinstance(rules, str) else list(rules)
-    )
-    if not names:
+    if isinstance(rules, str):
+        rules = [name.strip() for name in rules.split(",") if name.strip()]
+    options = _Options(formulation, gap, time_limit, node_limit, solver, markup, absolute_gap)
+    return _compare(market, list(rules) if isinstance(rules, Iterable) else [rules], options)
+
+
+def _compare(market: Market, rules: list[str | Rule], options: _Options) -> Comparison:
+    chosen = {_name(rule): _chosen(rule) for rule in rules}
+    if not chosen:
         raise InputError("no rule was given")
-    chosen = {name: rule_named(name) for name in names}
-    checked_formulation(formulation)
-    limits = checked_limits(gap, time_limit, node_limit)
-    if not (isinstance(absolute_gap, Real) and 0 <= absolute_gap < math.inf):
-        raise InputError(f"the absolute gap is {absolute_gap!r}, not an amount of money from 0 up")
+    for rule in (rule for rule in rules if _chosen(rule) != chosen[_name(rule)]):
+        raise InputError(f"two different rules are named {_name(rule)!r}")
     # Mechanisms go first, since they are the quicker and may fail.
-    mechanisms = {name: rule.name for name, rule in chosen.items() if isinstance(rule, Mechanism)}
-    on_book = [rule for rule in mechanisms.values() if rule != "markup"]
-    books = book_outcomes(market, on_book, limits, float(absolute_gap), solver) if on_book else {}
+    mechanisms = {name: rule for name, rule in chosen.items() if isinstance(rule, Mechanism)}
+    on_book, books = [rule.name for rule in mechanisms.values() if rule is not RULES["markup"]], {}
+    if on_book:
+        books = book_outcomes(market, on_book, options.limits, float(options.absolute_gap), options.solver)
     outcomes: dict[str, Outcome] = {
-        name: replace(books[rule], rule=name)
-        if rule in books
-        else _marked_up(market, name, markup, limits, solver)
+        name: replace(books[rule.name], rule=name)
+        if rule.name in books
+        else _marked_up(market, name, options)
         for name, rule in mechanisms.items()
     }
     if len(outcomes) == len(chosen):
-        return Comparison(outcomes[names[0]].allocation, outcomes)
-    allocation = clear(market, gap=gap, time_limit=time_limit, node_limit=node_limit, solver=solver)
-    priced = {name: outcomes.get(name) or price(allocation, name, formulation=formulation) for name in chosen}
-    return Comparison(allocation, priced)
+        allocation = next(iter(outcomes.values())).allocation
+    else:
+        limits: dict[str, Any] = {
+            name: getattr(options, name) for name in ("gap", "time_limit", "node_limit")
+        }
+        allocation = clear(market, solver=options.solver, **limits)
+    for rule in (rule for rule in rules if _name(rule) not in outcomes):
+        outcomes[_name(rule)] = price(allocation, rule, formulation=options.formulation)
+    return Comparison(allocation, {name: options.noted_in(outcomes[name]) for name in chosen})
 
 
-def _marked_up(market: Market, name: str, options: Markup, limits: Limits, solver: str) -> MarkupOutcome:
-    if not isinstance(options, Markup):
-        raise InputError(f"markup must be a clearprice.Markup, not {type(options).__name__}")
-    began, found = time.monotonic(), run_markup(market, options, limits, solver)
-    allocation = found.allocation
-    table = allocation._workings.auction.goods.frame(found.prices)
-    settlement = settle(allocation, table, (1 + found.alpha) * table)
+def _marked_up(market: Market, name: str, options: _Options) -> MarkupOutcome:
+    began, found = time.monotonic(), run_markup(market, options.markup, options.limits, options.solver)
+    allocation, goods = found.allocation, found.allocation._workings.auction.goods
+    table, reserve = goods.frame(found.prices), goods.reserve_series(found.prices)
+    settlement = settle(allocation, table, (1 + found.alpha) * table, reserve)
+    priced = name, table, reserve, allocation.welfare_bound, time.monotonic() - began, market
     choices = found.alpha, found.delta, found.fractional_commitments, found.trials
-    seconds = time.monotonic() - began
-    return MarkupOutcome(name, table, allocation.welfare_bound, seconds, allocation, settlement, *choices)
+    return MarkupOutcome(*priced, allocation, settlement, *choices)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,7 @@ class BookOutcome(Outcome):
     unproven: float
     conventional: "BookOutcome | None" = field(repr=False)
     _buyer_prices: pd.DataFrame = field(repr=False)
+    _is_mechanism: ClassVar[bool] = True
 
     @property
     def buyer_prices(self) -> pd.DataFrame:
@@ -96,8 +98,16 @@ def _outcome(rule: str, found: BookResult, began: float, conventional: BookOutco
     prices = goods.frame(found.prices)
     buyer_prices = prices if conventional is None else goods.frame(found.buyer_prices)
     settlement = settle(allocation, prices, buyer_prices)
-    shared = rule, prices, allocation.welfare_bound, time.monotonic() - began, allocation, settlement
-    outcome = BookOutcome(*shared, found.unproven, conventional, buyer_prices)
+    priced = (
+        rule,
+        prices,
+        goods.reserve_series(found.prices),
+        allocation.welfare_bound,
+        time.monotonic() - began,
+    )
+    outcome = BookOutcome(
+        *priced, allocation.market, allocation, settlement, found.unproven, conventional, buyer_prices
+    )
     if faults := list(broken_promises(outcome)):
         raise SolverError(f"the outcome of {rule} failed its check:\n{itemise(faults)}")
     return outcome

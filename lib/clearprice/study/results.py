@@ -1,14 +1,32 @@
 """What pricing gives."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
 from clearprice.clearing import Allocation
-from clearprice.settlement import by_convexity, by_party, congestion, sellers_with_gloc
+from clearprice.display.colours import colours_of
+from clearprice.display.tables import as_text, for_jupyter, html_table
+from clearprice.errors import InputError
+from clearprice.market import Market
+from clearprice.market.schema import RESERVES
+from clearprice.settlement import (
+    Explainer,
+    Explanation,
+    by_convexity,
+    by_party,
+    congestion,
+    sellers_with_gloc,
+)
+from clearprice.settlement.parties import A_CENT
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+LOSSES = {"gloc": "lost opportunity", "lloc": "local lost opportunity", "mwp": "make-whole payments"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,13 +34,18 @@ class Pricing:
     """One rule's prices, per MWh, with periods as rows and nodes as columns.
 
     No dispatch that the rule allows has more welfare than `welfare_bound`.
-    Under `chp` it is the Lagrangian dual value.
+    Under `chp` it is the Lagrangian dual value. `reserve_prices` are per MW and hour, by period, and empty
+    without reserves.
     """
 
     rule: str
     prices: pd.DataFrame = field(repr=False)
+    reserve_prices: pd.Series = field(repr=False)
     welfare_bound: float
     seconds: float
+    market: Market = field(repr=False)
+    # How it was asked for.
+    _options: Mapping[str, Any] = field(default_factory=dict, repr=False, kw_only=True)
 
     @property
     def buyer_prices(self) -> pd.DataFrame:
@@ -34,6 +57,24 @@ class Pricing:
         """The plain mean over nodes and periods."""
         return float(self.prices.to_numpy().mean())
 
+    def plot_prices(self, ax: "Axes | None" = None) -> "Axes":
+        """The sellers' prices by period: a line for each node, or a map if there are many."""
+        from clearprice.display.plots import prices_by_node
+
+        return prices_by_node(self.prices, ax)
+
+    def _repr_html_(self) -> str:
+        heading = f"Prices under {self.rule}, with a mean of {as_text(self.mean_price)} per MWh."
+        return for_jupyter(heading, *self._html_tables())
+
+    def _html_tables(self) -> list[str]:
+        tables = [html_table(self.prices, "Price per MWh, by node", rows=24, columns=12)]
+        if self.buyer_prices is not self.prices:
+            tables.append(html_table(self.buyer_prices, "What buyers pay", rows=24, columns=12))
+        if len(self.reserve_prices):
+            tables.append(html_table(self.reserve_prices.to_frame(), "Reserve, per MW and hour", rows=24))
+        return tables
+
 
 @dataclass(frozen=True, eq=False)
 class Outcome(Pricing):
@@ -41,6 +82,8 @@ class Outcome(Pricing):
 
     allocation: Allocation = field(repr=False)
     settlement: pd.DataFrame = field(repr=False)
+    # Whether the rule chose the dispatch as well.
+    _is_mechanism: ClassVar[bool] = False
 
     @property
     def welfare(self) -> float:
@@ -83,7 +126,7 @@ class Outcome(Pricing):
     @cached_property
     def congestion(self) -> pd.DataFrame:
         """Each line's flow in each period, whether it binds, its rent, and any false signal on it."""
-        return congestion(self.allocation, self.prices)
+        return congestion(self.allocation, self.prices, self.reserve_prices)
 
     @property
     def congestion_rent(self) -> float:
@@ -104,6 +147,54 @@ class Outcome(Pricing):
         """What buyers pay, less what sellers get, the congestion rent and all make-whole payments."""
         return 0 - float(self.settlement["receipts"].sum()) - self.mwp
 
+    @property
+    def buyer_payments(self) -> float:
+        """What buyers pay for energy and reserve, before any share of the make-whole payments."""
+        workings = self.allocation._workings
+        auction, paid = (
+            workings.auction,
+            workings.auction.goods.prices_from(self.buyer_prices, self.reserve_prices),
+        )
+        pairs = zip(auction.groups, workings.schedules, strict=True)
+        return (
+            float(auction.demand @ paid + sum((group.purchases(own) @ paid).sum() for group, own in pairs))
+            + 0.0
+        )
+
+    def explain(self, participant: str) -> Explanation:
+        """Why it has a lost opportunity: its dispatch beside its best response and the price."""
+        return self._explainer(participant)
+
+    @cached_property
+    def _explainer(self) -> Explainer:
+        goods = self.allocation._workings.auction.goods
+        selling, buying = (
+            goods.prices_from(own, self.reserve_prices) for own in (self.prices, self.buyer_prices)
+        )
+        return Explainer(self.allocation, selling, buying, self.settlement)
+
+    def plot_losses(self, ax: "Axes | None" = None, figure: str = "gloc", count: int = 10) -> "Axes":
+        """The `count` participants with the most `gloc`, `lloc` or `mwp`."""
+        from clearprice.display.plots import bars
+
+        if figure not in LOSSES:
+            raise InputError(f"the figure is {figure!r}: choose from {', '.join(LOSSES)}")
+        return bars(losers(self, figure, count)[figure], colours_of([self.rule])[0], LOSSES[figure], ax)
+
+    def _html_tables(self) -> list[str]:
+        worst = losers(self, "gloc", 5)[["kind", "profit", *LOSSES]]
+        own = [html_table(_headlines([self])), *[html_table(worst, "Who loses most")] * bool(len(worst))]
+        return own + super()._html_tables()
+
+
+def losers(outcome: Outcome, figure: str, count: int) -> pd.DataFrame:
+    """The rows of the settlement with the most of `figure`, if that is more than a cent."""
+    settlement = outcome.settlement
+    ranked = settlement.sort_values(
+        figure, ascending=False, kind="stable", key=lambda amounts: amounts.round(6)
+    )
+    return ranked[ranked[figure] > A_CENT].head(count)
+
 
 @dataclass(frozen=True, eq=False)
 class MarkupOutcome(Outcome):
@@ -117,6 +208,7 @@ class MarkupOutcome(Outcome):
     delta: float | None
     fractional_commitments: int
     trials: pd.DataFrame = field(repr=False)
+    _is_mechanism: ClassVar[bool] = True
 
     @property
     def buyer_prices(self) -> pd.DataFrame:
@@ -129,6 +221,7 @@ class MarkupOutcome(Outcome):
 
 MARKUP_TOTALS = ("alpha", "delta", "fractional_commitments", "oversupply")
 _TOTALS = ("welfare", "welfare_bound", "mean_price", "gloc", "lloc", "mwp", "budget_surplus", "seconds")
+_HEADLINES = ("welfare", "mean_price", "buyer_payments", *LOSSES, "budget_surplus")
 _PARTS = ("mwp_in_gloc", "mwp_outside_gloc", "foregone")
 _SPREAD = ("share_of_sellers_with_gloc", "mean_gloc_of_sellers_with_gloc")
 BOOK_TOTALS = (
@@ -146,12 +239,22 @@ def totals(result: Pricing) -> dict[str, Any]:
     """The rule's name, and each figure that its result has."""
     names = [name for name in _TOTALS + NETWORK_TOTALS + MARKUP_TOTALS + BOOK_TOTALS if name in dir(result)]
     record = {"rule": result.rule} | {name: getattr(result, name) for name in names}
+    if len(result.reserve_prices):
+        record["mean_reserve_price"] = float(result.reserve_prices.mean())
     if isinstance(result, Outcome):
+        record["buyer_payments"] = result.buyer_payments
+        if len(result.reserve_prices):
+            record["reserve_payments"] = 0 - float(result.settlement["reserve_revenue"][RESERVES])
         for figure, amounts in result.by_party.items():
             record |= {f"{figure}_{party}": amount for party, amount in amounts.items()}
         record |= {name: float(result.settlement[name].sum()) for name in _PARTS}
         record |= {name: getattr(result, name) for name in _SPREAD}
     return record
+
+
+def _headlines(outcomes: Iterable[Outcome]) -> pd.DataFrame:
+    rows = {outcome.rule: [getattr(outcome, name) for name in _HEADLINES] for outcome in outcomes}
+    return pd.DataFrame.from_dict(rows, "index", columns=list(_HEADLINES)).rename_axis("rule")
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,3 +271,24 @@ class Comparison:
     def summary(self) -> pd.DataFrame:
         """One row a rule."""
         return pd.DataFrame([totals(outcome) for outcome in self.outcomes.values()]).set_index("rule")
+
+    def plot(self, ax: "Axes | None" = None, figure: str = "gloc") -> "Axes":
+        """A bar for each rule, of any numeric column of `summary`."""
+        from clearprice.display.plots import bars
+
+        summary = self.summary.select_dtypes("number")
+        if figure not in summary:
+            raise InputError(f"the figure is {figure!r}: choose from {', '.join(summary.columns)}")
+        amounts = summary[figure].dropna()
+        return bars(amounts, colours_of(amounts.index), LOSSES.get(figure, figure.replace("_", " ")), ax)
+
+    def plot_prices(self, ax: "Axes | None" = None) -> "Axes":
+        """Each rule's mean price by period, in a band that holds nine in ten of the nodes."""
+        from clearprice.display.plots import prices_by_rule
+
+        return prices_by_rule({rule: outcome.prices for rule, outcome in self.outcomes.items()}, ax)
+
+    def _repr_html_(self) -> str:
+        return for_jupyter(
+            repr(self.allocation.market).strip("<>"), html_table(_headlines(self.outcomes.values()))
+        )

@@ -40,7 +40,7 @@ class Book:
         self.auction = auction
         groups = {type(group): group for group in auction.groups}
         bidders, blocks = groups.get(Bidders), groups.get(Blocks)
-        self.bidders = bidders if isinstance(bidders, Bidders) else Bidders(market.bids, goods)
+        self.bidders = bidders if isinstance(bidders, Bidders) else Bidders(market, goods)
         self.blocks = blocks if isinstance(blocks, Blocks) else Blocks(market.blocks, goods)
 
         count = len(self.blocks)

@@ -38,12 +38,19 @@ class BookResult:
 
 
 def check_scope(market: Market, rule: str) -> None:
-    others = "ip, elmp, chp, join, the mmwp rules and markup"
+    others = "ip, elmp, chp, join, aic, the mmwp rules and markup"
     if len(units := market.units):
         raise InputError(
             f"{rule} clears steps and blocks, and this market has units with commitment, such as "
             f"{units['unit'].iloc[0]!r}. The rules that apply to it are {others}."
         )
+    beyond = {"storage": len(market.storage), "custom participants": market.participants}
+    for things, present in (beyond | {"reserves": market.reserves["quantity"].any()}).items():
+        if present:
+            raise InputError(
+                f"{rule} clears steps and blocks, and this market has {things}. "
+                f"The rules that apply to it are {others}."
+            )
     if len(lines := market.lines.dropna(subset="reactance")):
         raise InputError(
             f"{rule} knows no DC power flow, and the line {lines['line'].iloc[0]!r} has a reactance. "

@@ -1,0 +1,1 @@
+"""Labelled tables as HTML and as plots. A name from the input stays text in both."""

@@ -1,0 +1,79 @@
+"""The comments that explain a table to someone who fills it in.
+
+They hold no comma or semicolon, at which a spreadsheet would split them.
+"""
+
+import pandas as pd
+
+from clearprice.market.schema import TABLES
+
+_ABOUT = {
+    "bids": "One divisible step a row.",
+    "units": "Generators that are committed on or off. Their capacity and prices are in offers.",
+    "offers": "A unit's steps from zero output. Their sum is its maximum.",
+    "startup_costs": "Dearer starts after longer times offline.",
+    "minimums": "A unit's higher minimum output in single periods.",
+    "storage": "It never charges and discharges at once.",
+    "blocks": "Orders that are accepted over all their periods together. One row a period.",
+    "lines": "DC lines and controllable links between the nodes.",
+    "reserves": "Spinning reserve that the units must hold.",
+    "weights": "Periods that count for other than period_hours.",
+}
+_MEANINGS = {
+    "side": "buy or sell",
+    "period": "counted from 1",
+    "bids.price": "empty for a firm step that is always accepted",
+    "offers.period": "empty for every period",
+    "min_output": "while on",
+    "no_load_cost": "while on and besides the offers",
+    "min_up": "the shortest run",
+    "min_down": "the shortest rest",
+    "ramp_up": "empty for no limit",
+    "ramp_down": "empty for no limit",
+    "startup_limit": "the most in the first period of a run",
+    "shutdown_limit": "the most in the last period of a run",
+    "startup_minimum": "the least in the first period of a run",
+    "shutdown_minimum": "the least in the last period of a run",
+    "ramps_only_while_on": "true if starts and stops are exempt from the ramps",
+    "must_run": "true or false",
+    "initial_status": "time on (+) or off (-) before period 1",
+    "initial_output": "before period 1",
+    "hours_offline": "the cost applies after at least this long",
+    "power": "the most that it discharges",
+    "charging_power": "empty for the same as power",
+    "initial_charge": "empty for min_charge",
+    "final_charge": "exactly this at the end or empty for any",
+    "cyclic": "true to end with the charge that it starts with",
+    "min_ratio": "the least part that can be accepted",
+    "from": "flow is positive from here",
+    "lines.capacity": "empty for no limit",
+    "reactance": "empty for a controllable link",
+    "reverse_capacity": "empty for the same as capacity",
+    "storage_hours": "empty for the same as hours",
+}
+SETTINGS_NOTES = [
+    "# Every table is optional: delete those that you do not need.",
+    "# periods: how many there are. Delete this setting to take the last one that a table names.",
+    "# price_floor and price_cap: they bound the prices of uniform and decoupled alone.",
+]
+
+
+def notes_on(table: str) -> list[str]:
+    lines = [f"# {_ABOUT[table]}"]
+    for column in TABLES[table]:
+        meaning = _MEANINGS.get(f"{table}.{column.name}", _MEANINGS.get(column.name))
+        if meaning or column.unit:
+            unit = f" ({column.unit})" if column.unit else ""
+            optional = "" if column.required else " [optional]"
+            lines.append(f"# {column.name}{unit}{optional}" + (f": {meaning}" if meaning else ""))
+    return lines
+
+
+def as_typed(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    """The table as a person would type it: without the optional columns that are all at their defaults."""
+    unused = [
+        column.name
+        for column in TABLES[name]
+        if not column.required and ((table[column.name] == column.default) | table[column.name].isna()).all()
+    ]
+    return table.drop(columns=unused)

@@ -1,0 +1,85 @@
+"""A pricing rule of the user's own."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import pandas as pd
+
+from clearprice.arrays import Floats
+from clearprice.clearing import Allocation
+from clearprice.errors import InputError, SolverError
+from clearprice.hull import equilibrium
+from clearprice.model import Form, Formulation, Participants, Schedules
+from clearprice.model.bids import Bidders
+from clearprice.pricing.rules import ALIASES, RULES
+from clearprice.solver import solver_named
+
+log = logging.getLogger("clearprice")
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A rule with one of two definitions.
+
+    stand_in(block, name)  changes the Pyomo block of each participant but the bidders and the network. Its
+                           binaries have the dispatch as their values, and `block.dispatch[node, period]` is
+                           its MW. Binaries left free are relaxed, and the prices are that market's.
+    prices(allocation)     gives prices with periods as rows and nodes as columns; with reserves, a pair of
+                           those and a Series by period.
+    """
+
+    name: str
+    _: KW_ONLY
+    stand_in: Callable[[Any, str], object] | None = None
+    prices: Callable[[Allocation], pd.DataFrame | tuple[pd.DataFrame, pd.Series]] | None = None
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.name, str) and self.name.strip() and self.name.isprintable()):
+            raise InputError(f"a rule's name must be a line of text, not {self.name!r}")
+        if self.name.strip().lower() in RULES | ALIASES:
+            raise InputError(f"{self.name!r} is the name of a built-in rule: choose another")
+        given = [function for function in (self.stand_in, self.prices) if function is not None]
+        if len(given) != 1 or not callable(given[0]):
+            raise InputError(f"rule {self.name!r} needs one function: either stand_in= or prices=")
+
+
+def own_prices(rule: Rule, allocation: Allocation, formulation: Formulation) -> Floats:
+    workings = allocation._workings
+    auction = workings.auction
+    if rule.prices is not None:
+        found = rule.prices(allocation)
+        energy, reserve = found if isinstance(found, tuple) and len(found) == 2 else (found, None)
+        return auction.goods.prices_from(energy, reserve, f"the prices of rule {rule.name!r}")
+    pairs = zip(auction.groups, workings.schedules, strict=True)
+    forms: Sequence[Form] = [_changed(rule, group, dispatch, formulation) for group, dispatch in pairs]
+    try:
+        return equilibrium(auction, forms, solver_named(allocation.solver), workings.solution.marginal).prices
+    except SolverError as error:
+        message = f"rule {rule.name!r}: its stand-ins cannot balance the market, or gain without limit"
+        raise InputError(message) from error
+
+
+def _changed(rule: Rule, group: Participants, dispatch: Schedules, formulation: Formulation) -> Form:
+    import pyomo.environ as pyo
+
+    from clearprice.model.compiler import compile_checked, variables_of
+
+    if isinstance(group, Bidders) or not group.trades:
+        return group.form()
+    assert rule.stand_in is not None
+    goods, forms = group.goods, {}
+    for member, name in enumerate(group.names):
+        log.info("Rule %s: building %s %d of %d", rule.name, group.kind, member + 1, len(group))
+        block = pyo.ConcreteModel()
+        group.build(block, member, formulation)
+        binaries = [variable for variable in variables_of(block) if variable.is_binary()]
+        for variable, value in zip(binaries, dispatch.binaries[member].tolist(), strict=True):
+            variable.set_value(value)
+        mw = dispatch.injection[[member]].toarray()[0] / goods.duration
+        block.dispatch = {label: float(mw[goods.index(*label)]) for label in block.injection}
+        rule.stand_in(block, name)
+        whom = f"rule {rule.name!r}, {group.kind} {name!r}"
+        forms[member] = compile_checked(block, goods, whom, group.holds_reserve).relaxed()
+    return Form.of_members(forms, len(goods), (len(group), 0))

@@ -1,0 +1,162 @@
+"""report.html: one file with no scripts and no links out, whose size does not grow with the market."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from importlib.resources import files
+from typing import Any
+
+import matplotlib as mpl
+import pandas as pd
+from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from clearprice.display import plots
+from clearprice.display.colours import colours_of
+from clearprice.display.tables import as_text, html_table
+from clearprice.report.wording import described, findings
+from clearprice.study.results import LOSSES, Outcome, Pricing, losers, totals
+
+# The most that a table shows. The CSV files have the rest.
+PERIODS, NODES, PARTICIPANTS, LINES, EXPLAINED = 96, 10, 10, 10, 3
+_TITLES = {
+    "welfare": "Welfare",
+    "mean_price": "Mean price",
+    "mean_reserve_price": "Mean reserve price",
+    "buyer_payments": "Buyers pay",
+    "gloc": "Lost opportunity",
+    "lloc": "Local lost opportunity",
+    "mwp": "Make-whole payments",
+    "budget_surplus": "Operator's budget",
+    "seconds": "Seconds",
+}
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "clearprice",
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e4e4e4",
+}
+
+
+def report_page(results: Sequence[Pricing], record: Mapping[str, Any]) -> str:
+    outcomes, market = [result for result in results if isinstance(result, Outcome)], results[0].market
+    summary = pd.DataFrame([totals(result) for result in results]).set_index("rule")
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    prices = {result.rule: result.prices for result in results}
+    reserve = pd.DataFrame({result.rule: result.reserve_prices for result in results})
+    return template.render(
+        case=str(record["options"].get("case", "a market")),
+        market=repr(market).strip("<>"),
+        unproven=_unproven(outcomes, record),
+        findings=list(findings(outcomes)) if outcomes else [],
+        summary=_table(
+            summary[[name for name in _TITLES if name in summary]].rename(columns=_TITLES), rows=200
+        ),
+        losses_chart=_losses_chart(summary) if len(outcomes) > 1 else None,
+        prices_chart=_chart(lambda figure: plots.prices_by_rule(prices, figure.subplots())),
+        several_nodes=len(market.nodes) > 1,
+        reserve=_table(reserve, "Per MW and hour") if len(reserve) else None,
+        has_lines=bool(len(market.lines) and outcomes),
+        rules=[_section(result) for result in results],
+        how=_table(_flat(record).to_frame("value").rename_axis("item"), rows=200),
+    )
+
+
+def _unproven(outcomes: Sequence[Outcome], record: Mapping[str, Any]) -> str | None:
+    exact, asked = (
+        [own.allocation for own in outcomes if not own._is_mechanism],
+        record["options"].get("gap", 1e-6),
+    )
+    if exact and exact[0].gap > asked + 1e-9 and (short := exact[0].welfare_bound - exact[0].welfare) > 1e-5:
+        return as_text(short)
+    return None
+
+
+def _section(result: Pricing) -> dict[str, Any]:
+    prices, section = result.prices, dict.fromkeys(["chart", "buyer_prices", "losers", "congestion"])
+    shown, caption = prices.columns, "Price per MWh, by node"
+    if len(shown) > NODES:
+        ranked = prices.mean().sort_values(ascending=False, kind="stable").index
+        shown = ranked[: NODES // 2].append(ranked[-NODES // 2 :])
+        caption = f"Price per MWh at the {NODES // 2} dearest and cheapest of {len(ranked):,} nodes"
+    if prices.shape[1] > 1:
+        section["chart"] = _chart(lambda figure: result.plot_prices(figure.subplots()))
+    if not result.buyer_prices.equals(prices):
+        section["buyer_prices"] = _table(result.buyer_prices[shown], "What buyers pay")
+    section |= {
+        "name": result.rule,
+        "description": described(result.rule),
+        "prices": _table(prices[shown], caption),
+    }
+    if isinstance(result, Outcome):
+        worst = pd.concat([losers(result, "gloc", PARTICIPANTS), losers(result, "mwp", EXPLAINED)])
+        worst = worst[~worst.index.duplicated()]
+        if len(worst):
+            section["losers"] = _table(
+                worst[["kind", "profit", *LOSSES]].rename(
+                    columns=_TITLES | {"profit": "Profit", "kind": "Kind"}
+                )
+            )
+        section["why"] = [str(result.explain(name)) for name in worst.index[:EXPLAINED]]
+        section["congestion"] = _congestion(result) if len(result.market.lines) else None
+    return section
+
+
+def _congestion(outcome: Outcome) -> dict[str, Any]:
+    rows = outcome.congestion
+    rows = rows[rows["line"].isin(rows["line"][rows["binding"] | rows["false_signal"]])]
+    by_line = rows.assign(shadow_price=rows["shadow_price"].abs()).groupby("line", sort=False)
+    lines = by_line.agg({"binding": "sum", "false_signal": "sum", "shadow_price": "max", "rent": "sum"})
+    lines = lines.sort_values("shadow_price", ascending=False, kind="stable")
+    ends = outcome.market.lines.set_index("line")[["from", "to"]]
+    titles = ["From", "To", "Periods full", "False signals", "Highest shadow price", "Rent"]
+    table = ends.loc[lines.index].join(lines).set_axis(titles, axis=1)
+    return {
+        "full": f"{int((lines['binding'] > 0).sum()):,}",
+        "rent": as_text(outcome.congestion_rent),
+        "table": _table(table, rows=LINES) if len(table) else None,
+    }
+
+
+def _losses_chart(summary: pd.DataFrame) -> str:
+    def draw(figure: Figure) -> None:
+        for ax, name in zip(figure.subplots(1, len(LOSSES), sharey=True), LOSSES, strict=True):
+            plots.bars(summary[name], colours_of(summary.index), LOSSES[name], ax)
+
+    return _chart(draw, height=0.9 + 0.3 * len(summary))
+
+
+def _chart(draw: Callable[[Figure], object], height: float = 3.2) -> str:
+    """An SVG image as a data address. Its text is drawn by the browser, which has the fonts for any name."""
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure, svg = Figure(figsize=(9, height), layout="constrained"), io.BytesIO()
+        draw(figure)
+        figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
+
+
+def _table(table: pd.DataFrame, caption: str = "", rows: int = PERIODS) -> Markup:
+    return Markup('<div class="scroll">%s</div>') % Markup(html_table(table, caption, rows, columns=30))
+
+
+def _flat(record: Mapping[str, Any]) -> pd.Series:
+    items = pd.json_normalize(dict(record), sep=" ").iloc[0].dropna()
+    return items.map(
+        lambda value: (
+            ", ".join(map(str, value))
+            if isinstance(value, list | tuple)
+            else f"{value:g}"
+            if isinstance(value, float)
+            else str(value)
+        )
+    )

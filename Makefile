@@ -2,7 +2,7 @@
 # make all PROFILE=quick    run them at small sizes, and write to build/ alone
 # make all SCHEDULER=tcp://host:8786    run their sweeps on that Dask cluster, not on local processes
 # make data                 download the third-party 617-bus case, which `make all` uses where present
-# make test                 ruff, mypy, pytest and nbval
+# make test                 ruff, mypy, import-linter, pytest and nbval
 # make lab                  open JupyterLab
 # make outputs              store fresh quick-profile outputs in the notebooks
 # make benchmark            measure the speed and memory targets
@@ -27,7 +27,7 @@ BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 NOTEBOOKS := $(wildcard notebooks/*.ipynb)
 RUNS := $(NOTEBOOKS:notebooks/%=build/$(PROFILE)/%)
-SOURCES := $(shell find lib -name '*.py') $(shell find data/examples data/published -type f)
+SOURCES := $(shell find lib -name '*.py' -o -name '*.html') $(shell find data/examples data/published -type f)
 SOURCES += $(wildcard $(or $(CLEARPRICE_DATA),data/external)/go-617/*)
 
 .PHONY: all data test lab outputs benchmark grids certificates constraints clean
@@ -54,6 +54,7 @@ test: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile \
 	  --nbval --nbval-current-env --nbval-sanitize-with notebooks/timings.cfg tests notebooks
 

@@ -248,3 +248,14 @@ def with_extras(case, seed):
     for bit, extra in enumerate((with_rare_columns, with_reserves, with_storage, with_weights)):
         case = extra(case, seed) if seed >> bit & 1 else case
     return case
+
+
+# What HTML, a spreadsheet, Matplotlib and a terminal would each take for markup.
+ODD_NAMES = ("<b>", "=1+1", "$x_$", "[red]")
+
+
+def with_odd_names(template):
+    """The template, with those names for a node and for the units that lose."""
+    names = dict(zip(("south", "gas", "peaker", "coal"), ODD_NAMES, strict=True))
+    tables = ("bids", "units", "offers", "startup_costs", "storage", "lines")
+    return template.replace(**{name: getattr(template, name).replace(names) for name in tables})

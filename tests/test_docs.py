@@ -8,6 +8,7 @@ from clearprice.market.schema import SETTINGS, TABLES
 from clearprice.pricing import RULES
 
 ROOT = Path(__file__).parents[1]
+PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
 
 
 def page(name):
@@ -29,7 +30,8 @@ def test_every_setting_rule_and_public_name_is_documented():
     assert [name for name in cp.__all__ if f"`{name}" not in page("docs/reference.md")] == []
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/reference.md", "docs/markup.md", "docs/order-books.md"])
-def test_the_python_examples_run(name, capsys):
+@pytest.mark.parametrize("name", [name for name in PAGES if "```python" in page(name)])
+def test_the_python_examples_run(name, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     exec("\n".join(re.findall(r"```python\n(.*?)```", page(name), re.DOTALL)), {})
     assert "gloc" in capsys.readouterr().out

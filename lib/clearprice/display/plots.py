@@ -11,19 +11,21 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from clearprice.display.colours import OTHER_COLOURS, colours_of
 
 LONGEST_LABEL = 32
+MOST_BANDS = 3
 MOST_LINES = len(OTHER_COLOURS) - 1
 # Matplotlib would read a name such as $x$ as mathematics.
 _VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def prices_by_rule(prices: Mapping[str, pd.DataFrame], ax: Axes | None) -> Axes:
-    """A line for each rule's mean over nodes, in a band that holds nine in ten of them."""
+    """A line for each rule's mean over nodes. For a few rules, a band holds nine in ten of the nodes."""
     ax, lines = _axes(ax), []
     for table, colour in zip(prices.values(), colours_of(prices), strict=True):
         lines.append(_stairs(ax, table.mean(axis=1), color=colour))
-        if table.shape[1] > 1:
+        if table.shape[1] > 1 and len(prices) <= MOST_BANDS:
             low, high = table.quantile([0.05, 0.95], axis=1).to_numpy()
             ax.stairs(high, _edges(table), baseline=low, fill=True, color=colour, alpha=0.15, linewidth=0)
+    ax.use_sticky_edges = False
     _legend(ax, lines, prices)
     # A spike under one rule would flatten all the others.
     sizes = np.abs(np.concatenate([table.mean(axis=1) for table in prices.values()]))

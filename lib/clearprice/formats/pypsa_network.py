@@ -68,9 +68,8 @@ def _load(pypsa: Any, path: Path) -> Any:
     try:
         return pypsa.Network(path)
     except Exception as error:  # PyPSA passes on whatever pandas, xarray and netCDF raise
-        raise InputError(
-            f"{path}: not a network that PyPSA can read: {(str(error).splitlines() or [type(error).__name__])[0]}"
-        ) from None
+        cause = str(error).partition("\n")[0] or type(error).__name__
+        raise InputError(f"{path}: not a network that PyPSA can read: {cause}") from None
 
 
 class _Reader:

@@ -64,6 +64,7 @@ def report_page(results: Sequence[Pricing], record: Mapping[str, Any]) -> str:
         losses_chart=_losses_chart(summary) if len(outcomes) > 1 else None,
         prices_chart=_chart(lambda figure: plots.prices_by_rule(prices, figure.subplots())),
         several_nodes=len(market.nodes) > 1,
+        has_bands=len(results) <= plots.MOST_BANDS,
         reserve=_table(reserve, "Per MW and hour") if len(reserve) else None,
         has_lines=bool(len(market.lines) and outcomes),
         rules=[_section(result) for result in results],

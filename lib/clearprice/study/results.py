@@ -283,7 +283,7 @@ class Comparison:
         return bars(amounts, colours_of(amounts.index), LOSSES.get(figure, figure.replace("_", " ")), ax)
 
     def plot_prices(self, ax: "Axes | None" = None) -> "Axes":
-        """Each rule's mean price by period, in a band that holds nine in ten of the nodes."""
+        """Each rule's mean price by period. For up to three rules, a band holds nine in ten of the nodes."""
         from clearprice.display.plots import prices_by_rule
 
         return prices_by_rule({rule: outcome.prices for rule, outcome in self.outcomes.items()}, ax)

@@ -1,4 +1,4 @@
-"""Check the certificate of convex hull prices on every pglib-uc case, at 24 and 48 periods.
+"""Check the certificate of convex hull prices on every pglib-uc case, as published and cut to a day.
 
 A balanced mixture of schedules gives an upper bound on the cost of the convex market. The dual
 function at the prices, worked out afresh here, gives a lower one. Prices are exact when the two meet.
@@ -34,8 +34,8 @@ REFERENCE = {
 AGREES = 1e-7
 
 
-def certify(case: str, periods: int) -> dict[str, object]:
-    auction, highs = Auction(cp.read(case, periods=periods, reserves=False)), solver_named("highs")
+def certify(case: str, periods: int, reserves: bool) -> dict[str, object]:
+    auction, highs = Auction(cp.read(case, periods=periods, reserves=reserves)), solver_named("highs")
     began = time.perf_counter()
     found = equilibrium(auction, [convex_hull(group) for group in auction.groups], highs)
     seconds = time.perf_counter() - began
@@ -44,18 +44,22 @@ def certify(case: str, periods: int) -> dict[str, object]:
     ]
     dual = found.prices @ auction.demand - sum(profits)
     family, _, name = case.removeprefix("pglib:").partition("/")
-    reference = REFERENCE.get(name.removeprefix("2015-")) if (family, periods) == ("ferc", 24) else None
+    is_known = (family, periods, reserves) == ("ferc", 24, False)
+    reference = REFERENCE.get(name.removeprefix("2015-")) if is_known else None
     gap = abs(found.cost - dual) / dual
     print(f"{case} {periods}: dual value {dual:,.3f}, gap {gap:.1e}, {seconds:.2f} s", file=sys.stderr)
     difference = reference and abs(dual - reference) / reference
-    return {"family": family, "periods": periods, "gap": gap, "seconds": seconds, "difference": difference}
+    kind = {"family": family, "periods": periods, "reserves": reserves}
+    return kind | {"gap": gap, "seconds": seconds, "difference": difference}
 
 
 def main() -> None:
     cp.prices(cp.read("example:stevens-3"), "chp")  # loads the compiled code
     cases = [case for case, path in catalogue().items() if path.suffix == ".json"]
-    runs = pd.DataFrame([certify(case, periods) for case in cases for periods in (24, 48)])
-    table = runs.groupby(["family", "periods"]).agg(
+    runs = pd.DataFrame(
+        [certify(case, *cut) for case in cases for cut in ((24, False), (24, True), (48, True))]
+    )
+    table = runs.groupby(["family", "periods", "reserves"]).agg(
         cases=("gap", "size"),
         worst_gap=("gap", "max"),
         median_s=("seconds", "median"),

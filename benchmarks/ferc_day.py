@@ -82,7 +82,23 @@ def scaling(day: str) -> dict[str, float]:
     }
 
 
-JOBS: dict[str, Callable[[str], dict[str, float]]] = {job.__name__: job for job in (tight_lp, egret, scaling)}
+def reserves(day: str) -> dict[str, float]:
+    """`chp` in a warm process, on the day as published and without its reserves."""
+    import numpy as np
+
+    import clearprice as cp
+
+    markets = {"with": cp.read(f"pglib:ferc/{day}", periods=PERIODS), "without": read_day(day)}
+    cp.prices(markets["with"], "chp")
+    return {
+        name: float(np.median([cp.prices(market, "chp").seconds for _ in range(REPEATS)]))
+        for name, market in markets.items()
+    }
+
+
+JOBS: dict[str, Callable[[str], dict[str, float]]] = {
+    job.__name__: job for job in (tight_lp, egret, scaling, reserves)
+}
 
 
 def main(day: str = "2015-08-01_hw") -> None:
@@ -93,6 +109,7 @@ def main(day: str = "2015-08-01_hw") -> None:
     ours = run("-m", "clearprice", "compare", *case, "--rules", "ip,chp")
     everything = run("-m", "clearprice", "compare", *case, "--rules", "ip,elmp,chp")
     sizes = run(__file__, "--job", "scaling", day).result
+    held = run(__file__, "--job", "reserves", day).result
     rival = run(__file__, "--job", "egret", day)
     theirs, growth = rival.result["seconds"], sizes["larger"] / sizes["day"]
     peak = max(chp.gigabytes, ours.gigabytes, everything.gigabytes)
@@ -129,6 +146,14 @@ def main(day: str = "2015-08-01_hw") -> None:
             f"{growth:.1f} times the time",
             "at most 12",
             growth <= 12,
+        ),
+        (
+            f"`chp` with reserves, median of {REPEATS}",
+            f"{held['with']:.2f} s",
+            f"without: {held['without']:.2f} s",
+            f"{held['with'] / held['without']:.1f} times the time",
+            "at most 3",
+            held["with"] <= 3 * held["without"],
         ),
     ]
     print_targets(day, rows)

@@ -56,7 +56,10 @@ def block_arrays(case):
 
 def pieces(case, period, side):
     """A curve's straight pieces: least MW, most MW, least price, most price, and cost at the least MW."""
-    bids, sign = case.bids.query("period == @period and side == @side"), 1 if side == "sell" else -1
+    bids, sign = (
+        case.bids.query("period == @period and side == @side", engine="python"),
+        1 if side == "sell" else -1,
+    )
     mw, cost, found = sign * bids["quantity"][bids["price"].isna() | (sign < 0)].sum(), 0.0, []
     if sign < 0:
         cost = -(bids["quantity"] * bids["price"]).sum()

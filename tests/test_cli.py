@@ -73,7 +73,7 @@ def test_prices_replaces_an_earlier_run_wholly_and_keeps_other_files(tmp_path):
     )
     assert record["prices"] == [{"node": "system", "period": 1, "price": pytest.approx(50)}]
     assert (record["mean_price"], record["welfare_bound"]) == pytest.approx((50, 895_500))
-    assert set(contents(tmp_path)) == {"notes.txt", "prices.csv", "summary.csv", "run.json"}
+    assert set(contents(tmp_path)) == {"notes.txt", "prices.csv", "summary.csv", "run.json", "report.html"}
 
 
 def test_chp_prices_of_units_need_neither_pyomo_nor_matplotlib():
@@ -83,11 +83,14 @@ def test_chp_prices_of_units_need_neither_pyomo_nor_matplotlib():
     assert {"numba", "pyomo", "matplotlib"} & set(modules) == {"numba"}
 
 
-def test_convert_keeps_reserves_and_the_result_is_refused_by_the_same_flag(tmp_path):
+def test_convert_keeps_reserves_and_they_are_priced_unless_dropped(tmp_path):
     assert run("convert", "pglib:rts_gmlc/2020-01-27", tmp_path / "case", "--periods", 2).returncode == 0
     assert cp.read(tmp_path / "case") == cp.read("pglib:rts_gmlc/2020-01-27", periods=2)
-    assert "--no-reserves" in run("prices", tmp_path / "case", "--rule", "chp").stderr
-    assert "Mean chp price" in run("prices", tmp_path / "case", "--rule", "chp", "--no-reserves").stdout
+    record = json.loads(run("prices", tmp_path / "case", "--rule", "chp", "--json").stdout)
+    assert [row["period"] for row in record["reserve_prices"]] == [1, 2]
+    without = run("prices", tmp_path / "case", "--rule", "chp", "--no-reserves").stdout
+    assert "Mean chp price" in without
+    assert "Reserve" not in without
 
 
 def test_cases_and_rules_are_listed():
@@ -127,7 +130,7 @@ def test_long_work_shows_progress_and_an_interrupt_harms_no_earlier_run(tmp_path
         assert "Traceback" not in process.stderr.read()
     assert " s] " in progress
     assert process.returncode == -signal.SIGINT
-    assert len(before) == 5
+    assert len(before) == 6
     assert contents(tmp_path) == before
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import clearprice as cp
 from clearprice.clearing import audit as main_module
-from clearprice.clearing import audit_network
+from clearprice.clearing import audit_network, audit_storage, audit_units
 from clearprice.clearing.audit import audit
 from markets import market, steps
 
@@ -85,12 +85,12 @@ def test_blocks_and_bids_are_held_to_their_offers(quantities, message):
     assert violation.whom == message
 
 
-@pytest.mark.parametrize("module", [main_module, audit_network])
+@pytest.mark.parametrize("module", [main_module, audit_network, audit_storage, audit_units])
 def test_the_audit_imports_nothing_but_the_market(module):
     imports = [
         node.module
         for node in ast.walk(ast.parse(inspect.getsource(module)))
         if isinstance(node, ast.ImportFrom)
     ]
-    allowed = ("clearprice.market", "clearprice.clearing.audit")
+    allowed = ("clearprice.arrays", "clearprice.market", "clearprice.clearing.audit")
     assert [name for name in imports if name.startswith("clearprice") and not name.startswith(allowed)] == []

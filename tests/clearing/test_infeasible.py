@@ -55,9 +55,3 @@ def test_a_ferc_day_with_one_impossible_hour(ferc_day):
     )
     with pytest.raises(cp.InfeasibleError, match="period 17, node 'system'"):
         cp.clear(ferc_day.replace(bids=pd.concat([ferc_day.bids, spike])))
-
-
-@pytest.mark.parametrize("work", [cp.clear, cp.build, lambda case: cp.prices(case, "chp")])
-def test_a_case_that_requires_reserves_is_refused(work):
-    with pytest.raises(cp.InputError, match="--no-reserves"):
-        work(cp.read("pglib:rts_gmlc/2020-01-27", periods=2))

@@ -43,7 +43,7 @@ def read(folder, unit, **changes):
 def test_a_small_case_by_hand(tmp_path):
     """G starts cold, at 20 MW, and ramps to 50; the wind gives the rest."""
     market = read(tmp_path, generator())
-    assert market.units.iloc[0].tolist() == ["G", "system", 20, 300, 100, 2, 3, 30, 40, 25, 35, False, -5, 0]
+    assert market.units.iloc[0, 2:14].tolist() == [20, 300, 100, 2, 3, 30, 40, 25, 35, False, -5, 0]
     assert market.bids.query("participant == 'wind'")["quantity"].tolist() == [4, 6, 5]
     assert cp.clear(market).welfare == pytest.approx(-(250 + 500 + 800))
 

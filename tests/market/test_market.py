@@ -50,7 +50,7 @@ def test_empty_cells_take_their_defaults():
             {"bids": "participant,side,node,period,quantity\na,buy,n,1,5"},
             "column price: the column is missing",
         ),
-        ({"bids": BIDS}, "no bids, units or blocks"),
+        ({"bids": BIDS}, "no bids, units, storage or blocks"),
         ({"units": "unit,node,min_ouput\nG,n,5", "offers": OFFERS}, "did you mean 'min_output'"),
         ({"units": "unit,node\nG,n\nG,n", "offers": OFFERS}, "row 1, column unit: 'G' appears twice"),
         ({"units": "unit,node\nG,n\nH,n", "offers": OFFERS}, "unit 'H' has no row in offers"),

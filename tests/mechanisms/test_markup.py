@@ -152,7 +152,7 @@ def test_rounded_commitments_keep_minimum_times_and_feasible_ones_stay(seed, hig
 
     case, _ = random_fleet(seed)
     (units,), rng = Auction(case).groups, np.random.default_rng(seed)
-    binaries = rounded(units, rng.random(units.shape), 0.5)
+    binaries = rounded(units, rng.random(units.shape), 0.5, highs)
     output = best_response(units, np.zeros(case.periods), highs, binaries).injection.toarray()
     index = pd.MultiIndex.from_product(
         [units.names, ["n"], range(1, 9)], names=["participant", "node", "period"]

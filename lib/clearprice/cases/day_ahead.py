@@ -59,7 +59,7 @@ def day_ahead(market: Market, seed: int = 0) -> Market:
 
 def hourly_shapes() -> dict[str, Floats]:
     """The load, wind and solar of RTS-GMLC, each relative to its level in the given hour."""
-    bids = read_case(SHAPES_FROM).bids.query("period <= @HOURS")
+    bids = read_case(SHAPES_FROM).bids.loc[lambda rows: rows["period"] <= HOURS]
     shapes = {"flat": np.ones(HOURS)}
     for shape, mark in {"load": "demand", "wind": "_WIND_", "solar": "_PV_"}.items():
         total = bids[bids["participant"].str.contains(mark)].groupby("period")["quantity"].sum().to_numpy()

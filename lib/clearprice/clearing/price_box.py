@@ -39,13 +39,14 @@ class Box:
     def cap(self) -> Floats:
         return np.asarray(self.centre + self.radii[1])
 
-    def backstop(self, auction: Auction, outlets: Bools | None) -> Form:
+    def backstop(self, auction: Auction, outlets: Bools | None, surcharge: float = 0) -> Form:
         """It trades strictly inside the box, so that nobody is indifferent at a price that can arise.
 
-        It trades only the goods `outlets`, if they are given.
+        It trades only the goods `outlets`, if they are given. With a `surcharge` on its sales, it is no
+        relaxation.
         """
         inner = replace(self, radii=0.999 * self.radii)
-        backstop = auction.backstop(inner.floor, inner.cap)
+        backstop = auction.backstop(inner.floor, inner.cap + surcharge)
         if outlets is None:
             return backstop
         idle = np.flatnonzero(~np.tile(outlets, 2))

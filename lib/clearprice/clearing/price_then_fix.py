@@ -39,6 +39,7 @@ FIRST_FREE, GROWTH = 500, 2
 SHORT_SEARCH_NODES = 100
 # The proof begins once it would free no more than this many times as many as the next short search.
 PROOF_REACH = 2
+SHORTAGE_SURCHARGE = 100  # times the mean price
 STRICT_TOLERANCE = 1e-9
 FIRST_THRESHOLDS = (0.5, 0.1, 0.01)
 
@@ -57,7 +58,7 @@ def price_then_fix(
     Their node limit is that of each MILP.
     """
     state = _Search(auction, hull, solver, limits, held)
-    if auction.network is not None:
+    if auction.network is not None or auction.goods.has_reserve:
         state.round_relaxation(held)
     while not state.is_over():
         reach = free if state.best is None else PROOF_REACH * free
@@ -111,7 +112,7 @@ class _Search:
         return is_within(self._limits.gap, self.best.cost, self.bound) or time.monotonic() >= self._deadline
 
     def round_relaxation(self, held: Sequence[Binaries] | None) -> None:
-        """On a grid, a MILP's dense rows make its heuristics slower and worse than an LP or two."""
+        """On a grid or with reserves, a MILP's dense rows make its heuristics slower than an LP or two."""
         shares = binary_shares(self._auction, self._hull)
         for _, commitment in by_threshold(self._auction, shares, FIRST_THRESHOLDS, self._solver):
             pairs = zip(commitment, held or (), strict=False)
@@ -122,7 +123,7 @@ class _Search:
 
     def run(self, most_free: int | None) -> None:
         """A short search with only `most_free` of the budget's binaries free, or with None, the proof."""
-        auction, budget = self._auction, self.budget()
+        auction, budget, surcharge = self._auction, self.budget(), 0.0
         seconds = max(self._deadline - time.monotonic(), 0)
         if self.best is None and not seconds:
             # Any feasible dispatch will do, and a backstop would only offer one that is not.
@@ -138,6 +139,10 @@ class _Search:
                 nodes=min(SHORT_SEARCH_NODES, self._limits.nodes or SHORT_SEARCH_NODES),
             )
             expected_loss = min(budget, 2 * self.flips.typical_loss(GROWTH * most_free))
+            if auction.goods.has_reserve:
+                # With no room to spare, a commitment that leans on the backstop has no dispatch at all.
+                surcharge = SHORTAGE_SURCHARGE * float(np.abs(self._hull.prices).mean())
+                limits = replace(limits, heuristics="light")
 
         fixing = self.flips.fix(budget, most_free, self.best.schedules if self.best else None)
         box = self._boxes.box(expected_loss)
@@ -149,13 +154,16 @@ class _Search:
         ]
         # Prices are furthest from the box's centre, and lowest, at these goods. No other needs an outlet.
         outlets = None if auction.network is None else LineLimits(auction.network).extremes(self._watched)
-        forms = [group.form for group in merged] + ([box.backstop(auction, outlets)] if box else [])
+        forms = [group.form for group in merged] + (
+            [box.backstop(auction, outlets, surcharge)] if box else []
+        )
 
         log.info("Clearing with %d binaries free", fixing.free)
         problem, start = auction.assemble(forms, outlets), self._start(merged)
         found, overloaded = search_watching(problem, self._solver, self._watched, limits, start)
         self._watched = np.concatenate([self._watched, overloaded])
-        self.bound = max(self.bound, min(found.bound, self._hull.bound + fixing.least_loss))
+        if not (box and surcharge):
+            self.bound = max(self.bound, min(found.bound, self._hull.bound + fixing.least_loss))
         if self.bound == np.inf:
             return
         if found.x is not None:

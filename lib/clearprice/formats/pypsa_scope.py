@@ -78,7 +78,7 @@ def refusals(network: Any) -> Iterator[str]:
         for attribute, curves in component.piecewise.items():
             if not curves.empty:
                 yield f"{kind}: a piecewise {attribute}"
-        inputs = component.defaults.query("status.str.startswith('Input')")
+        inputs = component.defaults[component.defaults["status"].str.startswith("Input")]
         for attribute, default in inputs["default"].items():
             if attribute in table and (fault := _fault(network, kind, attribute, default)):
                 yield fault

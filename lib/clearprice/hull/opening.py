@@ -7,7 +7,7 @@ from clearprice.model import Auction
 from clearprice.response import best_response
 from clearprice.solver import Solver
 
-ROUNDS, ROUNDS_WITH_RESERVE = 20, 45
+ROUNDS, ROUNDS_WITH_RESERVE = 20, 27
 
 
 def opening_prices(auction: Auction, solver: Solver) -> Floats:

@@ -100,6 +100,12 @@ def _floors(b: Any, unit: "Unit", periods: range, above: ByPeriod) -> None:
     floors = {(t, "on"): unit.floor[t - 1] * b.on[t] for t in periods if unit.floor[t - 1]}
     floors |= {(t, "start"): unit.start_floor * b.start[t] for t in periods if unit.start_floor}
     floors |= {(t, "stop"): unit.stop_floor * b.stop[t + 1] for t in periods[:-1] if unit.stop_floor}
+    # A start or stop that is out of reach would leave the relaxation so thin that HiGHS fails on it.
+    for t in periods:
+        if unit.start_floor > unit.start_room + 1e-9:
+            b.start[t].setub(0)
+        if t > 1 and unit.stop_floor > unit.stop_room + 1e-9:
+            b.stop[t].setub(0)
     if floors:
         b.floor = pyo.Constraint(list(floors), rule=lambda _, t, why: above[t] >= floors[t, why])
 

@@ -100,15 +100,10 @@ class Highs(Session):
         self._set(primal_feasibility_tolerance=tolerance)
         status = self._run()
         # A warm start or presolve can fail on an ill-conditioned basis, and scaling on a tiny coefficient.
-        # Now and then the dual method stalls on a harmless LP.
-        for change in (
-            {"presolve": "off"},
-            {"simplex_scale_strategy": 0},
-            {"simplex_strategy": _PRIMAL_SIMPLEX},
-        ):
+        for without in ({"presolve": "off"}, {"simplex_scale_strategy": 0}):
             if status != Status.kOptimal and status not in _INFEASIBLE:
                 self._highs.clearSolver()
-                self._set(**{"simplex_strategy": _DUAL_SIMPLEX, **change})
+                self._set(simplex_strategy=_DUAL_SIMPLEX, **without)
                 status = self._run()
         if status in _INFEASIBLE:
             return None

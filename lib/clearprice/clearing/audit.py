@@ -75,10 +75,8 @@ def _one_by_one(market: Market, dispatch: pd.DataFrame, violations: list[Finding
 
 
 def _reserve_faults(market: Market, dispatch: pd.DataFrame) -> Iterator[Finding]:
-    of_units, required = (
-        dispatch["participant"].isin(market.units["unit"]),
-        market.reserves.set_index("period"),
-    )
+    of_units = dispatch["participant"].isin(market.units["unit"])
+    required = market.reserves.set_index("period")
     for name in dispatch["participant"][~of_units & (dispatch["reserve"] != 0)].unique():
         yield Finding(f"participant {name!r}", "only a unit can hold reserve")
     excess = dispatch.groupby("period")["reserve"].sum().sub(required["quantity"], fill_value=0)
@@ -104,11 +102,8 @@ def _audit_bids(market: Market, dispatch: pd.DataFrame, violations: list[Finding
     curves = curves.fillna({"lowest": 0, "width": 0, "quantity": 0})
     curves["rise"] = curves["quantity"] - curves["lowest"]
     for row in curves[~curves["rise"].between(-TOLERANCE, curves["width"] + TOLERANCE)].itertuples():
-        violations.append(
-            Finding(
-                f"bidder {row.participant!r}", f"period {row.period}: {row.quantity:g} MW is not on offer"
-            )
-        )
+        cause = f"period {row.period}: {row.quantity:g} MW is not on offer"
+        violations.append(Finding(f"bidder {row.participant!r}", cause))
 
     steps = bids[~firm].merge(curves[[*keys, "rise"]], "left", keys)
     below = steps.groupby(keys)["width"].cumsum() - steps["width"]

@@ -17,10 +17,8 @@ def audit_custom(
 ) -> Iterator[tuple[str, float, list[tuple[int, str]]]]:
     """As `audit_units`, with the least cost at which each can inject what it does."""
     for participant in market.participants:
-        goods, rows = (
-            Goods(market.nodes, hours_by_period(market)),
-            dispatch[dispatch["participant"] == participant.name],
-        )
+        goods = Goods(market.nodes, hours_by_period(market))
+        rows = dispatch[dispatch["participant"] == participant.name]
         form, energy = Custom(participant, market, goods).form(), np.zeros(len(goods))
         energy[goods.of_rows(rows)] = rows["quantity"]
         in_mw = sparse.csc_array(sparse.diags_array(1 / goods.duration) @ form.injection)

@@ -13,9 +13,8 @@ def flows_by_line(lines: pd.DataFrame, flows: pd.DataFrame | None, periods: int)
     """MW by [line, period]. An absent row is 0."""
     by_line = np.zeros((len(lines), periods))
     if flows is not None and len(flows):
-        by_line[
-            pd.Index(lines["line"]).get_indexer(pd.Index(flows["line"])), flows["period"].astype(int) - 1
-        ] = flows["flow"]
+        line = pd.Index(lines["line"]).get_indexer(pd.Index(flows["line"]))
+        by_line[line, flows["period"].astype(int) - 1] = flows["flow"]
     return by_line
 
 
@@ -56,16 +55,12 @@ def line_faults(lines: pd.DataFrame, flow: Any, tolerance: float) -> Iterator[tu
         for node in queue:
             for other, line, rise, reactance in neighbours[node]:
                 if other not in angles:
-                    angles[other], path_reactance[other] = (
-                        angles[node] + rise,
-                        path_reactance[node] + reactance,
-                    )
+                    angles[other] = angles[node] + rise
+                    path_reactance[other] = path_reactance[node] + reactance
                     queue.append(other)
                 allowed = tolerance * (path_reactance[node] + path_reactance[other] + reactance) / 100 + 1e-12
                 if len(wrong := np.flatnonzero(np.abs(angles[node] + rise - angles[other]) > allowed)):
                     faulty[line] = wrong[0]
     for line, t in faulty.items():
-        yield (
-            f"line {names[line]!r}",
-            f"period {t + 1}: the flows round its loop break Kirchhoff's voltage law",
-        )
+        cause = "the flows round its loop break Kirchhoff's voltage law"
+        yield f"line {names[line]!r}", f"period {t + 1}: {cause}"

@@ -25,14 +25,14 @@ def audit_storage(
         stored = _stored(store, gain, (1 - store.standing_loss) ** hours)
         slack = tolerance * (1 + hours.sum() / store.discharging_efficiency)
         last = np.arange(market.periods) == market.periods - 1
+        charging_power = np.nan_to_num(store.charging_power, nan=store.power)
+        final_charge = stored[0] if store.cyclic else store.final_charge
         breaches = {
             "above its power": output > store.power + tolerance,
-            "above its charging power": -output
-            > np.nan_to_num(store.charging_power, nan=store.power) + tolerance,
+            "above its charging power": -output > charging_power + tolerance,
             "above its capacity": stored[1:] > store.capacity + slack,
             "below its minimum charge": stored[1:] < store.min_charge - slack,
-            "not at its final charge": last
-            & (abs(stored[-1] - (stored[0] if store.cyclic else store.final_charge)) > slack),
+            "not at its final charge": last & (abs(stored[-1] - final_charge) > slack),
         }
         found = [(int(t), cause) for cause, wrong in breaches.items() for t in np.flatnonzero(wrong)]
         found += [(t - 1, "it is not at that node") for t in rows["period"][rows["node"] != store.node]]

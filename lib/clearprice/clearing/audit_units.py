@@ -23,9 +23,8 @@ def audit_units(
     unit: Any
     for unit in market.units.itertuples():
         run = _Run(unit, schedules[unit.unit], market, tolerance)
-        cost = run.production(offers[unit.unit], minimums[unit.unit], weights) + run.switches(
-            colder[unit.unit]
-        )
+        cost = run.production(offers[unit.unit], minimums[unit.unit], weights)
+        cost += run.switches(colder[unit.unit])
         run.ramps()
         yield unit.unit, cost, run.found
 
@@ -42,15 +41,13 @@ class _Run:
 
     def __init__(self, unit: Any, rows: list[Any], market: Market, tolerance: float) -> None:
         self.unit, self.hours, self.tolerance = unit, market.period_hours, tolerance
-        self.on, self.output, self.reserve = [False] * market.periods, *np.zeros((2, market.periods)).tolist()
+        self.on = [False] * market.periods
+        self.output, self.reserve = np.zeros((2, market.periods)).tolist()
         self.found: list[tuple[int, str]] = []
         for row in rows:
             t = row.period - 1
-            self.on[t], self.output[t], self.reserve[t] = (
-                bool(pd.notna(row.on) and row.on),
-                row.quantity,
-                row.reserve,
-            )
+            self.on[t] = bool(pd.notna(row.on) and row.on)
+            self.output[t], self.reserve[t] = row.quantity, row.reserve
             if row.node != unit.node:
                 self.found.append((t, f"it is not at node {row.node!r}"))
 
@@ -61,9 +58,8 @@ class _Run:
 
     def production(self, offers: list[Any], minimums: list[Any], weights: list[float]) -> float:
         unit, cost, higher = self.unit, 0.0, {row.period - 1: row.quantity for row in minimums}
-        for t, (running, quantity, reserve) in enumerate(
-            zip(self.on, self.output, self.reserve, strict=True)
-        ):
+        for t, running in enumerate(self.on):
+            quantity, reserve = self.output[t], self.reserve[t]
             self.limit(t, 0, reserve, "negative reserve")
             if not running:
                 if unit.must_run:
@@ -102,9 +98,8 @@ class _Run:
         unit = self.unit
         was_on = self.on[0] if np.isnan(unit.initial_status) else unit.initial_status > 0
         before = reach_before = unit.initial_output if unit.initial_status > 0 else np.nan
-        for t, (running, quantity, reserve) in enumerate(
-            zip(self.on, self.output, self.reserve, strict=True)
-        ):
+        for t, running in enumerate(self.on):
+            quantity, reserve = self.output[t], self.reserve[t]
             change = (quantity if running else unit.min_output) - (before if was_on else unit.min_output)
             if running and (was_on or not unit.ramps_only_while_on):
                 self.limit(t, change + reserve, unit.ramp_up * self.hours, "ramps up too fast")

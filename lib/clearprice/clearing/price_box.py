@@ -93,10 +93,8 @@ class PriceBoxes:
         radii = np.zeros((2, 1 + goods.has_reserve, goods.periods))
         for (row, sign), product in itertools.product(enumerate((-1, 1)), range(radii.shape[1])):
             for first in range(min(STRIDE, goods.periods)):
-                radius, supply = (
-                    radii[row, product, first::STRIDE],
-                    partial(self._supply, product, first, sign),
-                )
+                radius = radii[row, product, first::STRIDE]
+                supply = partial(self._supply, product, first, sign)
                 lost = np.zeros(len(radius))
                 for near, far in zip(self._moves, self._moves[1:], strict=False):
                     radius[lost <= loss] = far

@@ -154,9 +154,9 @@ class _Search:
         ]
         # Prices are furthest from the box's centre, and lowest, at these goods. No other needs an outlet.
         outlets = None if auction.network is None else LineLimits(auction.network).extremes(self._watched)
-        forms = [group.form for group in merged] + (
-            [box.backstop(auction, outlets, surcharge)] if box else []
-        )
+        forms = [group.form for group in merged]
+        if box:
+            forms.append(box.backstop(auction, outlets, surcharge))
 
         log.info("Clearing with %d binaries free", fixing.free)
         problem, start = auction.assemble(forms, outlets), self._start(merged)

@@ -44,6 +44,5 @@ def spill_table(auction: Auction, spilled: Floats) -> pd.DataFrame:
         (*auction.goods.label(good), -spilled[good] / auction.goods.duration[good])
         for good in np.flatnonzero(spilled).tolist()
     ]
-    return pd.DataFrame(rows, columns=["node", "period", "quantity"]).astype(
-        {"period": int, "quantity": float}
-    )
+    table = pd.DataFrame(rows, columns=["node", "period", "quantity"])
+    return table.astype({"period": int, "quantity": float})

@@ -113,9 +113,9 @@ def _read_table(table: str, path: Path, code_page: str | None, faults: Faults) -
                 )
             lines[place] = ""
     frame = frame_of(table, _rows("\n".join(lines), delimiter, path), faults)
-    return (
-        None if frame is None else with_plain_numbers(table, frame, "," if delimiter == ";" else ".", faults)
-    )
+    if frame is None:
+        return None
+    return with_plain_numbers(table, frame, "," if delimiter == ";" else ".", faults)
 
 
 def _as_csv(table: pd.DataFrame) -> str:

@@ -52,10 +52,8 @@ def _raw_lines(path: Path) -> Iterator[tuple[int, Cells]]:
     for count, line in enumerate(read_text(path).splitlines(), 1):
         line = re.sub(r"""'[^']*'|"[^"]*"|/.*""", lambda m: "" if m[0][0] == "/" else _requoted(m[0]), line)
         if count not in (2, 3) and line.strip():
-            yield (
-                count,
-                [cell.strip() for cell in next(csv.reader([line.replace("\t", " ")], skipinitialspace=True))],
-            )
+            cells = next(csv.reader([line.replace("\t", " ")], skipinitialspace=True))
+            yield count, [cell.strip() for cell in cells]
 
 
 def _requoted(text: str) -> str:

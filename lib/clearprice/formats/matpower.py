@@ -134,9 +134,8 @@ class _Case:
             known = list(zip(data[::2], data[1::2], strict=True))
             slopes = [slope for _, slope in segments(known)]
             outputs = np.unique([low, high, *data[::2].clip(low, high)])
-            beyond = slopes[0] * np.minimum(outputs - data[0], 0) + slopes[-1] * np.maximum(
-                outputs - data[-2], 0
-            )
+            below, above = np.minimum(outputs - data[0], 0), np.maximum(outputs - data[-2], 0)
+            beyond = slopes[0] * below + slopes[-1] * above
             costs = np.interp(outputs, data[::2], data[1::2]) + beyond
         else:
             outputs = np.unique(np.linspace(low, high, POLYNOMIAL_STEPS + 1 if data[:-2].any() else 2))

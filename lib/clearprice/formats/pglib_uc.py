@@ -62,9 +62,8 @@ def read_pglib_uc(path: Path) -> Market:
             with records.at(f"renewable generator {name!r}"):
                 _renewable(records, name, generator, periods)
     market = records.market(periods=periods)
-    unknown = (set(case) - _CASE_FIELDS) | (
-        set().union(*case["thermal_generators"].values()) - _THERMAL_FIELDS
-    )
+    thermal_fields = set().union(*case["thermal_generators"].values())
+    unknown = (set(case) - _CASE_FIELDS) | (thermal_fields - _THERMAL_FIELDS)
     warn_ignored(path, "fields", sorted(unknown))
     return market
 

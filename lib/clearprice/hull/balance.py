@@ -39,9 +39,8 @@ def unbalanced(auction: Auction, shortage: Floats) -> InfeasibleError:
     goods = auction.goods
     worst = np.abs(shortage).max()
     findings = []
-    for good in sorted(
-        np.flatnonzero(np.abs(shortage) >= min(BALANCED, worst)), key=lambda g: g % goods.periods
-    ):
+    failing = np.flatnonzero(np.abs(shortage) >= min(BALANCED, worst))
+    for good in sorted(failing, key=lambda g: g % goods.periods):
         period, amount = good % goods.periods + 1, f"{abs(shortage[good]) / goods.duration[good]:,.6g} MW"
         if not goods.is_energy[good]:
             findings.append(f"  period {period}: {amount} of the reserve requirement cannot be held by units")

@@ -51,9 +51,8 @@ def generate_columns(
         volume = max(volume, sum(float(abs(response.injection).sum()) for response in responses))
         size = max(abs(mixture.cost), 1e-3 * volume * float(np.abs(mixture.prices).mean()), 1e-3)
         # The master passes over a gain within its own tolerance, and would be offered it for ever.
-        stalled = np.array_equal(mixture.prices, last_prices) and np.array_equal(
-            mixture.profits, last_profits
-        )
+        same_prices = np.array_equal(mixture.prices, last_prices)
+        stalled = same_prices and np.array_equal(mixture.profits, last_profits)
         added = not stalled and master.offer(responses, AIM * size / master.members)
         last_prices, last_profits = mixture.prices, mixture.profits
         succeeded = dual_value > bound or not added

@@ -13,9 +13,8 @@ from clearprice.errors import warn_ignored
 from clearprice.market.faults import Faults
 from clearprice.market.schema import MAX_PERIODS, TABLES, Column
 
-_FLAGS = dict.fromkeys(["1", "1.0", "true", "yes", "y"], 1.0) | dict.fromkeys(
-    ["", "0", "0.0", "false", "no", "n"], 0.0
-)
+_FLAGS = dict.fromkeys(["1", "1.0", "true", "yes", "y"], 1.0)
+_FLAGS |= dict.fromkeys(["", "0", "0.0", "false", "no", "n"], 0.0)
 # Two names that look alike must be one name.
 _INVISIBLE = str.maketrans("\u00a0\u2009\u202f", "   ", "\u00ad\u200b\ufeff")
 _Reject = Callable[[Any, str], None]

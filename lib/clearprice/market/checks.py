@@ -50,11 +50,8 @@ def _check_names(tables: Tables, others: Sequence[str], faults: Faults) -> None:
         if table in tables:
             names = tables[table][column].astype(object).to_frame("name")
             faults.add_rows(table, names[names.duplicated()], column, lambda r: f"{r.name!r} appears twice")
-    seen = {
-        n: table
-        for n, table in {NETWORK: "lines", RESERVES: "reserves"}.items()
-        if len(tables.get(table, ()))
-    }
+    built_in = {NETWORK: "lines", RESERVES: "reserves"}
+    seen = {name: table for name, table in built_in.items() if len(tables.get(table, ()))}
     for table, column in PARTICIPANT_COLUMNS.items():
         if table in tables:
             names = tables[table][column].drop_duplicates().to_frame("name")

@@ -80,10 +80,8 @@ def to_best_responses(
     problem = auction.assemble(forms)
     receipts, first, rows, least = prices @ problem.injection, 0, [], []
     for group, form in zip(auction.groups, forms, strict=True):
-        columns, best = (
-            first + np.arange(len(form.owner)),
-            best_response(group, prices, solver).profit(prices),
-        )
+        columns = first + np.arange(len(form.owner))
+        best = best_response(group, prices, solver).profit(prices)
         first += len(columns)
         if group.trades:
             profit = receipts[columns] - form.programme.cost

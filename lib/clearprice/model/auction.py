@@ -113,9 +113,8 @@ class Auction:
 
     def spilled_and_served(self, forms: Sequence[Form], x: Floats) -> tuple[Floats, float]:
         """The MWh of each good that a point of the assembled problem spills, and the MWh that it serves."""
-        bought = sum(
-            float(form.purchase @ part) for form, part in zip(forms, parts_of(forms, x), strict=True)
-        )
+        pairs = zip(forms, parts_of(forms, x), strict=True)
+        bought = sum(float(form.purchase @ part) for form, part in pairs)
         spilled = np.zeros(len(self.goods)) if self.spill_limit is None else x[-len(self.goods) :]
         return spilled, bought + float(self.energy_demand.sum())
 

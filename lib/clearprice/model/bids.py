@@ -38,11 +38,9 @@ class Bidders(Participants):
             goods, [*names, *[RESERVES] * goods.has_reserve], sides + ["buy"] * goods.has_reserve, 0
         )
 
-        good, quantity, firm = (
-            goods.of_rows(bids),
-            bids["quantity"].to_numpy(),
-            bids["price"].isna().to_numpy(),
-        )
+        good = goods.of_rows(bids)
+        quantity = bids["quantity"].to_numpy()
+        firm = bids["price"].isna().to_numpy()
         self._pairs: Ints = owner * len(goods) + good
         demand = firm & ~selling
         buyer = np.append(owner[demand], np.full(len(reserves), len(names)))
@@ -78,9 +76,8 @@ class Bidders(Participants):
 
     def revalued(self, factor: float, surcharge: Floats | None) -> Self:
         changed, steps = copy(self), self._form.programme
-        cost = factor * steps.cost + (
-            0 if surcharge is None else (surcharge * self.goods.duration)[self._good]
-        )
+        extra = 0 if surcharge is None else (surcharge * self.goods.duration)[self._good]
+        cost = factor * steps.cost + extra
         steps = replace(steps, cost=np.where(self._sign < 0, cost, steps.cost))
         changed._form = replace(self._form, programme=steps)
         return changed

@@ -56,9 +56,8 @@ class Blocks(PyomoParticipants):
     def shares(self, x: Floats) -> Floats:
         """A ratio that is feasible is accepted in full, whatever the relaxed binary beside it."""
         ratio = x[~self.form().programme.integer]
-        return np.minimum(np.divide(ratio, self.min_ratio, np.ones(len(self)), where=self.min_ratio > 0), 1)[
-            :, None
-        ]
+        of_minimum = np.divide(ratio, self.min_ratio, np.ones(len(self)), where=self.min_ratio > 0)
+        return np.minimum(of_minimum, 1)[:, None]
 
     def revalued(self, factor: float, surcharge: Floats | None) -> Self:
         changed = copy(self)  # it shares the compiled forms, whose keys include the cost

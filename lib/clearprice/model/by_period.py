@@ -40,9 +40,8 @@ class UnitsByPeriod:
         cost_at_top = floor_cost[pair] + pd.Series(width * price).groupby(pair).cumsum().to_numpy()
         may_run, may_rest = fleet.may_run.ravel(), fleet.may_rest.ravel()
         # A step at just the average must count, or an LP could take it and leave the unit off.
-        lowers_average = may_rest[pair] & (
-            price * (least[pair] + top) <= cost_at_top + TIE * np.abs(cost_at_top)
-        )
+        cheap = price * (least[pair] + top) <= cost_at_top + TIE * np.abs(cost_at_top)
+        lowers_average = may_rest[pair] & cheap
 
         self._good, self._goods, self._least, self._floor_cost = good.ravel(), goods, least, floor_cost
         self._pair, self._width, self._price, self._hours = pair, width, price, hours[pair]

@@ -65,11 +65,9 @@ def _reach(form: Form, whom: str) -> float:
     highs, own = solver_named("highs"), form.programme
     if highs(replace(own, cost=0 * own.cost)).search(Limits()).x is None:
         raise InfeasibleError(f"{whom} has no feasible schedule")
-    rows, session, columns = (
-        form.injection_by_pair()[0].toarray(),
-        highs(own.relaxed()),
-        np.arange(len(own.cost)),
-    )
+    rows = form.injection_by_pair()[0].toarray()
+    session = highs(own.relaxed())
+    columns = np.arange(len(own.cost))
 
     def least(cost: Floats) -> float:
         session.set_costs(columns, cost)

@@ -84,9 +84,9 @@ def fleet_of(market: Market) -> Fleet:
     may_run[:, 0] &= first_low <= first_high + ROUNDING
     may_rest = period >= periods_in((column["min_up"] - status) * (initial == ON))[:, None]
     may_rest &= column["must_run"][:, None] == 0
-    may_rest[:, 0] &= ~(before > stop_room + ROUNDING) & ~(
-        before + minimum < column["shutdown_minimum"] - ROUNDING
-    )
+    too_high_to_stop = before > stop_room + ROUNDING
+    too_low_to_stop = before + minimum < column["shutdown_minimum"] - ROUNDING
+    may_rest[:, 0] &= ~too_high_to_stop & ~too_low_to_stop
 
     offline = np.where(initial == OFF, -status, np.where(initial == ON, 0, np.inf))
     first_start_cost = _startup_costs(market, units, offline[:, None] + period * hours)

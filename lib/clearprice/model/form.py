@@ -64,10 +64,8 @@ class Form:
     def beside(self, other: "Form") -> Self:
         """With the members of `other`, which has no rows, in their places."""
         owner = np.concatenate([self.owner, other.owner])
-        order, both = (
-            np.argsort(owner, kind="stable"),
-            Programme.side_by_side([self.programme, other.programme]),
-        )
+        order = np.argsort(owner, kind="stable")
+        both = Programme.side_by_side([self.programme, other.programme])
         columns = {name: getattr(both, name)[order] for name in ("cost", "lower", "upper", "integer")}
         injection = sparse.csc_array(sparse.hstack([self.injection, other.injection]))[:, order]
         programme = replace(both, matrix=both.matrix[:, order], **columns)
@@ -155,11 +153,8 @@ class Form:
         column = np.repeat(np.arange(len(self.owner)), np.diff(self.injection.indptr))
         pairs, place = np.unique(self.owner[column] * goods + self.injection.indices, return_inverse=True)
         first = np.searchsorted(pairs, np.arange(members + 1) * goods)
-        return (
-            sparse.csr_array((np.ones(len(pairs)), pairs % goods, first), shape=(members, goods)),
-            column,
-            place,
-        )
+        pattern = sparse.csr_array((np.ones(len(pairs)), pairs % goods, first), shape=(members, goods))
+        return pattern, column, place
 
     def _owners_of_binaries(self) -> Ints:
         return self.owner[self.programme.integer][:: max(1, self.shape[1])]

@@ -50,21 +50,15 @@ class Units(PyomoParticipants):
             goods = np.hstack([goods, np.broadcast_to(self.goods.reserve, goods.shape)])
             amounts = np.hstack([output, self._headroom(on, output) * holding])
         some = amounts != 0
-        return sparse.csr_array(
-            (
-                (amounts * self.goods.duration[goods])[some],
-                goods[some],
-                np.append(0, some.sum(axis=1).cumsum()),
-            ),
-            shape=(len(self), len(self.goods)),
-        )
+        energy = (amounts * self.goods.duration[goods])[some]
+        first = np.append(0, some.sum(axis=1).cumsum())
+        return sparse.csr_array((energy, goods[some], first), shape=(len(self), len(self.goods)))
 
     def with_all_reserve(self, schedules: Schedules) -> Schedules:
         output = schedules.injection[self.footprint()].reshape(self.good.shape) / self.goods.hours
         always = np.ones(self.goods.periods, bool)
-        return replace(
-            schedules, injection=self.injection(self.committed(schedules.binaries), output, always)
-        )
+        injection = self.injection(self.committed(schedules.binaries), output, always)
+        return replace(schedules, injection=injection)
 
     def _headroom(self, on: Bools, output: Floats) -> Floats:
         fleet = self.fleet
@@ -81,13 +75,10 @@ class Units(PyomoParticipants):
         limits = np.min([fleet.ramp_up, fleet.ramp_down, fleet.start_room, fleet.stop_room], axis=0)
         unhindered = (limits >= fleet.room.max(axis=1)) & (fleet.first_low == 0)
         unhindered &= (fleet.first_high >= fleet.room[:, 0]) & ~fleet.has_floors & (fleet.stop_cost == 0)
-        start_cost, too_soon = (
-            fleet.first_start_cost[:, :1],
-            np.arange(self.goods.periods) < fleet.min_down[:, None],
-        )
-        one_start_cost = (fleet.first_start_cost == start_cost) & (
-            (fleet.restart_cost == start_cost) | too_soon
-        )
+        start_cost = fleet.first_start_cost[:, :1]
+        too_soon = np.arange(self.goods.periods) < fleet.min_down[:, None]
+        same_restart_cost = (fleet.restart_cost == start_cost) | too_soon
+        one_start_cost = (fleet.first_start_cost == start_cost) & same_restart_cost
         if self.goods.has_reserve or not (unhindered.all() and one_start_cost.all()):
             return None
         return UnitsByPeriod(fleet, self.good, len(self.goods))

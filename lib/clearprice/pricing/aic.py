@@ -31,9 +31,8 @@ def aic(group: Participants, dispatch: Schedules) -> StandIn:
     member, good = pairs.row[capped], pairs.col[capped]
     sold = dispatch.injection[member, good] if len(capped) else np.zeros(0)
     sold = np.where(sides[member] == "sell", sold, np.maximum(sold, 0))
-    caps = rows[capped] - sparse.csr_array(
-        (sold, (np.arange(len(sold)), shares[member])), (len(sold), len(lower))
-    )
+    by_share = sparse.csr_array((sold, (np.arange(len(sold)), shares[member])), (len(sold), len(lower)))
+    caps = rows[capped] - by_share
     programme = replace(scaled.programme, lower=lower, upper=upper).with_rows(
         sparse.csc_array(caps), np.full(len(sold), -np.inf), np.full(len(sold), EPSILON)
     )

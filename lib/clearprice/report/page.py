@@ -13,6 +13,7 @@ from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from clearprice.clearing import DEFAULT_GAP
 from clearprice.display import plots
 from clearprice.display.colours import colours_of
 from clearprice.display.tables import as_text, html_table
@@ -73,10 +74,8 @@ def report_page(results: Sequence[Pricing], record: Mapping[str, Any]) -> str:
 
 
 def _unproven(outcomes: Sequence[Outcome], record: Mapping[str, Any]) -> str | None:
-    exact, asked = (
-        [own.allocation for own in outcomes if not own._is_mechanism],
-        record["options"].get("gap", 1e-6),
-    )
+    exact = [own.allocation for own in outcomes if not own._is_mechanism]
+    asked = record["options"].get("gap", DEFAULT_GAP)
     if exact and exact[0].gap > asked + 1e-9 and (short := exact[0].welfare_bound - exact[0].welfare) > 1e-5:
         return as_text(short)
     return None
@@ -102,11 +101,8 @@ def _section(result: Pricing) -> dict[str, Any]:
         worst = pd.concat([losers(result, "gloc", PARTICIPANTS), losers(result, "mwp", EXPLAINED)])
         worst = worst[~worst.index.duplicated()]
         if len(worst):
-            section["losers"] = _table(
-                worst[["kind", "profit", *LOSSES]].rename(
-                    columns=_TITLES | {"profit": "Profit", "kind": "Kind"}
-                )
-            )
+            titles = _TITLES | {"profit": "Profit", "kind": "Kind"}
+            section["losers"] = _table(worst[["kind", "profit", *LOSSES]].rename(columns=titles))
         section["why"] = [str(result.explain(name)) for name in worst.index[:EXPLAINED]]
         section["congestion"] = _congestion(result) if len(result.market.lines) else None
     return section
@@ -152,12 +148,10 @@ def _table(table: pd.DataFrame, caption: str = "", rows: int = PERIODS) -> Marku
 
 def _flat(record: Mapping[str, Any]) -> pd.Series:
     items = pd.json_normalize(dict(record), sep=" ").iloc[0].dropna()
-    return items.map(
-        lambda value: (
-            ", ".join(map(str, value))
-            if isinstance(value, list | tuple)
-            else f"{value:g}"
-            if isinstance(value, float)
-            else str(value)
-        )
-    )
+    return items.map(_as_given)
+
+
+def _as_given(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(str, value))
+    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -52,9 +52,8 @@ def price_rows(result: Pricing) -> pd.DataFrame:
     """The prices with one row for each node and period. `price` is the sellers'."""
     index = pd.MultiIndex.from_product([result.prices.columns, result.prices.index])
     columns = {"price": result.prices, "buyer_price": result.buyer_prices}
-    return pd.DataFrame(
-        {name: own.to_numpy().T.ravel() for name, own in columns.items()}, index
-    ).reset_index()
+    by_node = {name: own.to_numpy().T.ravel() for name, own in columns.items()}
+    return pd.DataFrame(by_node, index).reset_index()
 
 
 def reserve_price_rows(result: Pricing) -> pd.DataFrame:
@@ -109,7 +108,9 @@ def _for_json(value: Any) -> Any:
     """JSON has no infinity, so "no limit" is null. Nor does it know NumPy's numbers."""
     if isinstance(value, Mapping):
         return {name: _for_json(own) for name, own in value.items()}
-    return None if value == math.inf else value.item() if hasattr(value, "item") else value
+    if value == math.inf:
+        return None
+    return value.item() if hasattr(value, "item") else value
 
 
 def _by_rule(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

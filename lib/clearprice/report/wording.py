@@ -28,7 +28,7 @@ def described(rule: str) -> str:
 
 
 def money(amount: float) -> str:
-    return f"{round(amount) + 0:,}" if abs(amount) >= 1000 else f"{round(amount, 2) + 0.0:,.2f}"
+    return f"{round(amount):,}" if abs(amount) >= 1000 else f"{round(amount, 2) + 0.0:,.2f}"
 
 
 def findings(outcomes: Sequence[Outcome]) -> Iterator[str]:

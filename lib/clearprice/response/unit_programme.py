@@ -201,7 +201,8 @@ def _shortest_path(fleet: Fleet, g: int, prices: Floats, slack: float, work: Wor
         if not fleet.may_rest[g, t]:
             last_rest = t + 1
     to_stop[0] = fleet.stop_cost[g] if initial == ON else np.inf
-    least, last_stop = (initial == ON) * fleet.stop_cost[g] if last_rest == 0 else np.inf, NEVER
+    least = (initial == ON) * fleet.stop_cost[g] if last_rest == 0 else np.inf
+    last_stop = NEVER
 
     rested_from = 0
     for start in range(periods):

@@ -57,10 +57,8 @@ def _(units: Units, binaries: Binaries, floor: Floats, cap: Floats) -> Form:
     # The continuous columns that inject energy are the steps, in order of unit, period and price.
     form = units.form(binaries)
     steps = np.flatnonzero((goods.is_energy @ abs(form.injection) > 0) & ~form.programme.integer)
-    unit, period = (
-        form.owner[steps],
-        form.injection.indices[form.injection.indptr[steps]] % units.goods.periods,
-    )
+    unit = form.owner[steps]
+    period = form.injection.indices[form.injection.indptr[steps]] % goods.periods
     width = form.programme.upper[steps]
     bottom = pd.Series(width).groupby([unit, period]).cumsum().to_numpy() - width
     least, most = (np.clip(output[unit, period] - bottom, 0, width) for output in (low, high))

@@ -30,11 +30,10 @@ def congestion(allocation: Allocation, prices: pd.DataFrame, reserve_prices: pd.
     difference = at_node[network.end] - at_node[network.start]
     shadow = shadow_prices(network, price, solver_named(allocation.solver))
     false_signal = ((shadow > 0) & ~full) | ((shadow < 0) & ~full_backward)
-    columns = (
-        full | full_backward,
-        difference,
-        difference * flow * auction.goods.hours + 0.0,
-        shadow,
-        false_signal,
+    return table.assign(
+        binding=np.ravel(full | full_backward),
+        price_difference=np.ravel(difference),
+        rent=np.ravel(difference * flow * auction.goods.hours + 0.0),
+        shadow_price=np.ravel(shadow),
+        false_signal=np.ravel(false_signal),
     )
-    return table.assign(**{name: np.ravel(values) for name, values in zip(COLUMNS[3:], columns, strict=True)})

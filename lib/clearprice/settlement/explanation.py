@@ -47,10 +47,8 @@ class Explanation:
         if self.gloc <= A_CENT:
             return f"{self.participant} {earns}, and could do no better at these prices."
         table = self.table
-        change, buys = (
-            table["best_response"] - table["dispatch"],
-            table["dispatch"].add(table["best_response"]) < 0,
-        )
+        change = table["best_response"] - table["dispatch"]
+        buys = table["dispatch"] + table["best_response"] < 0
         wishes = {"sell more": ~buys & (change > SAME), "sell less": ~buys & (change < -SAME)}
         wishes |= {"buy more": buys & (change < -SAME), "buy less": buys & (change > SAME)}
         if "line" in table.index.names:

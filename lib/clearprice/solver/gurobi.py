@@ -55,9 +55,8 @@ class Gurobi(Session):
                 lower == upper, GRB.EQUAL, np.where(np.isinf(lower), GRB.LESS_EQUAL, GRB.GREATER_EQUAL)
             )
             matrix = sparse.csr_matrix(programme.matrix)
-            self._rows = self._model.addMConstr(
-                matrix, x, sense, np.where(np.isinf(lower), upper, lower)
-            ).tolist()
+            right_sides = np.where(np.isinf(lower), upper, lower)
+            self._rows = self._model.addMConstr(matrix, x, sense, right_sides).tolist()
             self._columns = x.tolist()
 
     def add_columns(self, cost: Floats, matrix: sparse.csc_array, upper: Floats | None = None) -> None:
@@ -87,10 +86,8 @@ class Gurobi(Session):
         self._model.setAttr("Obj", [self._columns[column] for column in columns], cost.tolist())
 
     def basis(self) -> Basis:
-        columns, rows = (
-            self._model.getAttr("VBasis", self._columns),
-            self._model.getAttr("CBasis", self._rows),
-        )
+        columns = self._model.getAttr("VBasis", self._columns)
+        rows = self._model.getAttr("CBasis", self._rows)
         return Basis(np.array(columns, np.int64), np.array(rows, np.int64))
 
     def start_from(self, basis: Basis) -> None:
@@ -120,8 +117,14 @@ class Gurobi(Session):
             model.setAttr("Start", [self._columns[column] for column in self._integer], start.tolist())
         if not self._run(*_STOPPED):
             return Search(None, np.inf)
-        bound = model.ObjBound if model.IsMIP else model.ObjVal if model.Status == GRB.OPTIMAL else -np.inf
-        return Search(self._point() if model.SolCount else None, bound, model.Status == GRB.OPTIMAL)
+        complete = model.Status == GRB.OPTIMAL
+        if model.IsMIP:
+            bound = model.ObjBound
+        elif complete:
+            bound = model.ObjVal
+        else:
+            bound = -np.inf
+        return Search(self._point() if model.SolCount else None, bound, complete)
 
     def _point(self) -> Floats:
         return np.array(self._model.getAttr("X", self._columns), float)

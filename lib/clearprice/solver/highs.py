@@ -85,13 +85,10 @@ class Highs(Session):
         return Basis(np.array(columns[: self._columns], np.int64), np.array(rows, np.int64))
 
     def start_from(self, basis: Basis) -> None:
-        own, status = (
-            highspy.HighsBasis(),
-            {s.value: s for s in highspy.HighsBasisStatus.__members__.values()},
-        )
-        own.col_status, own.row_status = (
-            [status[s] for s in part.tolist()] for part in (basis.columns, basis.rows)
-        )
+        status = {s.value: s for s in highspy.HighsBasisStatus.__members__.values()}
+        own = highspy.HighsBasis()
+        own.col_status = [status[s] for s in basis.columns.tolist()]
+        own.row_status = [status[s] for s in basis.rows.tolist()]
         own.alien = False
         self._set(simplex_strategy=_DUAL_SIMPLEX)
         _check(self._highs.setBasis(own))

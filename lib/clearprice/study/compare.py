@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from numbers import Real
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -85,9 +85,16 @@ def price(allocation: Allocation, rule: str | Rule, *, formulation: Formulation 
     bound = 0 - workings.hull.bound if _chosen(rule) == _chosen("chp") else allocation.welfare_bound
     table, reserve = workings.auction.goods.frame(found), workings.auction.goods.reserve_series(found)
     settlement = settle(allocation, table, reserve_prices=reserve)
-    priced = _name(rule), table, reserve, bound, seconds + time.monotonic() - began, allocation.market
     return Outcome(
-        *priced, allocation, settlement, _options={"formulation": formulation, "solver": allocation.solver}
+        rule=_name(rule),
+        prices=table,
+        reserve_prices=reserve,
+        welfare_bound=bound,
+        seconds=seconds + time.monotonic() - began,
+        market=allocation.market,
+        allocation=allocation,
+        settlement=settlement,
+        _options={"formulation": formulation, "solver": allocation.solver},
     )
 
 
@@ -183,19 +190,22 @@ def _compare(market: Market, rules: list[str | Rule], options: _Options) -> Comp
     on_book, books = [rule.name for rule in mechanisms.values() if rule is not RULES["markup"]], {}
     if on_book:
         books = book_outcomes(market, on_book, options.limits, float(options.absolute_gap), options.solver)
-    outcomes: dict[str, Outcome] = {
-        name: replace(books[rule.name], rule=name)
-        if rule.name in books
-        else _marked_up(market, name, options)
-        for name, rule in mechanisms.items()
-    }
+    outcomes: dict[str, Outcome] = {}
+    for name, mechanism in mechanisms.items():
+        if mechanism.name in books:
+            outcomes[name] = replace(books[mechanism.name], rule=name)
+        else:
+            outcomes[name] = _marked_up(market, name, options)
     if len(outcomes) == len(chosen):
         allocation = next(iter(outcomes.values())).allocation
     else:
-        limits: dict[str, Any] = {
-            name: getattr(options, name) for name in ("gap", "time_limit", "node_limit")
-        }
-        allocation = clear(market, solver=options.solver, **limits)
+        allocation = clear(
+            market,
+            gap=options.gap,
+            time_limit=options.time_limit,
+            node_limit=options.node_limit,
+            solver=options.solver,
+        )
     for rule in (rule for rule in rules if _name(rule) not in outcomes):
         outcomes[_name(rule)] = price(allocation, rule, formulation=options.formulation)
     return Comparison(allocation, {name: options.noted_in(outcomes[name]) for name in chosen})
@@ -206,6 +216,17 @@ def _marked_up(market: Market, name: str, options: _Options) -> MarkupOutcome:
     allocation, goods = found.allocation, found.allocation._workings.auction.goods
     table, reserve = goods.frame(found.prices), goods.reserve_series(found.prices)
     settlement = settle(allocation, table, (1 + found.alpha) * table, reserve)
-    priced = name, table, reserve, allocation.welfare_bound, time.monotonic() - began, market
-    choices = found.alpha, found.delta, found.fractional_commitments, found.trials
-    return MarkupOutcome(*priced, allocation, settlement, *choices)
+    return MarkupOutcome(
+        rule=name,
+        prices=table,
+        reserve_prices=reserve,
+        welfare_bound=allocation.welfare_bound,
+        seconds=time.monotonic() - began,
+        market=market,
+        allocation=allocation,
+        settlement=settlement,
+        alpha=found.alpha,
+        delta=found.delta,
+        fractional_commitments=found.fractional_commitments,
+        trials=found.trials,
+    )

@@ -98,15 +98,18 @@ def _outcome(rule: str, found: BookResult, began: float, conventional: BookOutco
     prices = goods.frame(found.prices)
     buyer_prices = prices if conventional is None else goods.frame(found.buyer_prices)
     settlement = settle(allocation, prices, buyer_prices)
-    priced = (
-        rule,
-        prices,
-        goods.reserve_series(found.prices),
-        allocation.welfare_bound,
-        time.monotonic() - began,
-    )
     outcome = BookOutcome(
-        *priced, allocation.market, allocation, settlement, found.unproven, conventional, buyer_prices
+        rule=rule,
+        prices=prices,
+        reserve_prices=goods.reserve_series(found.prices),
+        welfare_bound=allocation.welfare_bound,
+        seconds=time.monotonic() - began,
+        market=allocation.market,
+        allocation=allocation,
+        settlement=settlement,
+        unproven=found.unproven,
+        conventional=conventional,
+        _buyer_prices=buyer_prices,
     )
     if faults := list(broken_promises(outcome)):
         raise SolverError(f"the outcome of {rule} failed its check:\n{itemise(faults)}")

@@ -151,15 +151,11 @@ class Outcome(Pricing):
     def buyer_payments(self) -> float:
         """What buyers pay for energy and reserve, before any share of the make-whole payments."""
         workings = self.allocation._workings
-        auction, paid = (
-            workings.auction,
-            workings.auction.goods.prices_from(self.buyer_prices, self.reserve_prices),
-        )
+        auction = workings.auction
+        paid = auction.goods.prices_from(self.buyer_prices, self.reserve_prices)
         pairs = zip(auction.groups, workings.schedules, strict=True)
-        return (
-            float(auction.demand @ paid + sum((group.purchases(own) @ paid).sum() for group, own in pairs))
-            + 0.0
-        )
+        for_bids = sum((group.purchases(own) @ paid).sum() for group, own in pairs)
+        return float(auction.demand @ paid + for_bids) + 0.0
 
     def explain(self, participant: str) -> Explanation:
         """Why it has a lost opportunity: its dispatch beside its best response and the price."""

@@ -58,18 +58,14 @@ class Curves:
     def accepted(self, volumes: Floats) -> Floats:
         """Each step's MW, from each curve's net MWh."""
         passed, accepted = self._passed(volumes)[self._level], self._lower.copy()
-        accepted[self._priced] = self._upper[self._priced] * np.where(
-            self._buys[self._priced], 1 - passed, passed
-        )
+        share = np.where(self._buys[self._priced], 1 - passed, passed)
+        accepted[self._priced] = self._upper[self._priced] * share
         return accepted
 
     def price_ranges(self, volumes: Floats) -> tuple[Floats, Floats]:
         """The least and the greatest price that clears each curve's steps at its volume."""
-        passed, low, high = (
-            self._passed(volumes),
-            np.full(self.count, self.floor),
-            np.full(self.count, self.cap),
-        )
+        passed = self._passed(volumes)
+        low, high = np.full(self.count, self.floor), np.full(self.count, self.cap)
         np.maximum.at(low, self._level_curve[passed > 0], self._price[passed > 0])
         np.minimum.at(high, self._level_curve[passed < 1], self._price[passed < 1])
         return low, high

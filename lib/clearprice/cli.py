@@ -13,6 +13,7 @@ import typer
 import clearprice as cp
 from clearprice.clearing import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 from clearprice.formats.catalogue import TEMPLATE, catalogue
+from clearprice.market import title_of
 from clearprice.mechanisms.order_book import DEFAULT_ABSOLUTE_GAP
 from clearprice.pricing import RULES
 from clearprice.report.saving import check_destination, price_rows, reserve_price_rows, save_run
@@ -120,23 +121,23 @@ def compare(
         _print_json(records)
         return
     allocation = comparison.allocation
-    print(f"{repr(market).strip('<>')}, cleared in {allocation.seconds:.1f} s")
+    print(f"{title_of(market)}, cleared in {allocation.seconds:.1f} s")
     owners = [own.rule for own in outcomes if own.allocation is allocation and own._is_mechanism]
     whose = f" under {owners[0]}" if owners else ""
     print(f"Welfare{whose} {allocation.welfare:,.2f}, at most {allocation.welfare_bound:,.2f}\n")
-    print_table([{name: record[name] for name in _SHOWN} for record in records])
+    _print_columns(records, _SHOWN)
     for record in (record for record in records if "alpha" in record):
         print()
         print_table([{name: record[name] for name in ("rule", "welfare")} | _markup_choices(record)])
     if on_book := [record for record in records if "traded" in record]:
         print()
-        print_table([{name: record[name] for name in _SHOWN_FOR_BOOK} for record in on_book])
+        _print_columns(on_book, _SHOWN_FOR_BOOK)
     if "reserve_payments" in records[0]:
         print()
-        print_table([{name: record[name] for name in _SHOWN_FOR_RESERVE} for record in records])
+        _print_columns(records, _SHOWN_FOR_RESERVE)
     if len(market.lines):
         print()
-        print_table([{name: record[name] for name in _SHOWN_FOR_NETWORK} for record in records])
+        _print_columns(records, _SHOWN_FOR_NETWORK)
 
 
 @app.command()
@@ -203,7 +204,7 @@ def convert(
     with progress():
         market = _read(context)
         cp.write(market, out, overwrite=overwrite, notes=case == TEMPLATE)
-    print(f"{repr(market).strip('<>')}, written to {out}")
+    print(f"{title_of(market)}, written to {out}")
 
 
 @app.command()
@@ -260,6 +261,10 @@ def _read(context: typer.Context, out: Path | None = None) -> cp.Market:
 def _save(context: typer.Context, out: Path | None, results: Sequence[cp.Pricing]) -> None:
     if out is not None:
         save_run(out, results, _reading(context))
+
+
+def _print_columns(records: Sequence[dict[str, Any]], names: Sequence[str]) -> None:
+    print_table([{name: record[name] for name in names} for record in records])
 
 
 def _print_json(value: object) -> None:

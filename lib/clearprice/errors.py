@@ -56,3 +56,11 @@ def warn_ignored(source: object, things: str, names: Sequence[str]) -> None:
     if names:
         message = f"{source}: ignored the unknown {things} {', '.join(map(repr, names))}"
         warnings.warn(message, ClearpriceWarning, stacklevel=3)
+
+
+def unreadable(path: object, error: OSError) -> InputError:
+    return InputError(f"{path}: cannot be read: {error.strerror}")
+
+
+def unwritable(path: object, error: OSError) -> InputError:
+    return InputError(f"{path}: cannot be written: {error.strerror}")

@@ -20,9 +20,9 @@ from clearprice.clearing.solution import Solution
 from clearprice.clearing.tables import dispatch_table, flow_table, spill_table
 from clearprice.display.tables import as_text, for_jupyter, html_table
 from clearprice.errors import ClearpriceWarning, InputError, SolverError, itemise
-from clearprice.hull import Equilibrium, convex_hull, equilibrium
+from clearprice.hull import Equilibrium, convex_hulls, equilibrium
 from clearprice.market import Market
-from clearprice.model import Auction, Schedules
+from clearprice.model import Auction, Participants, Schedules
 from clearprice.solver import Limits, solver_named
 
 if TYPE_CHECKING:
@@ -47,6 +47,11 @@ class Workings:
     @property
     def schedules(self) -> list[Schedules]:
         return self.solution.schedules
+
+    @property
+    def by_group(self) -> list[tuple[Participants, Schedules]]:
+        """Each group, with its part of the dispatch."""
+        return list(zip(self.auction.groups, self.schedules, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +124,7 @@ def clear(
     limits = checked_limits(gap, time_limit, node_limit)
     began, engine = time.monotonic(), solver_named(solver)
     auction = Auction(market)
-    hull = equilibrium(auction, [convex_hull(group) for group in auction.groups], engine)
+    hull = equilibrium(auction, convex_hulls(auction), engine)
     hull_seconds = time.monotonic() - began
     best, bound = price_then_fix(auction, hull, engine, replace(limits, seconds=time_limit - hull_seconds))
     if best is None:

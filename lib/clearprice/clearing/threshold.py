@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from clearprice.arrays import Floats
-from clearprice.hull import Equilibrium, convex_hull
+from clearprice.hull import Equilibrium, convex_hulls
 from clearprice.hull.stand_in import Hull, by_kind
 from clearprice.model import Auction, Binaries, parts_of
 from clearprice.response import rounded
@@ -15,7 +15,7 @@ WHOLE = 1e-7
 
 def binary_shares(auction: Auction, optimum: Equilibrium) -> list[Floats]:
     """Each group's binaries, as shares from 0 to 1."""
-    stand_ins = [convex_hull(group) for group in auction.groups]
+    stand_ins = convex_hulls(auction)
     mixed, parts = iter(optimum.mixed_binaries), iter(parts_of(by_kind(stand_ins)[0], optimum.point))
     return [
         next(mixed) if isinstance(stand_in, Hull) else group.shares(next(parts))

@@ -4,7 +4,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
 
-from clearprice.errors import InputError
+from clearprice.errors import InputError, unreadable, unwritable
 from clearprice.formats.catalogue import PREFIXES, locate
 from clearprice.formats.folder import read_folder, write_folder
 from clearprice.formats.go_challenge import RAW, Limits, read_go_challenge
@@ -32,7 +32,7 @@ def read_case(case: str | PathLike[str] | Any, limits: Limits = "physical") -> M
             raise InputError(f"{path}: --limits applies only to a GO Challenge 2 folder, with {RAW}")
         return _read_path(path)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        raise unreadable(path, error) from None
 
 
 def _read_path(path: Path) -> Market:
@@ -80,7 +80,7 @@ def write(market: Market, out: str | PathLike[str], *, overwrite: bool = False, 
             f"{error}: exists; to replace it, pass --overwrite (in Python, overwrite=True)"
         ) from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        raise unwritable(path, error) from None
 
 
 __all__ = ["read_case", "write"]

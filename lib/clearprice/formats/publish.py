@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
-from clearprice.errors import InputError
+from clearprice.errors import InputError, unwritable
 from clearprice.interrupts import deferred
 
 
@@ -44,7 +44,7 @@ def publish_folder(folder: Path, files: Mapping[str, str | bytes], replaces: Ite
                 new.rename(folder)
             shutil.rmtree(old)
         except OSError as error:
-            raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
+            raise unwritable(folder, error) from None
         finally:
             # If even the undoing failed, the earlier files are in `old`, and must outlive this.
             if not (old.is_dir() and any(old.iterdir())):
@@ -55,7 +55,7 @@ def _nearest_existing(folder: Path) -> Path:
     try:
         return next(path for path in (folder, *folder.absolute().parents) if path.exists())
     except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
+        raise unwritable(folder, error) from None
 
 
 def _move_all(moves: Iterable[tuple[Path, Path]]) -> None:

@@ -3,6 +3,6 @@
 from clearprice.hull.balance import BALANCED, unbalanced
 from clearprice.hull.convex_market import equilibrium
 from clearprice.hull.result import Equilibrium
-from clearprice.hull.stand_in import StandIn, convex_hull
+from clearprice.hull.stand_in import StandIn, convex_hull, convex_hulls
 
-__all__ = ["BALANCED", "Equilibrium", "StandIn", "convex_hull", "equilibrium", "unbalanced"]
+__all__ = ["BALANCED", "Equilibrium", "StandIn", "convex_hull", "convex_hulls", "equilibrium", "unbalanced"]

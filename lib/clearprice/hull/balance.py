@@ -6,7 +6,7 @@ from clearprice.arrays import Floats
 from clearprice.errors import InfeasibleError, itemise
 from clearprice.grid import NO_LIMITS, Guess
 from clearprice.hull.master import Master
-from clearprice.hull.stand_in import by_kind, convex_hull
+from clearprice.hull.stand_in import by_kind, convex_hulls
 from clearprice.model import Auction
 from clearprice.model.network import NO_FLOWS
 from clearprice.response import OVERWHELMING
@@ -18,7 +18,7 @@ BALANCED = 1e-6
 
 def check_balance(auction: Auction, solver: Solver) -> None:
     """Raise InfeasibleError unless some mixture of the participants' schedules meets the firm demand."""
-    forms, hulls = by_kind([convex_hull(group) for group in auction.groups])
+    forms, hulls = by_kind(convex_hulls(auction))
     one = np.ones(len(auction.goods))
     master = Master(auction, forms, hulls, solver, Guess(0 * one, NO_LIMITS), cost_weight=0)
     master.offer([hull.respond(0 * one, solver) for hull in hulls], 0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from clearprice.arrays import Floats
-from clearprice.model import Form, Participants, Schedules
+from clearprice.model import Auction, Form, Participants, Schedules
 from clearprice.response import best_response
 from clearprice.solver import Solver
 
@@ -35,3 +35,7 @@ def by_kind(stand_ins: Sequence[StandIn]) -> tuple[list[Form], list[Hull]]:
 
 def convex_hull(group: Participants) -> StandIn:
     return group.form().relaxed() if group.relaxation_is_hull else Hull(group)
+
+
+def convex_hulls(auction: Auction) -> list[StandIn]:
+    return [convex_hull(group) for group in auction.groups]

@@ -178,7 +178,7 @@ class Market:
             for name, table in self._tables.items()
             if len(table)
         )
-        return for_jupyter(repr(self).strip("<>"), *tables)
+        return for_jupyter(title_of(self), *tables)
 
     def __repr__(self) -> str:
         counts = {
@@ -209,6 +209,11 @@ def _check_settings(settings: Mapping[str, Any], faults: Faults) -> None:
         faults.add("settings", f"period_hours is {hours!r}, not a number above 0")
     if not (is_number(floor) and is_number(cap) and floor < cap):
         faults.add("settings", f"price_floor ({floor!r}) must be a number below price_cap ({cap!r})")
+
+
+def title_of(market: Market) -> str:
+    """Its sizes in one line, for a heading."""
+    return repr(market).strip("<>")
 
 
 def first_periods(market: Market, periods: int) -> Market:

@@ -1,6 +1,6 @@
 """Mechanisms that choose their own dispatch as well as prices."""
 
-from clearprice.mechanisms.markup import MarkupResult, run_markup
+from clearprice.mechanisms.markup import run_markup
 from clearprice.mechanisms.markup_options import Markup
 
-__all__ = ["Markup", "MarkupResult", "run_markup"]
+__all__ = ["Markup", "run_markup"]

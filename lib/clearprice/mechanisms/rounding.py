@@ -11,7 +11,7 @@ from clearprice.clearing.price_then_fix import price_then_fix
 from clearprice.clearing.solution import Solution, dispatched
 from clearprice.clearing.threshold import WHOLE, binary_shares
 from clearprice.grid import Guess, search
-from clearprice.hull import Equilibrium, convex_hull, equilibrium
+from clearprice.hull import Equilibrium, convex_hulls, equilibrium
 from clearprice.hull.stand_in import by_kind
 from clearprice.model import FREE, Auction, Binaries, schedules_at
 from clearprice.response import best_response
@@ -34,7 +34,7 @@ class Relaxation:
 
 
 def relaxed(auction: Auction, solver: Solver, guess: Guess | None) -> Relaxation:
-    stand_ins = [convex_hull(group) for group in auction.groups]
+    stand_ins = convex_hulls(auction)
     optimum, forms = equilibrium(auction, stand_ins, solver, guess), by_kind(stand_ins)[0]
     shares = binary_shares(auction, optimum)
     return Relaxation(auction, optimum, shares, *auction.spilled_and_served(forms, optimum.point))

@@ -96,8 +96,7 @@ class Auction:
         if self.spill_limit is not None and self.limits_spill:
             row = -self.spill_limit * np.concatenate([form.purchase for form in forms])
             row[-len(self.goods) :] = 1
-            most = np.array([self.spill_limit * self.energy_demand.sum()])
-            apart = apart.with_rows(sparse.csc_array(row[None]), np.array([-np.inf]), most, last=True)
+            apart = apart.with_limit(row, self.spill_limit * self.energy_demand.sum(), last=True)
         grid = None
         if any(form.grid is not None for form in forms):
             grid = np.concatenate([np.zeros(len(f.owner)) if f.grid is None else f.grid for f in forms])

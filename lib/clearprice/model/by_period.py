@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from clearprice.arrays import Bools, Floats, Ints
+from clearprice.arrays import Bools, Floats, Ints, places_in_runs
 from clearprice.model.fleet import UNKNOWN, Fleet
 from clearprice.model.form import Binaries, Form
 from clearprice.solver import Programme
@@ -30,7 +30,7 @@ class UnitsByPeriod:
         counts = np.diff(fleet.first_step)[curve]
         # Each step of each pair of unit and period.
         pair = np.repeat(np.arange(len(curve)), counts)
-        nth = np.arange(len(pair)) - np.repeat(np.cumsum(counts) - counts, counts)
+        nth = places_in_runs(counts)
         step = fleet.first_step[curve][pair] + nth
         hours = np.tile(fleet.hours, len(good))
         top, price = fleet.step_top[step] * hours[pair], fleet.step_price[step]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from clearprice.arrays import Bools, Floats, Ints
+from clearprice.arrays import Bools, Floats, Ints, places_in_runs
 from clearprice.market import Market, hours_by_period
 from clearprice.market.checks import ROUNDING
 
@@ -128,9 +128,14 @@ def fleet_of(market: Market) -> Fleet:
     return fleet._replace(may_rest=may_rest & ~(costless[:, None] & may_run))
 
 
+def _unit_of(rows: pd.DataFrame, units: pd.DataFrame) -> Ints:
+    """The place in `units` of each row's unit."""
+    return np.asarray(pd.Index(units["unit"]).get_indexer(pd.Index(rows["unit"])), np.int64)
+
+
 def _minimums(market: Market, units: pd.DataFrame) -> Floats:
     rows, least = market.minimums, np.zeros((len(units), market.periods))
-    unit = pd.Index(units["unit"]).get_indexer(pd.Index(rows["unit"]))
+    unit = _unit_of(rows, units)
     least[unit, rows["period"].to_numpy(int) - 1] = rows["quantity"]
     return least
 
@@ -139,7 +144,7 @@ def _startup_costs(market: Market, units: pd.DataFrame, hours_offline: Floats) -
     """The cost of a start after each [unit, i] of `hours_offline`."""
     cost = np.zeros_like(hours_offline) + units["startup_cost"].to_numpy()[:, None]
     colder = market.startup_costs
-    unit = pd.Index(units["unit"]).get_indexer(pd.Index(colder["unit"]))
+    unit = _unit_of(colder, units)
     reached = hours_offline[unit] >= colder["hours_offline"].to_numpy()[:, None] - 1e-9
     np.maximum.at(cost, unit, reached * colder["cost"].to_numpy()[:, None])
     return cost
@@ -148,7 +153,7 @@ def _startup_costs(market: Market, units: pd.DataFrame, hours_offline: Floats) -
 def _offer_curves(market: Market, units: pd.DataFrame) -> tuple[Ints, Floats, Floats, Ints, Floats, Floats]:
     """One curve for a unit whose offers never change, and one a period for any other."""
     offers = market.offers
-    unit = pd.Index(units["unit"]).get_indexer(pd.Index(offers["unit"]))
+    unit = _unit_of(offers, units)
     period = offers["period"].fillna(0).to_numpy(np.int64) - 1
     varies = np.bincount(unit[period >= 0], minlength=len(units)) > 0
     counts = np.where(varies, market.periods, 1)
@@ -158,8 +163,7 @@ def _offer_curves(market: Market, units: pd.DataFrame) -> tuple[Ints, Floats, Fl
     # A step with no period goes into each of its unit's curves.
     copies = np.where(period < 0, counts[unit], 1)
     row = np.repeat(np.arange(len(offers)), copies)
-    nth_copy = np.arange(len(row)) - np.repeat(np.cumsum(copies) - copies, copies)
-    step_curve = first_curve[unit[row]] + np.maximum(period[row], 0) + nth_copy
+    step_curve = first_curve[unit[row]] + np.maximum(period[row], 0) + places_in_runs(copies)
     order = np.lexsort((offers["price"].to_numpy()[row], step_curve))
     row, step_curve = row[order], step_curve[order]
     quantity, price = offers["quantity"].to_numpy()[row], offers["price"].to_numpy()[row]
@@ -174,11 +178,5 @@ def _offer_curves(market: Market, units: pd.DataFrame) -> tuple[Ints, Floats, Fl
     np.maximum.at(maximum, step_curve, top)
     above = (top > minimum) & (quantity > 0)
     first_step = np.searchsorted(step_curve[above], np.arange(curves + 1)).astype(np.int64)
-    return (
-        curve.astype(np.int64),
-        maximum[curve],
-        floor_cost,
-        first_step,
-        (top - minimum)[above],
-        price[above],
-    )
+    step_top = np.asarray(top - minimum, float)[above]
+    return curve.astype(np.int64), maximum[curve], floor_cost, first_step, step_top, price[above]

@@ -74,7 +74,7 @@ class Form:
     @property
     def purchase(self) -> Floats:
         """The MWh that a unit of each column buys."""
-        column = np.repeat(np.arange(len(self.owner)), np.diff(self.injection.indptr))
+        column = self._columns_of_entries()
         bought = np.maximum(-self.injection.data, 0) * self.trades
         return np.bincount(column, bought, len(self.owner)).astype(float)
 
@@ -150,11 +150,14 @@ class Form:
     def _pattern(self) -> tuple[sparse.csr_array, Ints, Ints]:
         """The pairs of member and good, and the column and the pair of each entry of `injection`."""
         goods, members = self.injection.shape[0], self.shape[0]
-        column = np.repeat(np.arange(len(self.owner)), np.diff(self.injection.indptr))
+        column = self._columns_of_entries()
         pairs, place = np.unique(self.owner[column] * goods + self.injection.indices, return_inverse=True)
         first = np.searchsorted(pairs, np.arange(members + 1) * goods)
         pattern = sparse.csr_array((np.ones(len(pairs)), pairs % goods, first), shape=(members, goods))
         return pattern, column, place
+
+    def _columns_of_entries(self) -> Ints:
+        return np.repeat(np.arange(len(self.owner)), np.diff(self.injection.indptr))
 
     def _owners_of_binaries(self) -> Ints:
         return self.owner[self.programme.integer][:: max(1, self.shape[1])]

@@ -63,6 +63,10 @@ class Goods:
         """The good of each node's first period."""
         return np.asarray(self._node_index.get_indexer(pd.Index(nodes)), np.int64) * self.periods
 
+    def at_nodes(self, nodes: pd.Series) -> Ints:
+        """The goods by [node, period]."""
+        return self.first(nodes)[:, None] + np.arange(self.periods)
+
     def of_rows(self, table: pd.DataFrame) -> Ints:
         """The good that each row of a table with `node` and `period` refers to."""
         return self.first(table["node"]) + table["period"].to_numpy(np.int64) - 1

@@ -23,7 +23,7 @@ class PowerFlow:
         """`delivery` is -1 at each [line, node] where the line starts, and 1 where it ends."""
         self.delivery, self.reactance, self.shift = delivery, reactance, shift
         lines, nodes = delivery.shape
-        self.islands, island = connected_components(abs(delivery).T @ abs(delivery), directed=False)
+        _, island = connected_components(abs(delivery).T @ abs(delivery), directed=False)
         self.island: Ints = island.astype(np.int64)
         self.references: Ints = np.unique(island, return_index=True)[1]
         self.others: Ints = np.setdiff1d(np.arange(nodes), self.references)

@@ -23,7 +23,7 @@ class Storage(PyomoParticipants):
         super().__init__(goods, table["storage"], ["sell"] * len(table), goods.periods)
         defaults = {"charging_power": table["power"], "initial_charge": table["min_charge"]}
         self._table, self._hours = table.fillna(defaults), hours_by_period(market, "storage_hours").tolist()
-        self._good = goods.first(table["node"])[:, None] + np.arange(goods.periods)
+        self._good = goods.at_nodes(table["node"])
 
     @property
     def convex(self) -> Bools:

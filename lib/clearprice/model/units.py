@@ -28,7 +28,7 @@ class Units(PyomoParticipants):
         units = market.units
         super().__init__(goods, units["unit"], ["sell"] * len(units), 3 * goods.periods)
         self.fleet = fleet_of(market)
-        self.good = goods.first(units["node"])[:, None] + np.arange(goods.periods)  # [unit, period]
+        self.good = goods.at_nodes(units["node"])  # [unit, period]
 
     @property
     def convex(self) -> Bools:

@@ -1,7 +1,7 @@
 """A pricing rule of the user's own."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -52,8 +52,7 @@ def own_prices(rule: Rule, allocation: Allocation, formulation: Formulation) -> 
         found = rule.prices(allocation)
         energy, reserve = found if isinstance(found, tuple) and len(found) == 2 else (found, None)
         return auction.goods.prices_from(energy, reserve, f"the prices of rule {rule.name!r}")
-    pairs = zip(auction.groups, workings.schedules, strict=True)
-    forms: Sequence[Form] = [_changed(rule, group, dispatch, formulation) for group, dispatch in pairs]
+    forms = [_changed(rule, group, dispatch, formulation) for group, dispatch in workings.by_group]
     try:
         return equilibrium(auction, forms, solver_named(allocation.solver), workings.solution.marginal).prices
     except SolverError as error:

@@ -17,6 +17,7 @@ from clearprice.clearing import DEFAULT_GAP
 from clearprice.display import plots
 from clearprice.display.colours import colours_of
 from clearprice.display.tables import as_text, html_table
+from clearprice.market import title_of
 from clearprice.report.wording import described, findings
 from clearprice.study.results import LOSSES, Outcome, Pricing, losers, totals
 
@@ -56,7 +57,7 @@ def report_page(results: Sequence[Pricing], record: Mapping[str, Any]) -> str:
     reserve = pd.DataFrame({result.rule: result.reserve_prices for result in results})
     return template.render(
         case=str(record["options"].get("case", "a market")),
-        market=repr(market).strip("<>"),
+        market=title_of(market),
         unproven=_unproven(outcomes, record),
         findings=list(findings(outcomes)) if outcomes else [],
         summary=_table(

@@ -34,13 +34,8 @@ def _(network: Network, prices: Floats, solver: Solver, binaries: Binaries | Non
     return Schedules(injection, np.zeros(1), np.zeros(network.shape, np.int8))
 
 
-def shadow_prices(network: Network, prices: Floats, solver: Solver) -> Floats:
-    """The price of each [line, period]'s limit that `prices` imply: positive for its forward limit."""
-    return best_flows(network, prices, solver)[1]
-
-
 def best_flows(network: Network, prices: Floats, solver: Solver) -> tuple[Floats, Floats]:
-    """MW and shadow prices, by [line, period]."""
+    """MW and shadow prices, by [line, period]. A shadow price is positive for the forward limit."""
     if network in _latest and np.array_equal(_latest[network][0], prices):
         return _latest[network][1]
     far, noise = network.beyond_any_flow, NOISE * max(1, 1e-3 * np.abs(prices).max())

@@ -41,7 +41,7 @@ def settle(
     paid = price if buyer_prices is None else goods.prices_from(buyer_prices, reserve_prices, "buyer_prices")
     surcharge = paid - price
     tables = []
-    for group, dispatch in zip(auction.groups, allocation._workings.schedules, strict=True):
+    for group, dispatch in allocation._workings.by_group:
         firm, surcharges = auction.firm_demand(group), group.purchases(dispatch) @ surcharge
         traded, profit = dispatch.injection - firm, dispatch.profit(price) - surcharges
         charged = at_buyer_prices(group, surcharge)

@@ -35,7 +35,7 @@ def non_convexity(group: Participants) -> Floats:
 @non_convexity.register
 def _(blocks: Blocks) -> Floats:
     """To match a sliver of itself, a sale is accepted; just short of its minimum, a purchase is rejected."""
-    at_stake = np.where(np.array(blocks.sides) == "sell", blocks.cost, -blocks.cost)
+    at_stake = np.where(blocks.buys, -blocks.cost, blocks.cost)
     return np.asarray(np.maximum(at_stake, 0) * blocks.min_ratio)
 
 

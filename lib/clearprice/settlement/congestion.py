@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from clearprice.clearing import Allocation
-from clearprice.response.network import shadow_prices
+from clearprice.response.network import best_flows
 from clearprice.solver import solver_named
 
 # MW from a limit at which a line counts as binding.
@@ -28,7 +28,7 @@ def congestion(allocation: Allocation, prices: pd.DataFrame, reserve_prices: pd.
     flow = table["flow"].to_numpy().reshape(len(network.lines), -1)
     full, full_backward = flow >= network.most[:, None] - AT_LIMIT, flow <= network.least[:, None] + AT_LIMIT
     difference = at_node[network.end] - at_node[network.start]
-    shadow = shadow_prices(network, price, solver_named(allocation.solver))
+    _, shadow = best_flows(network, price, solver_named(allocation.solver))
     false_signal = ((shadow > 0) & ~full) | ((shadow < 0) & ~full_backward)
     return table.assign(
         binding=np.ravel(full | full_backward),

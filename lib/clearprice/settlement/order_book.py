@@ -15,9 +15,8 @@ KINDS = ("buy steps", "sell steps", "buy blocks", "sell blocks", "firm demand")
 def block_table(allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.DataFrame) -> pd.DataFrame:
     """One row a block. `payment` and `margin` are what it would get or pay, and gain, if accepted in full."""
     auction = allocation._workings.auction
-    pairs = zip(auction.groups, allocation._workings.schedules, strict=True)
     blocks, ratio = Blocks(allocation.market.blocks.iloc[:0], auction.goods), np.zeros(0)
-    for group, own in pairs:
+    for group, own in allocation._workings.by_group:
         if isinstance(group, Blocks):
             blocks, ratio = group, group.ratios(own)
     paid, received = (blocks.energy @ auction.goods.prices_from(own) for own in (buyer_prices, prices))
@@ -36,8 +35,8 @@ def block_table(allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.D
 def purchases(allocation: Allocation) -> pd.DataFrame:
     """The MWh bought, with periods as rows and nodes as columns."""
     auction = allocation._workings.auction
-    pairs = zip(auction.groups, allocation._workings.schedules, strict=True)
-    return auction.goods.frame(auction.demand + sum(group.purchases(own).sum(axis=0) for group, own in pairs))
+    bought = sum(group.purchases(own).sum(axis=0) for group, own in allocation._workings.by_group)
+    return auction.goods.frame(auction.demand + bought)
 
 
 def surplus_by_kind(
@@ -46,7 +45,7 @@ def surplus_by_kind(
     """`blocks` is the block table. Firm demand has no value, so its surplus is minus what it pays."""
     auction, surplus = allocation._workings.auction, dict.fromkeys(KINDS, 0.0)
     selling, buying = auction.goods.prices_from(prices), auction.goods.prices_from(buyer_prices)
-    for group, own in zip(auction.groups, allocation._workings.schedules, strict=True):
+    for group, own in allocation._workings.by_group:
         if isinstance(group, Bidders):
             steps, accepted = group.form(), own.point
             buys = steps.purchase > 0

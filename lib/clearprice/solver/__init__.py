@@ -23,4 +23,4 @@ def solver_named(name: str) -> Solver:
     raise InputError(f"unknown solver {name!r}: choose highs or gurobi")
 
 
-__all__ = ["Limits", "NoOptimumError", "Optimum", "Programme", "Search", "Session", "Solver", "solver_named"]
+__all__ = ["Limits", "NoOptimumError", "Optimum", "Programme", "Search", "Solver", "solver_named"]

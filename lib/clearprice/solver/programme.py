@@ -62,6 +62,10 @@ class Programme:
             row_upper=np.concatenate([upper, self.row_upper][::order]),
         )
 
+    def with_limit(self, row: Floats, most: float, last: bool = False) -> Self:
+        """The programme with row @ x <= most."""
+        return self.with_rows(sparse.csc_array(row[None]), np.array([-np.inf]), np.array([most]), last)
+
     def relaxed(self) -> Self:
         return replace(self, integer=np.zeros_like(self.integer))
 

@@ -11,7 +11,7 @@ from clearprice.clearing import Allocation
 from clearprice.display.colours import colours_of
 from clearprice.display.tables import as_text, for_jupyter, html_table
 from clearprice.errors import InputError
-from clearprice.market import Market
+from clearprice.market import Market, title_of
 from clearprice.market.schema import RESERVES
 from clearprice.settlement import (
     Explainer,
@@ -153,8 +153,7 @@ class Outcome(Pricing):
         workings = self.allocation._workings
         auction = workings.auction
         paid = auction.goods.prices_from(self.buyer_prices, self.reserve_prices)
-        pairs = zip(auction.groups, workings.schedules, strict=True)
-        for_bids = sum((group.purchases(own) @ paid).sum() for group, own in pairs)
+        for_bids = sum((group.purchases(own) @ paid).sum() for group, own in workings.by_group)
         return float(auction.demand @ paid + for_bids) + 0.0
 
     def explain(self, participant: str) -> Explanation:
@@ -285,6 +284,4 @@ class Comparison:
         return prices_by_rule({rule: outcome.prices for rule, outcome in self.outcomes.items()}, ax)
 
     def _repr_html_(self) -> str:
-        return for_jupyter(
-            repr(self.allocation.market).strip("<>"), html_table(_headlines(self.outcomes.values()))
-        )
+        return for_jupyter(title_of(self.allocation.market), html_table(_headlines(self.outcomes.values())))

@@ -67,7 +67,7 @@ class Decoupling:
         while (distance := self.distance(best)) > 0:
             log.info("Decoupled prices: step 3, at a squared distance of %.6g", distance)
             most, tolerance = self.objective(best) + TIE, DISTANCE_TOLERANCE * (len(self._target) + distance)
-            outer = self._outer(window, _with_row(programme, programme.cost, most), touching)
+            outer = self._outer(window, programme.with_limit(programme.cost, most), touching)
             found = searcher.search(window, outer, window.start(best), heuristics="none", absolute_gap=0)
             if found.x is None or found.bound - most >= distance - tolerance:
                 return best, found.complete
@@ -84,8 +84,8 @@ class Decoupling:
     def _window(self, known: Clearing) -> tuple[Window, Programme]:
         """All clearings that are as good as `known`."""
         window = Window(self._book, self._curves, self._choices, self.objective(known) + 10 * TIE)
-        programme = _with_row(window.programme, window.loss - window.surplus_loss, NOISE)
-        programme = _with_row(programme, window.surplus_loss, self._conventional.loss + NOISE)
+        programme = window.programme.with_limit(window.loss - window.surplus_loss, NOISE)
+        programme = programme.with_limit(window.surplus_loss, self._conventional.loss + NOISE)
         return window, replace(programme, cost=window.surplus_loss if self._for_surplus else window.loss)
 
     def _repriced(self, clearing: Clearing) -> Clearing:
@@ -105,10 +105,6 @@ class Decoupling:
         values = np.append(-2 * away, np.ones(away.size))
         tangents = sparse.csc_array((values, (rows, columns)), shape=(away.size, len(programme.cost)))
         return programme.with_rows(tangents, (away * (2 * offset - away)).ravel(), np.full(away.size, np.inf))
-
-
-def _with_row(programme: Programme, row: Floats, most: float) -> Programme:
-    return programme.with_rows(sparse.csc_array(row[None]), np.array([-np.inf]), np.array([most]))
 
 
 def _choices(book: Book, conventional: Clearing) -> Choices:

@@ -39,13 +39,14 @@ class BookResult:
 
 def check_scope(market: Market, rule: str) -> None:
     others = "ip, elmp, chp, join, aic, the mmwp rules and markup"
-    if len(units := market.units):
-        raise InputError(
-            f"{rule} clears steps and blocks, and this market has units with commitment, such as "
-            f"{units['unit'].iloc[0]!r}. The rules that apply to it are {others}."
-        )
-    beyond = {"storage": len(market.storage), "custom participants": market.participants}
-    for things, present in (beyond | {"reserves": market.reserves["quantity"].any()}).items():
+    units = market.units["unit"]
+    beyond = {
+        f"units with commitment, such as {next(iter(units), None)!r}": len(units),
+        "storage": len(market.storage),
+        "custom participants": market.participants,
+        "reserves": market.reserves["quantity"].any(),
+    }
+    for things, present in beyond.items():
         if present:
             raise InputError(
                 f"{rule} clears steps and blocks, and this market has {things}. "

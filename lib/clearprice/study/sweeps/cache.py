@@ -5,7 +5,7 @@ import tempfile
 import uuid
 from pathlib import Path
 
-from clearprice.errors import InputError
+from clearprice.errors import unwritable
 from clearprice.formats.publish import check_folder
 
 SUFFIX = ".sweep"
@@ -20,7 +20,7 @@ class Cache:
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
         except OSError as error:
-            raise self._unwritable(error) from None
+            raise unwritable(self._folder, error) from None
 
     def read(self, key: str) -> bytes | None:
         """None if the entry is missing or damaged."""
@@ -41,10 +41,7 @@ class Cache:
             finally:
                 staged.unlink(missing_ok=True)
         except OSError as error:
-            raise self._unwritable(error) from None
-
-    def _unwritable(self, error: OSError) -> InputError:
-        return InputError(f"{self._folder}: cannot be written: {error.strerror}")
+            raise unwritable(self._folder, error) from None
 
 
 def _checksum(key: str, data: bytes) -> bytes:

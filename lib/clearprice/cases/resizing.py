@@ -1,4 +1,4 @@
-"""Markets of other sizes: a sample of the units, copies of everything, and shorter periods."""
+"""Markets of other sizes: a sample of the units, copies of the participants, and shorter periods."""
 
 import numpy as np
 import pandas as pd

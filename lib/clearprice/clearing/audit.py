@@ -1,6 +1,7 @@
 """An audit of a dispatch against the market tables, in hours and MW.
 
-It shares no code with the model, so that a mistake in one does not hide in the other.
+It shares no code with the model, so that a mistake in one does not hide in the other. Custom participants are
+the exception, since they have no tables.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The market tables: each column's type, unit, default and meaning.
+"""The market tables: each column's type, unit, default and range.
 
 Validation, the readers, the writers and a test of the docs all work from these schemas.
 """

@@ -1,1 +1,1 @@
-"""Figures, in one style throughout the project."""
+"""Saved runs, the HTML report, and the style of figures."""

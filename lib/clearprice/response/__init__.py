@@ -1,4 +1,7 @@
-"""Each participant's best response to prices."""
+"""Each participant's best response to prices.
+
+Importing `network`, `orders` and `units` registers the faster ways of those kinds.
+"""
 
 from clearprice.response import network, orders, units
 from clearprice.response.generic import OVERWHELMING, best_response, flip_losses, narrowed, rounded

@@ -1,4 +1,4 @@
-"""Pricing and comparing, and saving the results."""
+"""Pricing and comparing, cached sweeps, and the scorecard."""
 
 from clearprice.study.compare import DEFAULT_RULES, compare, price, prices
 from clearprice.study.order_books import BookOutcome

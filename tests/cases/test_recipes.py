@@ -4,7 +4,8 @@ import pytest
 import clearprice as cp
 from clearprice.cases.resizing import in_shorter_periods, replicated, sample_of_units
 from clearprice.cases.rts_network import rts_day_on_network
-from markets import demand, random_grid, random_market
+from clearprice.market import hours_by_period
+from markets import demand, random_grid, random_market, with_storage, with_weights
 
 
 def bound(case):
@@ -44,3 +45,16 @@ def test_the_rts_day_keeps_its_demand_and_puts_each_generator_at_its_bus():
     assert (len(case.nodes), len(case.lines)) == (73, 120)
     assert case.units.set_index("unit").loc["121_NUCLEAR_1", "node"] == "121"
     assert bound(case) < bound(case.replace(lines=case.lines.assign(capacity=np.nan))) - 1000
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_storage_is_copied_too(seed):
+    case = with_storage(random_market(seed), seed)
+    assert bound(replicated(case, 3)) == pytest.approx(3 * bound(case))
+
+
+@pytest.mark.parametrize("column", ["hours", "storage_hours"])
+def test_shorter_periods_share_the_weight_of_their_period(column):
+    case = with_weights(random_market(0), 0)
+    halves = hours_by_period(in_shorter_periods(case, 2), column)
+    assert halves == pytest.approx(hours_by_period(case, column).repeat(2) / 2)

@@ -22,11 +22,12 @@ def sample_of_units(market: Market, count: int, seed: int) -> Market:
 
 
 def replicated(market: Market, copies: int) -> Market:
-    """So many copies of each unit and block, named NAME#1 and so on. Bids, reserves and lines grow alike."""
+    """Each unit, block and store so many times, as NAME#1 and so on. Bids, reserves and lines grow alike."""
     if copies < 1:
         raise InputError(f"a market needs at least 1 copy, not {copies}")
     tables = {}
-    for name, column in (dict.fromkeys(_UNIT_TABLES, "unit") | {"blocks": "block"}).items():
+    naming = dict.fromkeys(_UNIT_TABLES, "unit") | {"blocks": "block", "storage": "storage"}
+    for name, column in naming.items():
         table = getattr(market, name)
         tables[name] = pd.concat(table.assign(**{column: table[column] + f"#{k + 1}"}) for k in range(copies))
     lines = market.lines
@@ -48,6 +49,8 @@ def in_shorter_periods(market: Market, parts: int) -> Market:
         table = table.loc[table.index.repeat(np.where(table["period"].isna(), 1, parts))]
         part = table.groupby(level=0).cumcount() + 1
         tables[name] = table.assign(period=(table["period"] - 1) * parts + part).reset_index(drop=True)
+
+    tables["weights"][["hours", "storage_hours"]] /= parts
 
     bids = tables["bids"]
     firm = bids["price"].isna() & (bids["side"] == "buy")

@@ -171,3 +171,11 @@ def test_decoupled_reports_both_prices_and_its_measures(tmp_path):
     )
     assert summary["paradoxically_rejected"].to_dict() == {"uniform": 1, "Decoupled": 0}
     assert prices.loc["Decoupled", ["price", "buyer_price"]].to_numpy().tolist() == [[22, 15], [15, 24]]
+
+
+def test_a_tilde_in_out_is_the_home_folder(tmp_path, monkeypatch):
+    """A shell leaves the tilde of --out=~/run as it is."""
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    assert run("prices", "example:stevens-3", "--rule", "elmp", "--out=~/run").returncode == 0
+    assert list(tmp_path.rglob("run.json")) == [tmp_path / "home/run/run.json"]

@@ -254,13 +254,13 @@ def _numbers(option: str, text: str) -> list[float]:
 
 def _read(context: typer.Context, out: Path | None = None) -> cp.Market:
     if out is not None:
-        check_destination(out)
+        check_destination(out.expanduser())
     return cp.read(**_reading(context))
 
 
 def _save(context: typer.Context, out: Path | None, results: Sequence[cp.Pricing]) -> None:
     if out is not None:
-        save_run(out, results, _reading(context))
+        save_run(out.expanduser(), results, _reading(context))
 
 
 def _print_columns(records: Sequence[dict[str, Any]], names: Sequence[str]) -> None:

@@ -234,3 +234,8 @@ def test_likely_slips_are_pointed_out(tmp_path):
     (tmp_path / "lines.csv").write_text("line,from,to,capacity,reactance\nL,001,2,0,0.1\n")
     with pytest.warns(cp.ClearpriceWarning, match="capacity 0 .* blocks parallel paths"):
         read_bids(tmp_path, CLEAN)
+
+
+def test_only_a_market_can_be_written(tmp_path):
+    with pytest.raises(cp.InputError, match="write takes a Market"):
+        cp.write("example:template", tmp_path)

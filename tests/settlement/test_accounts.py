@@ -50,3 +50,9 @@ def test_the_accounts_add_up(seed):
         assert (settlement["gloc"] >= settlement["lloc"] - 1e-6).all()
         assert (settlement["lloc"] >= 0).all()
         assert settlement.loc["trader", "side"] == "both"
+
+
+def test_a_market_cannot_be_settled_before_it_is_cleared():
+    case = cp.read("example:stevens-3")
+    with pytest.raises(cp.InputError, match="settle takes the Allocation"):
+        cp.settle(case, cp.prices(case, "chp").prices)

@@ -57,3 +57,9 @@ def test_a_dispatch_for_another_market_is_refused():
         failures(outcome, outcome.allocation.dispatch.replace({"seller 1": "nobody"}))
     with pytest.raises(cp.InputError, match="columns line, period, flow"):
         failures(outcome, flows=outcome.allocation.dispatch)
+
+
+def test_reserve_that_is_not_a_number_is_refused():
+    outcome = outcome_of(3, "ip")
+    with pytest.raises(cp.InputError, match="column reserve"):
+        failures(outcome, outcome.allocation.dispatch.assign(reserve="none"))

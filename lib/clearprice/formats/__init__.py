@@ -63,6 +63,8 @@ def write(market: Market, out: str | PathLike[str], *, overwrite: bool = False, 
 
     With `notes`, comments above each table explain its columns.
     """
+    if not isinstance(market, Market):
+        raise InputError(f"write takes a Market, such as clearprice.read gives, not {type(market).__name__}")
     if market.participants:
         raise InputError(f"tables cannot hold the custom participant {market.participants[0].name!r}")
     path = Path(out).expanduser()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from clearprice.arrays import Floats
 from clearprice.clearing import Allocation
+from clearprice.errors import InputError
 from clearprice.model import Participants
 from clearprice.response import best_response
 from clearprice.solver import solver_named
@@ -35,6 +36,8 @@ def settle(
     `mwp_in_gloc` is the part of a loss that the participant could avoid, `mwp_outside_gloc` the rest, and
     `foregone` the rest of `gloc` (Stevens, Papavasiliou and Smeers 2024, Definition 10).
     """
+    if not isinstance(allocation, Allocation):
+        raise InputError(f"settle takes the Allocation that clear gives, not {type(allocation).__name__}")
     auction, solver = allocation._workings.auction, solver_named(allocation.solver)
     goods = auction.goods
     price = goods.prices_from(prices, reserve_prices)

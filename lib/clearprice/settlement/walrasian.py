@@ -1,6 +1,7 @@
 """Whether a dispatch and prices form a Walrasian equilibrium (Ahunbay et al. 2022, Definition 5)."""
 
 from dataclasses import dataclass
+from numbers import Real
 
 import pandas as pd
 
@@ -60,6 +61,8 @@ def check_equilibrium(
         node=goods.nodes,
         period=periods,
     )
+    if "reserve" in dispatch and not all(isinstance(mw, Real) for mw in dispatch["reserve"].dropna()):
+        raise InputError("dispatch must have only numbers or empty cells in its column reserve")
     if flows is not None:
         _check_rows("flows", flows, ["flow"], line=market.lines["line"], period=periods)
     report = audit(market, dispatch, flows)

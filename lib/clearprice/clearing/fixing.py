@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from clearprice.arrays import Floats
-from clearprice.model import FREE, Auction, Binaries, Schedules
+from clearprice.model import FREE, Auction, Binaries, Participants, Schedules
 from clearprice.response import OVERWHELMING, best_response, flip_losses
 from clearprice.solver import Solver
 
@@ -33,10 +33,8 @@ class Flips:
             if_zero, if_one = flip_losses(group, prices)
             values.append((if_zero > if_one).astype(np.int8).ravel())
             losses.append(np.maximum(if_zero, if_one).ravel())
-            low, high = (
-                best_response(group, np.full_like(prices, p), solver) for p in (-OVERWHELMING, OVERWHELMING)
-            )
-            sizes.append(np.repeat(abs(high.injection - low.injection).max(axis=1).toarray(), group.shape[1]))
+            size = _sizes(group, solver) if losses[-1].any() else np.zeros(len(group))
+            sizes.append(np.repeat(size, group.shape[1]))
         self._value, loss = np.concatenate(values), np.concatenate(losses)
         self._loss = np.where(loss > noise, loss, 0)
         if held is not None:
@@ -69,3 +67,10 @@ class Flips:
         )
         binaries = [part.reshape(shape) for part, shape in zip(parts, self._shapes, strict=False)]
         return Fixing(binaries, float(self._loss[~free].min(initial=np.inf)), int(free.sum()))
+
+
+def _sizes(group: Participants, solver: Solver) -> Floats:
+    """The most by which each member can change its trade in one good."""
+    extremes = (np.full(len(group.goods), price) for price in (-OVERWHELMING, OVERWHELMING))
+    low, high = (best_response(group, prices, solver) for prices in extremes)
+    return np.asarray(abs(high.injection - low.injection).max(axis=1).toarray())

@@ -2,12 +2,10 @@
 
 import logging
 
-import numpy as np
-
 from clearprice.clearing.price_then_fix import STRICT_TOLERANCE
 from clearprice.errors import InfeasibleError
 from clearprice.grid import search
-from clearprice.hull import unbalanced
+from clearprice.hull import imbalance_costs, unbalanced
 from clearprice.model import Auction
 from clearprice.solver import Limits, Solver
 
@@ -17,10 +15,10 @@ log = logging.getLogger("clearprice")
 def infeasibility(auction: Auction, solver: Solver, seconds: float) -> InfeasibleError:
     """Find the dispatch that comes nearest to balance, to say where it fails."""
     log.info("Finding where the market is infeasible")
-    one = np.ones(len(auction.goods))
-    problem = auction.assemble([auction.backstop(-one, one), *(group.form() for group in auction.groups)])
-    problem.apart.cost[2 * len(one) :] = 0
+    cost, goods = imbalance_costs(auction), len(auction.goods)
+    problem = auction.assemble([auction.backstop(-cost, cost), *(group.form() for group in auction.groups)])
+    problem.apart.cost[2 * goods :] = 0
     found = search(problem, solver, Limits(gap=1e-3, seconds=max(seconds, 60), tolerance=STRICT_TOLERANCE))
     if found.x is None:
         return InfeasibleError("the market is infeasible, and time ran out before finding where")
-    return unbalanced(auction, found.x[: len(one)] - found.x[len(one) : 2 * len(one)])
+    return unbalanced(auction, found.x[:goods] - found.x[goods : 2 * goods])

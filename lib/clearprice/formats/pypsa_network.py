@@ -148,6 +148,10 @@ class _Reader:
         cyclic = bool(store.cyclic_state_of_charge)
         if not np.isnan(state_of_charge_set[: None if cyclic else -1]).all():
             raise ValueError("state_of_charge_set is read only at the last snapshot, and only if not cyclic")
+        if not math.isfinite(store.p_nom * store.max_hours):
+            raise ValueError("p_nom and max_hours must be finite")
+        if not cyclic and store.state_of_charge_initial > store.p_nom * store.max_hours:
+            raise ValueError("state_of_charge_initial is above p_nom times max_hours")
         charging = 0 - store.p_min_pu * store.p_nom
         efficiency = store.efficiency_store if charging else 1.0
         if charging and (efficiency * store.efficiency_dispatch < 1 or store.marginal_cost < 0):
@@ -213,6 +217,9 @@ class _Reader:
                 ramp, at_end = own.p_nom * np.nan_to_num(shares, nan=1)
                 unit[f"ramp_{way}"] = ramp / hours
                 if own.committable:
+                    if at_end < low.min() - 1e-9:
+                        end = "start_up" if way == "up" else "shut_down"
+                        raise ValueError(f"ramp_limit_{end} is below p_min_pu")
                     unit[limit], unit["ramps_only_while_on"] = at_end, True
                     if at_end - ramp > low.min() + 1e-9:
                         unit[minimum] = at_end - ramp

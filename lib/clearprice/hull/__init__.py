@@ -1,8 +1,8 @@
 """Convex markets and their prices, by one LP or by column generation on the Lagrangian dual."""
 
-from clearprice.hull.balance import BALANCED, unbalanced
+from clearprice.hull.balance import BALANCED, imbalance_costs, unbalanced
 from clearprice.hull.convex_market import equilibrium
 from clearprice.hull.result import Equilibrium
 from clearprice.hull.stand_in import StandIn, convex_hull, convex_hulls
 
-__all__ = ["BALANCED", "Equilibrium", "StandIn", "convex_hull", "convex_hulls", "equilibrium", "unbalanced"]
+__all__ = ["BALANCED", "Equilibrium", "StandIn", "convex_hull", "convex_hulls", "equilibrium", "imbalance_costs", "unbalanced"]

@@ -19,12 +19,12 @@ BALANCED = 1e-6
 def check_balance(auction: Auction, solver: Solver) -> None:
     """Raise InfeasibleError unless some mixture of the participants' schedules meets the firm demand."""
     forms, hulls = by_kind(convex_hulls(auction))
-    one = np.ones(len(auction.goods))
-    master = Master(auction, forms, hulls, solver, Guess(0 * one, NO_LIMITS), cost_weight=0)
-    master.offer([hull.respond(0 * one, solver) for hull in hulls], 0)
+    cost = imbalance_costs(auction)
+    master = Master(auction, forms, hulls, solver, Guess(0 * cost, NO_LIMITS), cost_weight=0)
+    master.offer([hull.respond(0 * cost, solver) for hull in hulls], 0)
     while True:
         try:
-            mixture = master.solve(-one, one)
+            mixture = master.solve(-cost, cost)
         except NoOptimumError:
             raise InfeasibleError(NO_FLOWS) from None
         if np.abs(mixture.shortage).max() <= BALANCED:
@@ -32,6 +32,11 @@ def check_balance(auction: Auction, solver: Solver) -> None:
         responses = [hull.respond(OVERWHELMING * mixture.prices, solver) for hull in hulls]
         if not master.offer(responses, BALANCED):
             raise unbalanced(auction, mixture.shortage)
+
+
+def imbalance_costs(auction: Auction) -> Floats:
+    """Reserve counts for less, so that demand is not blamed for a shortage of it."""
+    return np.where(auction.goods.is_energy, 1.0, 0.5)
 
 
 def unbalanced(auction: Auction, shortage: Floats) -> InfeasibleError:

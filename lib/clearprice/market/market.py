@@ -3,6 +3,7 @@
 import hashlib
 import math
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
@@ -12,7 +13,7 @@ import pandas as pd
 
 from clearprice.arrays import Floats
 from clearprice.display.tables import for_jupyter, html_table
-from clearprice.errors import InputError
+from clearprice.errors import ClearpriceWarning, InputError
 from clearprice.market.cells import typed_table
 from clearprice.market.checks import ROUNDING, check_tables, greatest_outputs
 from clearprice.market.faults import Faults
@@ -231,6 +232,9 @@ def first_periods(market: Market, periods: int) -> Market:
     tables |= {"units": units, "startup_costs": market.startup_costs}
     for name in ("units", *UNIT_DETAILS):
         tables[name] = tables[name][tables[name]["unit"].isin(units["unit"][usable])]
+    if periods < market.periods and len(held := market.storage.dropna(subset="final_charge")):
+        message = f"the final_charge of storage, such as {held['storage'].iloc[0]!r}, now holds after period"
+        warnings.warn(f"{message} {periods}, not {market.periods}", ClearpriceWarning, stacklevel=3)
     return market.replace(periods=periods, **tables)
 
 

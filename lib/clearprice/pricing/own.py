@@ -51,6 +51,8 @@ def own_prices(rule: Rule, allocation: Allocation, formulation: Formulation) -> 
     if rule.prices is not None:
         found = rule.prices(allocation)
         energy, reserve = found if isinstance(found, tuple) and len(found) == 2 else (found, None)
+        if auction.goods.has_reserve and reserve is None:
+            raise InputError(f"the market has reserves, so rule {rule.name!r} must give their prices too")
         return auction.goods.prices_from(energy, reserve, f"the prices of rule {rule.name!r}")
     forms = [_changed(rule, group, dispatch, formulation) for group, dispatch in workings.by_group]
     try:
@@ -62,6 +64,7 @@ def own_prices(rule: Rule, allocation: Allocation, formulation: Formulation) -> 
 
 def _changed(rule: Rule, group: Participants, dispatch: Schedules, formulation: Formulation) -> Form:
     import pyomo.environ as pyo
+    from pyomo.common.modeling import unique_component_name
 
     from clearprice.model.compiler import compile_checked, variables_of
 
@@ -77,6 +80,9 @@ def _changed(rule: Rule, group: Participants, dispatch: Schedules, formulation: 
         for variable, value in zip(binaries, dispatch.binaries[member].tolist(), strict=True):
             variable.set_value(value)
         mw = dispatch.injection[[member]].toarray()[0] / goods.duration
+        if (namesake := block.component("dispatch")) is not None:
+            block.del_component(namesake)
+            block.add_component(unique_component_name(block, "own_dispatch"), namesake)
         block.dispatch = {label: float(mw[goods.index(*label)]) for label in block.injection}
         rule.stand_in(block, name)
         whom = f"rule {rule.name!r}, {group.kind} {name!r}"

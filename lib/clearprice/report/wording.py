@@ -12,7 +12,7 @@ _IN_PLAIN_WORDS = {
     "chp": "Convex hull prices: those that leave the least lost opportunity.",
     "min_mwp": "Prices that need the least make-whole payments.",
     "join": "Prices that keep both local lost opportunity and make-whole payments low.",
-    "aic": "Prices high enough to cover the average cost of each seller that was asked to run.",
+    "aic": "Prices that cover the average cost of each seller that was free to stay off, if demand is firm.",
     "mmwp_min_norm": "Of the prices that need the least make-whole payments, the nearest to zero.",
     "mmwp_elmp": "Of the prices that need the least make-whole payments, the nearest to elmp.",
     "markup": "A quickly rounded dispatch. Buyers pay a markup, which covers the make-whole payments.",

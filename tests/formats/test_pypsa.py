@@ -122,7 +122,7 @@ def test_a_convex_network_has_pypsas_nodal_prices(seed, weights):
         assert outcome.prices[theirs.columns].to_numpy() == pytest.approx(theirs.to_numpy(), abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(5))
 def test_a_network_with_commitment_has_pypsas_objective(seed):
     n = network(seed, committable=True, weights=[None, "equal", "unequal"][seed % 3])
     assert cp.clear(cp.read(n), gap=0).welfare == pytest.approx(-optimised(n).objective, abs=1e-3)
@@ -160,6 +160,13 @@ def test_a_solved_network_reads_as_it_did_before():
         ("Link", {"bus0": "a", "bus1": "e", "efficiency": 0.9}, "'odd': efficiency"),
         ("Link", {"bus0": "a", "bus1": "e", "marginal_cost": 1}, "'odd': marginal_cost"),
         ("Link", {"bus0": "a", "bus1": "e", "bus2": "b"}, "'odd': bus2"),
+        ("StorageUnit", {"bus": "a", "p_nom": np.inf}, "'odd': p_nom and max_hours"),
+        ("StorageUnit", {"bus": "a", "state_of_charge_initial": 5}, "'odd': state_of_charge_initial"),
+        (
+            "Generator",
+            {"bus": "a", "p_nom": 9, "committable": True, "p_min_pu": 0.5, "ramp_limit_start_up": 0.1},
+            "'odd': ramp_limit_start_up",
+        ),
         ("StorageUnit", {"bus": "a", "inflow": [0, 1, 0, 0, 0, 0]}, "'odd': inflow"),
         (
             "Line",

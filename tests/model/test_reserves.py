@@ -59,3 +59,16 @@ def test_a_pglib_day_runs_as_published():
     chp = comparison.outcomes["chp"]
     assert chp.gloc == pytest.approx(chp.welfare_bound - chp.welfare, abs=1e-4)
     assert chp.welfare_bound < cp.prices(case.replace(reserves=None), "chp").welfare_bound
+
+
+@pytest.mark.parametrize("rule", ["ip", "chp"])
+def test_a_shortage_of_reserve_is_not_blamed_on_demand(rule):
+    with pytest.raises(cp.InfeasibleError, match="reserve") as raised:
+        cp.prices(two_units(100), rule)
+    assert "demand" not in str(raised.value)
+
+
+def test_an_own_rule_must_price_reserve():
+    flat = cp.Rule("flat", prices=lambda _: pd.DataFrame({"n": [40.0]}, [1]))
+    with pytest.raises(cp.InputError, match="rule 'flat' must give their prices too"):
+        cp.prices(two_units(30), flat)

@@ -62,3 +62,16 @@ def test_a_final_charge_out_of_reach_names_the_battery():
 def test_an_impossible_value_names_its_column(row, column):
     with pytest.raises(cp.InputError, match=column):
         against([10], row)
+
+
+def test_a_day_at_one_negative_price_is_spent_cycling(solver):
+    # It stores half of what it buys, so each hour of selling 10 makes room for two of buying 10.
+    allocation = cp.clear(against([100] * 24, "10,20,0.5,1,0,0"), solver=solver)
+    flat = cp.Rule("flat", prices=lambda _: pd.DataFrame({"n": -5.0}, range(1, 25)))
+    assert cp.price(allocation, flat).settlement["gloc"]["battery"] == pytest.approx(5 * (160 - 80))
+
+
+def test_a_shorter_horizon_warns_that_the_final_charge_moves(tmp_path):
+    cp.write(against([10, 100], "10,100,1,1,5,12"), tmp_path / "market")
+    with pytest.warns(cp.ClearpriceWarning, match="'battery', now holds after period 1, not 2"):
+        cp.read(tmp_path / "market", periods=1)

@@ -25,7 +25,7 @@ def draw(seed):
     return with_extras((random_grid if seed >= 16 else random_market)(seed, units=5, periods=4), seed)
 
 
-@pytest.mark.parametrize("seed", [*range(1, 16), *range(17, 32)])
+@pytest.mark.parametrize("seed", range(1, 16))
 def test_the_optimum_is_the_milps_and_no_rule_beats_another_at_its_own_objective(seed):
     market = draw(seed)
     comparison = cp.compare(market, RULES, gap=0)

@@ -42,7 +42,8 @@ def day_ahead(market: Market, seed: int = 0) -> Market:
     units, offers = market.units, market.offers
     renewable = units["no_load_cost"] == 0
     source = pd.Series(rng.choice(["wind", "solar"], len(units)), units["unit"])[renewable.to_numpy()]
-    drawn = ~renewable & (units["unit"].map(greatest_outputs(offers)) < LARGE_UNIT) & (units["min_up"] == 0)
+    small = units["unit"].map(greatest_outputs(offers)).astype(float) < LARGE_UNIT
+    drawn = ~renewable & small & (units["min_up"] == 0)
     units["min_up"] = units["min_up"].mask(drawn, rng.choice(MIN_UP_HOURS, len(units)))
     varies = offers["unit"].isin(source.index)
     hourly = _each_hour(offers[varies], offers["unit"][varies].map(source), shapes)

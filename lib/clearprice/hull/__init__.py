@@ -5,4 +5,13 @@ from clearprice.hull.convex_market import equilibrium
 from clearprice.hull.result import Equilibrium
 from clearprice.hull.stand_in import StandIn, convex_hull, convex_hulls
 
-__all__ = ["BALANCED", "Equilibrium", "StandIn", "convex_hull", "convex_hulls", "equilibrium", "imbalance_costs", "unbalanced"]
+__all__ = [
+    "BALANCED",
+    "Equilibrium",
+    "StandIn",
+    "convex_hull",
+    "convex_hulls",
+    "equilibrium",
+    "imbalance_costs",
+    "unbalanced",
+]

@@ -228,7 +228,8 @@ def first_periods(market: Market, periods: int) -> Market:
     }
     # A unit that can only run after the cut has no part in the shorter market.
     units = market.units
-    usable = units["unit"].map(greatest_outputs(tables["offers"])) >= units["min_output"] - ROUNDING
+    greatest = units["unit"].map(greatest_outputs(tables["offers"])).astype(float)
+    usable = greatest >= units["min_output"] - ROUNDING
     tables |= {"units": units, "startup_costs": market.startup_costs}
     for name in ("units", *UNIT_DETAILS):
         tables[name] = tables[name][tables[name]["unit"].isin(units["unit"][usable])]

@@ -41,6 +41,8 @@ class Participants(ABC):
     trades: ClassVar[bool] = True
     # True if the relaxation's optimum is usually feasible, so that it is worth trying before the hull.
     often_whole: ClassVar[bool] = False
+    # Whether how many of a member's binaries are 1 matters more than which, as among periods of one price.
+    branch_on_totals: ClassVar[bool] = False
     if_stuck: ClassVar[str] = "has no feasible schedule"
 
     def __init__(self, goods: Goods, names: Iterable[str], sides: Iterable[str], binaries: int) -> None:

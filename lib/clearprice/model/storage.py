@@ -15,7 +15,7 @@ class Storage(PyomoParticipants):
     """Its binaries are `may_charge`. It counts as a seller, and buys at the sellers' price too."""
 
     kind = "storage"
-    often_whole = True
+    often_whole = branch_on_totals = True
     if_stuck = "cannot reach its final_charge, or keep its min_charge, with its power and losses"
 
     def __init__(self, market: Market, goods: Goods) -> None:

@@ -65,7 +65,9 @@ def _cheapest(group: Participants, form: Form, cost: Floats, solver: Solver) -> 
     with suppress(NoOptimumError):
         x, done = charged.made_whole(solver(charged.programme.relaxed()).optimise().x)
     for member in np.flatnonzero(~done).tolist():
-        if (found := solver(charged.alone(member)).search(Limits()).x) is None:
+        own = charged.alone(member)
+        own, undo = own.in_running_totals() if group.branch_on_totals else (own, None)
+        if (found := solver(own).search(Limits()).x) is None:
             raise InfeasibleError(f"{group.kind} {group.names[member]!r} {group.if_stuck}")
-        x[form.owner == member] = found
+        x[form.owner == member] = found if undo is None else undo @ found
     return form.schedules(x)

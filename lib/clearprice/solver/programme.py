@@ -69,6 +69,19 @@ class Programme:
     def relaxed(self) -> Self:
         return replace(self, integer=np.zeros_like(self.integer))
 
+    def in_running_totals(self) -> tuple[Self, sparse.csc_array]:
+        """The programme in running totals of its integer columns, and the matrix that undoes them."""
+        columns, size = np.flatnonzero(self.integer), len(self.cost)
+        before = sparse.csc_array((np.ones(len(columns[1:])), (columns[1:], columns[:-1])), (size, size))
+        undo = sparse.csc_array(sparse.eye_array(size) - before)
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns], upper[columns] = lower[columns].cumsum(), upper[columns].cumsum()
+        cost = np.asarray(self.cost @ undo)
+        summed = replace(self, cost=cost, lower=lower, upper=upper, matrix=self.matrix @ undo)
+        steps, none = undo[columns], np.full(len(columns), np.inf)
+        summed = summed.with_rows(steps, self.lower[columns], none)
+        return summed.with_rows(steps, -none, self.upper[columns]), undo
+
 
 def _block_diagonal(blocks: Sequence[sparse.csc_array]) -> sparse.csc_array:
     """SciPy's own converts each block, which is slow for a thousand of them."""

@@ -1,6 +1,8 @@
 # make all                  run every notebook at paper scale, and write figures/
 # make all PROFILE=quick    run them at small sizes, and write to build/ alone
 # make all SCHEDULER=tcp://host:8786    run their sweeps on that Dask cluster, not on local processes
+# make 03_incentives        run one notebook, by its name
+# make verify               check figures/ against the committed numbers, timings aside
 # make data                 download the third-party 617-bus case, which `make all` uses where present
 # make test                 ruff, mypy, import-linter, pytest and nbval
 # make lab                  open JupyterLab
@@ -25,15 +27,24 @@ endif
 BIN := .venv/bin
 # Jupyter starts its kernel as `python`, which must be the one in .venv.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
-NOTEBOOKS := $(wildcard notebooks/*.ipynb)
-RUNS := $(NOTEBOOKS:notebooks/%=build/$(PROFILE)/%)
+NOTEBOOKS := $(sort $(wildcard notebooks/*.ipynb))
+NAMES := $(NOTEBOOKS:notebooks/%.ipynb=%)
+RUNS := $(NAMES:%=build/$(PROFILE)/%.ipynb)
+SCORECARD := $(filter %_scorecard.ipynb,$(RUNS))
+PARAMETERS := -p profile $(PROFILE) -p figures ../$(FIGURES) -r scheduler '$(SCHEDULER)'
 SOURCES := $(shell find lib -name '*.py' -o -name '*.html') $(shell find data/examples data/published -type f)
 SOURCES += $(wildcard $(or $(CLEARPRICE_DATA),data/external)/go-617/*)
 
-.PHONY: all data test lab outputs benchmark grids certificates constraints clean
+.PHONY: $(NAMES) all verify data test lab outputs benchmark grids certificates constraints clean
 .DELETE_ON_ERROR:
 
 all: $(RUNS)
+
+$(NAMES): %: build/$(PROFILE)/%.ipynb
+
+$(SCORECARD): $(filter-out $(SCORECARD),$(RUNS))
+
+build/$(PROFILE)/10_your_own_market.ipynb: PARAMETERS :=
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
@@ -42,10 +53,14 @@ all: $(RUNS)
 
 # papermill saves as it goes, so only a finished run takes the target's name.
 build/$(PROFILE)/%.ipynb: notebooks/%.ipynb $(SOURCES) .venv/installed
-	mkdir -p $(@D)/running
-	$(BIN)/papermill --cwd notebooks -p profile $(PROFILE) -p figures ../$(FIGURES) -r scheduler '$(SCHEDULER)' \
-	  --no-progress-bar --stderr-file - $< $(@D)/running/$(@F)
-	mv $(@D)/running/$(@F) $@
+	@mkdir -p $(@D)/running
+	@echo "$$(date +%T) Running $* ($(PROFILE)); the last is $(lastword $(NAMES))"
+	@$(BIN)/papermill --cwd notebooks $(PARAMETERS) --log-level WARNING --no-progress-bar --stderr-file - \
+	  $< $(@D)/running/$(@F)
+	@mv $(@D)/running/$(@F) $@
+
+verify: .venv/installed
+	$(BIN)/python benchmarks/same_figures.py
 
 data: .venv/installed
 	$(BIN)/python -m clearprice.cases.external

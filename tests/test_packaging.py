@@ -41,3 +41,12 @@ def test_conda_users_get_what_make_installs():
     environment = (ROOT / "environment.yml").read_text()
     assert f"- --editable {extras}\n" in environment
     assert "- --constraint constraints.txt\n" in environment
+
+
+def test_conda_has_a_python_that_the_project_allows_and_the_citation_its_version():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert (
+        f"- python={project['requires-python'].removeprefix('>=')}\n"
+        in (ROOT / "environment.yml").read_text()
+    )
+    assert f"\nversion: {project['version']}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

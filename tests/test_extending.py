@@ -100,9 +100,9 @@ def test_a_ranged_row_and_a_component_named_dispatch_are_the_users_to_use(solver
         block.dispatch = pyo.Var(bounds=(0, 50))
         block.band = pyo.Constraint(expr=(10, block.dispatch, 20))
         block.injection = {("system", 1): block.dispatch}
-        block.cost = 5 * block.dispatch
+        block.cost = 60 * block.dispatch
 
     case = cp.read("example:stevens-1").replace(participants=[cp.Participant("own", build)])
     outcome = cp.prices(case, cp.Rule("fixed", stand_in=fix_binaries), solver=solver)
-    assert outcome.allocation.dispatch.set_index("participant")["quantity"]["own"] == pytest.approx(20)
+    assert outcome.allocation.dispatch.set_index("participant")["quantity"]["own"] == pytest.approx(10)
     assert outcome.lloc == pytest.approx(0, abs=1e-6)

@@ -159,7 +159,7 @@ def test_rounded_commitments_keep_minimum_times_and_feasible_ones_stay(seed, hig
     )
     columns = {"quantity": output.ravel() / case.period_hours, "on": units.committed(binaries).ravel()}
     assert audit(case, pd.DataFrame(columns, index).reset_index()).violations == []
-    assert (rounded(units, np.where(binaries, 0.31, 0.29), 0.3) == binaries).all()
+    assert (rounded(units, np.where(binaries, 0.31, 0.29), 0.3, highs) == binaries).all()
 
 
 def test_a_unit_with_a_linear_cost_is_on_where_the_relaxation_uses_it():

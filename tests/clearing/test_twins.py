@@ -24,7 +24,7 @@ def with_copies(seed):
     return case.replace(bids=case.bids.assign(quantity=case.bids["quantity"] * 3), **copies)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(30))
 def test_merging_twins_keeps_the_optimum(seed, highs):
     case = with_copies(seed)
     auction = Auction(case)
@@ -40,7 +40,7 @@ def test_merging_twins_keeps_the_optimum(seed, highs):
     assert cp.clear(case, gap=0).welfare == pytest.approx(-optimum, abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(12))
 def test_twins_whose_sum_does_more_than_they_can_are_parted(seed, highs):
     case = replicated(random_market(seed, units=4, periods=8), 3)
     auction = Auction(case)

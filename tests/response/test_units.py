@@ -29,7 +29,7 @@ def fleet(seed, reserves, **sizes):
 
 
 @pytest.mark.parametrize("reserves", [False, True])
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(60))
 def test_the_dynamic_programme_agrees_with_the_milp(seed, reserves, highs):
     units, prices = fleet(seed, reserves, periods=1 + seed % 11)
     fast, exact = best_response(units, prices, highs), solved_response(units, prices, highs)
@@ -71,7 +71,7 @@ def test_flip_losses_agree_with_the_milp_with_that_binary_fixed(seed, highs):
             assert losses[0, binary] == pytest.approx(loss, abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", range(80))
 def test_narrowing_keeps_the_best_output_of_every_commitment_at_prices_in_the_box(seed, highs):
     units, prices = fleet(seed, seed >= 30)
     prices = np.where(units.goods.is_energy, prices, np.maximum(prices, 0))

@@ -114,6 +114,8 @@ def _audit_bids(market: Market, dispatch: pd.DataFrame, violations: list[Finding
 
 def _audit_blocks(market: Market, dispatch: pd.DataFrame, violations: list[Finding]) -> pd.Series:
     blocks = market.blocks.rename(columns={"block": "participant", "quantity": "offered"})
+    if blocks.empty:
+        return pd.Series(dtype=float)
     blocks["offered"] *= np.where(blocks["side"] == "sell", 1, -1)
     own = dispatch[dispatch["participant"].isin(blocks["participant"])]
     rows = blocks.merge(own, "outer", ["participant", "node", "period"]).fillna({"offered": 0, "quantity": 0})

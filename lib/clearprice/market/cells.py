@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -30,8 +31,17 @@ def typed_table(table: str, raw: pd.DataFrame | None, faults: Faults) -> pd.Data
 
     A faulty number or side is left as NaN, and a missing column is left out.
     """
-    if raw is None:
-        raw = pd.DataFrame(columns=[column.name for column in TABLES[table]])
+    if raw is None or (len(raw) == 0 and list(raw.columns) == list(_no_rows(table).columns)):
+        return _no_rows(table).copy()
+    return _typed(table, raw, faults)
+
+
+@cache
+def _no_rows(table: str) -> pd.DataFrame:
+    return _typed(table, pd.DataFrame(columns=[column.name for column in TABLES[table]]), Faults())
+
+
+def _typed(table: str, raw: pd.DataFrame, faults: Faults) -> pd.DataFrame:
     given = _match_headers(table, raw, faults)
     absent = pd.Series(np.nan, index=raw.index)
     columns = {}

@@ -24,7 +24,7 @@ def check_tables(tables: Tables, others: Sequence[str], faults: Faults) -> None:
     `others` are the names of the participants that are in no table.
     """
     whole = {
-        name: table[table.iloc[:, 0].notna() & (table.iloc[:, 0].astype(str) != "")]
+        name: table[table.iloc[:, 0].notna() & (table.iloc[:, 0].astype(str) != "")] if len(table) else table
         for name, table in tables.items()
         if len(table.columns) == len(TABLES[name]) and not (table.empty and faults.concern(name))
     }
@@ -40,20 +40,20 @@ def check_tables(tables: Tables, others: Sequence[str], faults: Faults) -> None:
         _check_lines: ["lines"],
     }
     for check, needs in checks.items():
-        if whole.keys() >= set(needs):
+        if whole.keys() >= set(needs) and any(len(whole[name]) for name in needs):
             check(*(whole[name] for name in needs), faults)
 
 
 def _check_names(tables: Tables, others: Sequence[str], faults: Faults) -> None:
     for table in ("units", "storage", "lines", "reserves", "weights"):
         column = TABLES[table][0].name
-        if table in tables:
+        if len(tables.get(table, ())):
             names = tables[table][column].astype(object).to_frame("name")
             faults.add_rows(table, names[names.duplicated()], column, lambda r: f"{r.name!r} appears twice")
     built_in = {NETWORK: "lines", RESERVES: "reserves"}
     seen = {name: table for name, table in built_in.items() if len(tables.get(table, ()))}
     for table, column in PARTICIPANT_COLUMNS.items():
-        if table in tables:
+        if len(tables.get(table, ())):
             names = tables[table][column].drop_duplicates().to_frame("name")
             names["other"] = [seen.get(name) for name in names["name"]]
             faults.add_rows(
@@ -68,7 +68,7 @@ def _check_names(tables: Tables, others: Sequence[str], faults: Faults) -> None:
             faults.add("participants", f"{name!r} already names a participant in {faults.source(seen[name])}")
         seen[name] = "participants"
     for table in UNIT_DETAILS:
-        if table in tables and "units" in tables:
+        if len(tables.get(table, ())) and "units" in tables:
             unknown = tables[table][~tables[table]["unit"].isin(tables["units"]["unit"])]
             faults.add_rows(
                 table, unknown, "unit", lambda r: f"unknown unit {r.unit!r}: it has no row in units"

@@ -36,6 +36,8 @@ class Faults:
 
     def add_rows(self, table: str, rows: pd.DataFrame, column: str, cause: Callable[[Any], str]) -> None:
         """Add one fault for each of `rows`. `cause` words it, from the row's named tuple."""
+        if len(rows) == 0:
+            return
         for label, row in zip(rows.index, rows.head(MOST_SHOWN).itertuples(), strict=False):
             self.add(table, cause(row), label, column)
         # The message never shows more, so the others only count.

@@ -5,6 +5,7 @@
 # make verify               check figures/ against the committed numbers, timings aside
 # make data                 download the third-party 617-bus case, which `make all` uses where present
 # make test                 ruff, mypy, import-linter, pytest and nbval
+# make test-all-seeds       pytest with three times as many random markets
 # make lab                  open JupyterLab
 # make outputs              store fresh quick-profile outputs in the notebooks
 # make benchmark            measure the speed and memory targets
@@ -35,7 +36,7 @@ PARAMETERS := -p profile $(PROFILE) -p figures ../$(FIGURES) -r scheduler '$(SCH
 SOURCES := $(shell find lib -name '*.py' -o -name '*.html') $(shell find data/examples data/published -type f)
 SOURCES += $(wildcard $(or $(CLEARPRICE_DATA),data/external)/go-617/*)
 
-.PHONY: $(NAMES) all verify data test lab outputs benchmark grids certificates constraints clean
+.PHONY: $(NAMES) all verify data test test-all-seeds lab outputs benchmark grids certificates constraints clean
 .DELETE_ON_ERROR:
 
 all: $(RUNS)
@@ -72,6 +73,9 @@ test: .venv/installed
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile \
 	  --nbval --nbval-current-env --nbval-sanitize-with notebooks/timings.cfg tests notebooks
+
+test-all-seeds: .venv/installed
+	$(BIN)/pytest --quiet --numprocesses 2 --all-seeds
 
 lab: .venv/installed
 	$(BIN)/jupyter lab notebooks

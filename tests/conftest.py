@@ -33,3 +33,24 @@ def external():
         return external_folder() / name
 
     return folder
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--all-seeds", action="store_true", help="run every seed of each range, not its first third"
+    )
+
+
+def is_late_seed(item):
+    """Seeds that are listed, not a range, were picked for what they show, and always run."""
+    for mark in item.iter_markers("parametrize"):
+        name, seeds = mark.args
+        if name == "seed" and isinstance(seeds, range):
+            return item.callspec.params["seed"] not in seeds[: max(2, len(seeds) // 3)]
+    return False
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--all-seeds"):
+        config.hook.pytest_deselected(items=[item for item in items if is_late_seed(item)])
+        items[:] = [item for item in items if not is_late_seed(item)]

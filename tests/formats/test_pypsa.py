@@ -122,7 +122,7 @@ def test_a_convex_network_has_pypsas_nodal_prices(seed, weights):
         assert outcome.prices[theirs.columns].to_numpy() == pytest.approx(theirs.to_numpy(), abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(9))
 def test_a_network_with_commitment_has_pypsas_objective(seed):
     n = network(seed, committable=True, weights=[None, "equal", "unequal"][seed % 3])
     assert cp.clear(cp.read(n), gap=0).welfare == pytest.approx(-optimised(n).objective, abs=1e-3)

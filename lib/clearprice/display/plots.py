@@ -63,11 +63,13 @@ def bars(amounts: pd.Series, colours: Sequence[str] | str, label: str, ax: Axes 
     sizes = amounts.abs()[amounts.abs() >= 0.01]
     if len(sizes) and sizes.max() > 100 * sizes.min():
         ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(max(sizes.min(), sizes.max() / 1e6))))
-        ax.xaxis.get_major_locator().set_params(numticks=5)  # type: ignore[call-arg]
+        ax.set_xticks([0])  # ticks at the decades collide in a narrow panel
+        ax.minorticks_off()
+        label += "\n(log scale)"
     else:
-        ax.xaxis.set_major_locator(MaxNLocator(4))
+        ax.xaxis.set_major_locator(MaxNLocator(3))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: _number(value)))
-    ax.margins(x=0.25)
+    ax.margins(x=0.45)
     ax.set(xlabel=label, ylim=(max(len(amounts), 1) - 0.4, -0.6))
     if not len(sizes):
         ax.set_xlim(0, 1)

@@ -66,13 +66,14 @@ verify: .venv/installed
 data: .venv/installed
 	$(BIN)/python -m clearprice.cases.external
 
+# The notebooks go first, so that no worker is left with a long one at the end.
 test: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile \
-	  --nbval --nbval-current-env --nbval-sanitize-with notebooks/timings.cfg tests notebooks
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile --no-loadscope-reorder \
+	  --nbval --nbval-current-env --nbval-sanitize-with notebooks/timings.cfg notebooks tests
 
 test-all-seeds: .venv/installed
 	$(BIN)/pytest --quiet --numprocesses 2 --all-seeds

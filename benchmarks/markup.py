@@ -8,8 +8,11 @@ import logging
 import sys
 import tempfile
 import time
+from statistics import median
 
 from measure import Run, fill_the_cache, print_targets, run
+
+PAIRS = 3  # the ratio is close enough to its target for one run's noise to decide it
 
 
 def marked_up(buses: int) -> Run:
@@ -41,15 +44,18 @@ def angle_form(buses: int) -> dict[str, float]:
 
 def main() -> None:
     fill_the_cache()
-    small, large, largest = map(marked_up, (2000, 10480, 19402))
-    plain, ours = run(__file__, "--job", "2000").result, small.result[0]
-    speed = plain["seconds"] / ours["seconds"]
+    large, largest = map(marked_up, (10480, 19402))
+    pairs = [(marked_up(2000), run(__file__, "--job", "2000").result) for _ in range(PAIRS)]
+    ours = median(small.result[0]["seconds"] for small, _ in pairs)
+    process = median(small.seconds for small, _ in pairs)
+    theirs = median(plain["seconds"] for _, plain in pairs)
+    speed = theirs / ours
     rows = [
         (
-            "`case2000_goc`: the whole mechanism, with settlement",
-            f"{ours['seconds']:.1f} s ({small.seconds:.1f} s as a process)",
-            f"HiGHS on the angle-form relaxation, solver alone: {plain['seconds']:.0f} s",
-            f"{speed:.0f} times faster",
+            f"`case2000_goc`: the whole mechanism, with settlement, median of {PAIRS}",
+            f"{ours:.1f} s ({process:.1f} s as a process)",
+            f"HiGHS on the angle-form relaxation, solver alone: {theirs:.0f} s",
+            f"{speed:.1f} times faster",
             "at least 10",
             speed >= 10,
         ),
@@ -69,7 +75,9 @@ def main() -> None:
         ),
     ]
     print_targets("24 hours", rows)
-    print(f"\nThe relaxation's welfare: {ours['welfare_bound']:,.2f}, and in angles {plain['welfare']:,.2f}")
+    small, plain = pairs[0]
+    bound = small.result[0]["welfare_bound"]
+    print(f"\nThe relaxation's welfare: {bound:,.2f}, and in angles {plain['welfare']:,.2f}")
 
 
 if __name__ == "__main__":

@@ -111,7 +111,7 @@ def test_a_bad_table_is_named_by_file_row_column_and_cause(text, message, tmp_pa
         ("bids.tsv", CLEAN, "the same table as bids.csv"),
         ("market.toml", "period_hour = 0.5", r"market\.toml: unknown setting 'period_hour'"),
         ("market.toml", "period_hours = 0,5", r"market\.toml: not TOML"),
-        ("market.toml", "format_version = 2", "format_version is 2.*newer"),
+        ("market.toml", "format_version = 3", "format_version is 3.*newer"),
     ],
 )
 def test_a_file_that_would_change_the_market_is_never_passed_over(name, text, message, tmp_path):

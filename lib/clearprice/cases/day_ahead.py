@@ -13,7 +13,7 @@ from clearprice.cases.seeds import seeded
 from clearprice.errors import InputError
 from clearprice.formats import read_case
 from clearprice.market import Market
-from clearprice.market.checks import greatest_outputs
+from clearprice.market.shorthand import greatest_outputs
 
 HOURS = 24
 # The case as given is this hour, as in the paper. The day is the rts_gmlc one nearest to their 1 February.

@@ -5,8 +5,8 @@ import pandas as pd
 
 from clearprice.errors import InputError
 from clearprice.market import Market
-from clearprice.market.checks import greatest_outputs
 from clearprice.market.schema import TABLES, UNIT_DETAILS
+from clearprice.market.shorthand import greatest_outputs
 
 _UNIT_TABLES = ("units", *UNIT_DETAILS)
 

@@ -2,18 +2,19 @@
 
 import difflib
 import math
-import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from clearprice.errors import ClearpriceWarning, InputError
+from clearprice.errors import InputError
 from clearprice.formats.notes import as_typed
 from clearprice.market import Market
 from clearprice.market.cells import header_key
 from clearprice.market.faults import Faults
+from clearprice.market.market import format_version, stated
 from clearprice.market.schema import FORMAT_VERSION, SETTINGS, TABLES
+from clearprice.market.slips import warn_of_likely_slips
 
 MAX_ROWS = 10_000_000
 # How far down a header is looked for, below titles and notes.
@@ -64,7 +65,10 @@ def frame_of(table: str, rows: Iterable[Row], faults: Faults) -> pd.DataFrame | 
             raise InputError(f"{faults.source(table)}: has more than {MAX_ROWS:,} rows")
     if not filled:
         return None
-    top = next((i for i, row in enumerate(filled[:HEADER_DEPTH]) if known_headers(table, row[1]) >= 2), None)
+    enough = min(2, len(TABLES[table]))
+    top = next(
+        (i for i, row in enumerate(filled[:HEADER_DEPTH]) if known_headers(table, row[1]) >= enough), None
+    )
     if top is None:
         names = ", ".join(column.name for column in TABLES[table] if column.required)
         faults.add(table, f"found no header row with the columns {names}")
@@ -102,46 +106,32 @@ def market_of(
     tables: Mapping[str, pd.DataFrame | None], settings: Mapping[str, Any], faults: Faults
 ) -> Market:
     """The market, or an InputError with all the faults of its files."""
-    names = {header_key(name): name for name in ("format_version", *SETTINGS)}
+    names = {header_key(name): name for name in ("format_version", *SETTINGS, "period_minutes")}
     given = {}
     for key, value in settings.items():
         if header_key(key) in names:
             given[names[header_key(key)]] = value
         else:
             faults.add("settings", f"unknown setting {key!r}; the settings are {', '.join(names.values())}")
-    if (found := given.pop("format_version", FORMAT_VERSION)) not in (FORMAT_VERSION, str(FORMAT_VERSION)):
-        cause = (
-            f"format_version is {found!r}, and this clearprice reads {FORMAT_VERSION}: is there a newer one?"
-        )
-        raise InputError(f"{faults.source('settings')}: {cause}")
+    found = given.pop("format_version", 1)
+    if not any(found in (version, str(version)) for version in range(1, FORMAT_VERSION + 1)):
+        cause = f"format_version is {found!r}, and this clearprice reads 1 to {FORMAT_VERSION}"
+        raise InputError(f"{faults.source('settings')}: {cause}: is there a newer one?")
     arguments: dict[str, Any] = {**tables, **given}
     market = Market(**arguments, _faults=faults)
-    _warn_of_likely_slips(market, faults.source("market"))
+    warn_of_likely_slips(market, faults)
     return market
 
 
-def _warn_of_likely_slips(market: Market, source: str) -> None:
-    lines, nodes = market.lines, market.nodes
-    if len(nodes) > 1 and (alone := sorted(set(nodes) - {*lines["from"], *lines["to"]})):
-        message = f"{source}: no line reaches these nodes, so each clears alone: {alone[:10]}"
-        warnings.warn(message, ClearpriceWarning, stacklevel=2)
-    if blocked := lines.query("capacity == 0 and reactance.notna()")["line"].tolist():
-        message = (
-            f"{source}: a DC line of capacity 0 holds the angles at its ends together, which also blocks "
-            f"parallel paths; for an outage remove it, and for no limit leave it empty: {blocked[:10]}"
-        )
-        warnings.warn(message, ClearpriceWarning, stacklevel=2)
-
-
-def contents_of(market: Market, as_if_typed: bool) -> tuple[dict[str, pd.DataFrame], dict[str, float]]:
+def contents_of(market: Market, as_if_typed: bool) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
     """The tables and settings to write, with "no limit" as an empty cell."""
+    tables, settings = stated(market)
     tables = {
-        name: table.replace(
-            {column.name: math.inf for column in columns if column.default == math.inf}, math.nan
-        )
-        for name, columns in TABLES.items()
-        if not (table := getattr(market, name)).empty
+        name: table.replace({c.name: math.inf for c in TABLES[name] if c.default == math.inf}, math.nan)
+        for name, table in tables.items()
     }
     if as_if_typed:
         tables = {name: as_typed(name, table) for name, table in tables.items()}
-    return tables, {"format_version": FORMAT_VERSION} | {name: getattr(market, name) for name in SETTINGS}
+    if settings.pop("period_labels", None):
+        raise InputError("tables cannot hold period_labels")
+    return tables, {"format_version": format_version(market)} | settings

@@ -9,8 +9,11 @@ from clearprice.market.schema import TABLES
 
 _ABOUT = {
     "bids": "One divisible step a row.",
-    "units": "Generators that are committed on or off. Their capacity and prices are in offers.",
-    "offers": "A unit's steps from zero output. Their sum is its maximum.",
+    "units": "Generators that are committed on or off. Each has offers or a capacity and a marginal_cost.",
+    "offers": (
+        "A unit's steps from zero output. Rows add up: a row for one period comes on top of those for "
+        "every period. To lower a unit's output use maximums."
+    ),
     "startup_costs": "Dearer starts after longer times offline.",
     "minimums": "A unit's higher minimum output in single periods.",
     "storage": "It never charges and discharges at once.",
@@ -18,11 +21,16 @@ _ABOUT = {
     "lines": "DC lines and controllable links between the nodes.",
     "reserves": "Spinning reserve that the units must hold.",
     "weights": "Periods that count for other than period_hours.",
+    "line_limits": "A line's limits in single periods in place of those in lines.",
+    "maximums": "The most that a unit can produce in single periods. 0 is an outage.",
+    "availability": "The share of its offers that a unit can produce in single periods.",
+    "demand": "Firm demand in MW. One row a period and one column a node.",
 }
 _MEANINGS = {
     "side": "buy or sell",
     "period": "counted from 1",
     "bids.price": "empty for a firm step that is always accepted",
+    "bids.period": "empty for every period",
     "offers.period": "empty for every period",
     "min_output": "while on",
     "no_load_cost": "while on and besides the offers",
@@ -38,6 +46,10 @@ _MEANINGS = {
     "must_run": "true or false",
     "initial_status": "time on (+) or off (-) before period 1",
     "initial_output": "before period 1",
+    "units.capacity": "for a unit with no row in offers",
+    "marginal_cost": "the price of that capacity",
+    "availability": "from 0 to 1",
+    "line_limits.capacity": "empty for no limit",
     "hours_offline": "the cost applies after at least this long",
     "power": "the most that it discharges",
     "charging_power": "empty for the same as power",
@@ -74,6 +86,8 @@ def as_typed(name: str, table: pd.DataFrame) -> pd.DataFrame:
     unused = [
         column.name
         for column in TABLES[name]
-        if not column.required and ((table[column.name] == column.default) | table[column.name].isna()).all()
+        if not column.required
+        and column.name in table
+        and ((table[column.name] == column.default) | table[column.name].isna()).all()
     ]
     return table.drop(columns=unused)

@@ -3,7 +3,8 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -12,7 +13,7 @@ import pandas as pd
 
 from clearprice.errors import warn_ignored
 from clearprice.market.faults import Faults
-from clearprice.market.schema import MAX_PERIODS, TABLES, Column
+from clearprice.market.schema import MAX_PERIODS, NODE_DEMAND, OFFER_COLUMNS, TABLES, Column
 
 _FLAGS = dict.fromkeys(["1", "1.0", "true", "yes", "y"], 1.0)
 _FLAGS |= dict.fromkeys(["", "0", "0.0", "false", "no", "n"], 0.0)
@@ -26,14 +27,18 @@ def header_key(header: object) -> str:
     return re.sub(r"[\s_\-]+", "", str(header)).lower()
 
 
-def typed_table(table: str, raw: pd.DataFrame | None, faults: Faults) -> pd.DataFrame:
+def typed_table(
+    table: str, raw: pd.DataFrame | None, faults: Faults, offered: Iterable[str] = ()
+) -> pd.DataFrame:
     """The table with the columns of its schema, typed, and with defaults in the empty cells.
 
-    A faulty number or side is left as NaN, and a missing column is left out.
+    A faulty number or side is left as NaN, and a missing column is left out. `offered` names the units that
+    have rows in `offers`. Their capacity and marginal_cost are not used, so a faulty cell there is no fault:
+    it is left as infinity, which agrees with no offer.
     """
     if raw is None or (len(raw) == 0 and list(raw.columns) == list(_no_rows(table).columns)):
         return _no_rows(table).copy()
-    return _typed(table, raw, faults)
+    return _typed_demand(raw, faults) if table == "demand" else _typed(table, raw, faults, offered)
 
 
 @cache
@@ -41,15 +46,43 @@ def _no_rows(table: str) -> pd.DataFrame:
     return _typed(table, pd.DataFrame(columns=[column.name for column in TABLES[table]]), Faults())
 
 
-def _typed(table: str, raw: pd.DataFrame, faults: Faults) -> pd.DataFrame:
+def _typed(table: str, raw: pd.DataFrame, faults: Faults, offered: Iterable[str] = ()) -> pd.DataFrame:
     given = _match_headers(table, raw, faults)
     absent = pd.Series(np.nan, index=raw.index)
-    columns = {}
+    columns: dict[str, Any] = {}
     for column in TABLES[table]:
         if column.required and column.name not in given:
             faults.add(table, f"the column is missing; found {_listed(raw)}", column=column.name)
+        elif table == "units" and column.name in OFFER_COLUMNS and column.name in given:
+            cells = given[column.name]
+            used = ~pd.Series(columns.get("unit", absent)).isin(offered).to_numpy()
+            _typed_column(table, column, cells[used], faults)
+            values = _typed_column(table, column, cells, Faults())
+            columns[column.name] = np.where(np.isnan(values) & (_text(cells) != ""), np.inf, values)
         else:
             columns[column.name] = _typed_column(table, column, given.get(column.name, absent), faults)
+    return pd.DataFrame(columns, index=raw.index)
+
+
+def _typed_demand(raw: pd.DataFrame, faults: Faults) -> pd.DataFrame:
+    """The column `period`, and then every other column under the name of its node."""
+    is_period = np.array([header_key(header) == "period" for header in raw.columns], bool)
+    if not is_period.any():
+        faults.add("demand", f"the column is missing; found {_listed(raw)}", column="period")
+        return pd.DataFrame()
+    columns = {"period": _typed("demand", raw.loc[:, is_period], faults)["period"].array}
+    nodes = raw.loc[:, ~is_period]
+    if len(raw) and nodes.empty:
+        faults.add("demand", "needs a column for each node, beside period")
+    for place, node in enumerate(_text(pd.Series(nodes.columns, dtype=object))):
+        if node in columns:
+            faults.add("demand", "the column appears twice", column=node)
+        elif not node or re.search(r"[\x00-\x1f]", node):
+            faults.add("demand", f"the header {node!r} cannot name a node")
+        elif len(raw):
+            columns[node] = _typed_column(
+                "demand", replace(NODE_DEMAND, name=node), nodes.iloc[:, place], faults
+            )
     return pd.DataFrame(columns, index=raw.index)
 
 
@@ -69,7 +102,9 @@ def _match_headers(table: str, raw: pd.DataFrame, faults: Faults) -> dict[str, p
             faults.add(table, "the column appears twice", column=name)
         else:
             given[name] = raw.iloc[:, position]
-    unused = [key for key, name in names.items() if name not in given]
+    # A column such as capacity_2030 may stand beside offers, and a unit with no offer is a fault anyway.
+    spare = OFFER_COLUMNS if table == "units" else ()
+    unused = [key for key, name in names.items() if name not in given and name not in spare]
     ignored = []
     for header in unknown:
         if close := difflib.get_close_matches(header_key(header), unused, n=1, cutoff=0.7):

@@ -5,12 +5,22 @@ and give rise to no second fault.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from clearprice.market.faults import Faults
-from clearprice.market.schema import NETWORK, PARTICIPANT_COLUMNS, RESERVES, TABLES, UNIT_DETAILS
+from clearprice.market.schema import (
+    NETWORK,
+    OFFER_COLUMNS,
+    PARTICIPANT_COLUMNS,
+    RESERVES,
+    SHORTAGE_PRICES,
+    TABLES,
+    UNIT_DETAILS,
+)
+from clearprice.market.shorthand import all_offers, demand_name, greatest_outputs
 
 # MW. Sums of steps miss the limits that they were cut from by a rounding error.
 ROUNDING = 1e-9
@@ -18,7 +28,9 @@ ROUNDING = 1e-9
 Tables = Mapping[str, pd.DataFrame]
 
 
-def check_tables(tables: Tables, others: Sequence[str], faults: Faults) -> None:
+def check_tables(
+    tables: Tables, others: Sequence[str], settings: Mapping[str, object], faults: Faults
+) -> None:
     """A table that lacks a column, or that its file did not yield, is left out.
 
     `others` are the names of the participants that are in no table.
@@ -26,26 +38,30 @@ def check_tables(tables: Tables, others: Sequence[str], faults: Faults) -> None:
     whole = {
         name: table[table.iloc[:, 0].notna() & (table.iloc[:, 0].astype(str) != "")] if len(table) else table
         for name, table in tables.items()
-        if len(table.columns) == len(TABLES[name]) and not (table.empty and faults.concern(name))
+        if all(column.name in table for column in TABLES[name]) and not (table.empty and faults.concern(name))
     }
-    _check_names(whole, others, faults)
+    _check_names(whole, others, settings, faults)
     checks: dict[Callable[..., None], list[str]] = {
         _check_units: ["units"],
         _check_offers: ["units", "offers"],
         _check_startup_costs: ["units", "startup_costs"],
-        _check_minimums: ["minimums"],
         _check_storage: ["storage"],
         _check_weights: ["weights"],
         _check_blocks: ["blocks"],
         _check_lines: ["lines"],
     }
+    checks |= {partial(_check_limits, name): [name] for name in ("lines", "line_limits")}
+    for name in ("minimums", "maximums", "availability", "line_limits", "blocks"):
+        checks[partial(_check_one_row_a_period, name)] = [name]
     for check, needs in checks.items():
         if whole.keys() >= set(needs) and any(len(whole[name]) for name in needs):
             check(*(whole[name] for name in needs), faults)
 
 
-def _check_names(tables: Tables, others: Sequence[str], faults: Faults) -> None:
-    for table in ("units", "storage", "lines", "reserves", "weights"):
+def _check_names(
+    tables: Tables, others: Sequence[str], settings: Mapping[str, object], faults: Faults
+) -> None:
+    for table in ("units", "storage", "lines", "reserves", "weights", "demand"):
         column = TABLES[table][0].name
         if len(tables.get(table, ())):
             names = tables[table][column].astype(object).to_frame("name")
@@ -63,29 +79,43 @@ def _check_names(tables: Tables, others: Sequence[str], faults: Faults) -> None:
                 lambda r: f"{r.name!r} already names a participant in {faults.source(r.other)}",
             )
             seen |= dict.fromkeys(names["name"], table)
+    for node in tables["demand"].columns[1:] if "demand" in tables else ():
+        # A bidder of this name is the same buyer, with further steps.
+        if (other := seen.setdefault(demand_name(node), "demand")) not in ("bids", "demand"):
+            cause = f"its buyer, {demand_name(node)!r}, already names a participant in {faults.source(other)}"
+            faults.add("demand", cause, column=node)
     for name in others:
         if name in seen:
             faults.add("participants", f"{name!r} already names a participant in {faults.source(seen[name])}")
         seen[name] = "participants"
-    for table in UNIT_DETAILS:
-        if len(tables.get(table, ())) and "units" in tables:
-            unknown = tables[table][~tables[table]["unit"].isin(tables["units"]["unit"])]
-            faults.add_rows(
-                table, unknown, "unit", lambda r: f"unknown unit {r.unit!r}: it has no row in units"
+    for setting, name in SHORTAGE_PRICES.items():
+        if settings[setting] is not None and name in seen:
+            faults.add(
+                seen[name], f"the name {name!r} is taken while {setting} is set: rename the participant"
             )
+    for table, declaring in (dict.fromkeys(UNIT_DETAILS, "units") | {"line_limits": "lines"}).items():
+        if len(tables.get(table, ())) and declaring in tables:
+            kind = TABLES[table][0].name
+            unknown = tables[table][~tables[table][kind].isin(tables[declaring][kind])].assign(kind=kind)
+            faults.add_rows(
+                table, unknown, kind, lambda r: f"unknown {r.kind} {r[1]!r}: it has no row in {r.kind}s"
+            )
+
+
+def _check_limits(table: str, limits: pd.DataFrame, faults: Faults) -> None:
+    faults.add_rows(
+        table,
+        limits[limits["capacity"] + limits["reverse_capacity"].fillna(limits["capacity"]) < 0],
+        "capacity",
+        lambda r: (
+            f"{r.capacity:g} is negative, or leaves line {r.line!r} no flow within its reverse_capacity"
+        ),
+    )
 
 
 def _check_lines(lines: pd.DataFrame, faults: Faults) -> None:
     faults.add_rows(
         "lines", lines[lines["from"] == lines["to"]], "to", lambda r: f"line {r.line!r} ends where it begins"
-    )
-    faults.add_rows(
-        "lines",
-        lines[lines["capacity"] + lines["reverse_capacity"].fillna(lines["capacity"]) < 0],
-        "capacity",
-        lambda r: (
-            f"{r.capacity:g} is negative, or leaves line {r.line!r} no flow within its reverse_capacity"
-        ),
     )
     faults.add_rows(
         "lines",
@@ -120,20 +150,23 @@ def _check_units(units: pd.DataFrame, faults: Faults) -> None:
     )
 
 
-def greatest_outputs(offers: pd.DataFrame) -> pd.Series:
-    """The most that each unit offers in any period."""
-    always = offers["period"].isna()
-    standing = offers[always].groupby("unit")["quantity"].sum()
-    peak = offers[~always].groupby(["unit", "period"])["quantity"].sum().groupby("unit").max()
-    return standing.add(peak, fill_value=0)
-
-
 def _check_offers(units: pd.DataFrame, offers: pd.DataFrame, faults: Faults) -> None:
-    units = units.assign(
-        maximum=greatest_outputs(offers.fillna({"quantity": np.inf})).reindex(units["unit"]).to_numpy()
-    )
+    # A faulty cell is NaN, as an empty one is, and must not be reported as empty too.
+    if not faults.concern("units"):
+        for given, lacking in (OFFER_COLUMNS, OFFER_COLUMNS[::-1]):
+            faults.add_rows(
+                "units",
+                units[units[given].notna() & units[lacking].isna()].assign(given=given),
+                lacking,
+                lambda r: f"unit {r.unit!r} has only a {r.given}: give both capacity and marginal_cost",
+            )
+    steps = all_offers(units, offers).fillna({"quantity": np.inf})
+    units = units.assign(maximum=greatest_outputs(steps).reindex(units["unit"]).to_numpy())
     faults.add_rows(
-        "units", units[units["maximum"].isna()], "unit", lambda r: f"unit {r.unit!r} has no row in offers"
+        "units",
+        units[units["maximum"].isna()],
+        "unit",
+        lambda r: f"unit {r.unit!r} has no row in offers, and no capacity and marginal_cost",
     )
     faults.add_rows(
         "units",
@@ -162,14 +195,11 @@ def _check_startup_costs(units: pd.DataFrame, costs: pd.DataFrame, faults: Fault
     )
 
 
-def _check_minimums(minimums: pd.DataFrame, faults: Faults) -> None:
-    minimums = minimums.dropna(subset="period")
-    faults.add_rows(
-        "minimums",
-        minimums[minimums.duplicated(["unit", "period"])],
-        "period",
-        lambda r: f"unit {r.unit!r} has two rows for period {r.period}",
-    )
+def _check_one_row_a_period(table: str, rows: pd.DataFrame, faults: Faults) -> None:
+    owner = TABLES[table][0].name
+    rows = rows.dropna(subset="period")
+    twice = rows[rows.duplicated([owner, "period"])]
+    faults.add_rows(table, twice, "period", lambda r: f"{owner} {r[1]!r} has two rows for period {r.period}")
 
 
 def _check_storage(storage: pd.DataFrame, faults: Faults) -> None:
@@ -200,12 +230,6 @@ def _check_weights(weights: pd.DataFrame, faults: Faults) -> None:
 
 def _check_blocks(blocks: pd.DataFrame, faults: Faults) -> None:
     blocks = blocks.dropna(subset=["side", "period", "min_ratio"])
-    faults.add_rows(
-        "blocks",
-        blocks[blocks.duplicated(["block", "period"])],
-        "period",
-        lambda r: f"block {r.block!r} has two rows for period {r.period}",
-    )
     for column in ("side", "min_ratio"):
         first = blocks.groupby("block")[column].transform("first").to_numpy()
         faults.add_rows(

@@ -1,24 +1,31 @@
 """The immutable market."""
 
+import copy
 import hashlib
-import math
 import re
-import warnings
-from collections.abc import Iterable, Mapping
-from numbers import Integral, Real
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
 
 from clearprice.arrays import Floats
 from clearprice.display.tables import for_jupyter, html_table
-from clearprice.errors import ClearpriceWarning, InputError
+from clearprice.errors import InputError
 from clearprice.market.cells import typed_table
-from clearprice.market.checks import ROUNDING, check_tables, greatest_outputs
+from clearprice.market.checks import check_tables
 from clearprice.market.faults import Faults
 from clearprice.market.participant import Participant, as_text
-from clearprice.market.schema import MAX_PERIODS, PARTICIPANT_COLUMNS, SETTINGS, TABLES, UNIT_DETAILS
+from clearprice.market.schema import (
+    OFFER_COLUMNS,
+    PARTICIPANT_COLUMNS,
+    SETTINGS,
+    TABLES,
+    VERSION_1_SETTINGS,
+    VERSION_2_TABLES,
+)
+from clearprice.market.settings import typed_settings
+from clearprice.market.shorthand import without_overruled
 
 
 class Market:
@@ -26,12 +33,14 @@ class Market:
 
     Each table is a DataFrame with the columns in docs/market-tables.md, and each is optional.
     `participants` are of your own kinds. `periods` defaults to the last period that a table names.
+    A period lasts one hour, unless `period_hours` or `period_minutes` says otherwise.
     Reading a table gives a copy; `replace` makes a changed market.
     """
 
-    __slots__ = ("_participants", "_settings", "_tables")
+    __slots__ = ("_participants", "_settings", "_spelled_out", "_tables")
     _settings: dict[str, Any]
     _tables: dict[str, pd.DataFrame]
+    _spelled_out: "Market | Literal[False] | None"  # kept by `spelled_out`
 
     def __init__(
         self,
@@ -46,16 +55,26 @@ class Market:
         lines: pd.DataFrame | None = None,
         reserves: pd.DataFrame | None = None,
         weights: pd.DataFrame | None = None,
+        line_limits: pd.DataFrame | None = None,
+        maximums: pd.DataFrame | None = None,
+        availability: pd.DataFrame | None = None,
+        demand: pd.DataFrame | None = None,
         participants: Iterable[Participant] = (),
         periods: int | None = None,
-        period_hours: float = 1.0,
+        period_hours: float | None = None,
+        period_minutes: float | None = None,
         price_floor: float = -500.0,
         price_cap: float = 4000.0,
+        shortage_price: float | None = None,
+        reserve_shortage_price: float | None = None,
+        currency: str | None = None,
+        timezone: str | None = None,
+        period_labels: Iterable[str] | None = None,
         _faults: Faults | None = None,
     ) -> None:
-        given = bids, units, offers, startup_costs, minimums, storage, blocks, lines, reserves, weights
-        raw = dict(zip(TABLES, given, strict=True))
-        settings = dict(zip(SETTINGS, (periods, period_hours, price_floor, price_cap), strict=True))
+        arguments = locals()
+        raw = {name: arguments[name] for name in TABLES}
+        settings = {name: arguments[name] for name in SETTINGS}
         faults = _faults or Faults()  # a reader passes its own, which know its files
         for name, table in raw.items():
             if not (table is None or isinstance(table, pd.DataFrame)):
@@ -63,25 +82,38 @@ class Market:
         self._participants = tuple(participants) if isinstance(participants, Iterable) else (participants,)
         if not all(isinstance(own, Participant) for own in self._participants):
             raise InputError("participants must be a list of clearprice.Participant")
-        tables = {name: typed_table(name, table, faults) for name, table in raw.items()}
-        check_tables(tables, [own.name for own in self._participants], faults)
-        _check_settings(settings, faults)
+        tables = {name: typed_table(name, table, faults) for name, table in raw.items() if name != "units"}
+        tables["units"] = _typed_units(units, tables["offers"], faults)
+        check_tables(tables, [own.name for own in self._participants], settings, faults)
+        settings = typed_settings(settings, period_minutes, faults)
         faults.raise_any()
 
-        if all(tables[name].empty for name in PARTICIPANT_COLUMNS):
+        if all(tables[name].empty for name in (*PARTICIPANT_COLUMNS, "demand")):
             faults.add("market", "there are no bids, units, storage or blocks")
-        timed = {name: table for name, table in tables.items() if "period" in table}
-        if periods is None:
-            periods = max(int(t["period"].fillna(1).to_numpy(int).max(initial=1)) for t in timed.values())
+        timed = {name: table for name, table in tables.items() if "period" in table and len(table)}
+        last = settings["periods"] or max(
+            (int(t["period"].fillna(1).max()) for t in timed.values()), default=1
+        )
         for name, table in timed.items():
-            late = table[table["period"].fillna(1) > periods]
-            faults.add_rows(name, late, "period", lambda r: f"{r.period} is past the last period, {periods}")
+            late = table[table["period"].fillna(1) > last]
+            faults.add_rows(name, late, "period", lambda r: f"{r.period} is past the last period, {last}")
         faults.raise_any()
 
-        self._tables = {name: table.reset_index(drop=True) for name, table in tables.items()}
-        self._settings = {
-            name: int(periods) if name == "periods" else float(value or 0) for name, value in settings.items()
-        }
+        self._tables = {name: tables[name].reset_index(drop=True) for name in TABLES}
+        self._settings = settings | {"periods": last}
+        self._spelled_out = None
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        return None, {name: getattr(self, name) for name in self.__slots__ if name != "_spelled_out"}
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        for name, value in state[1].items():
+            setattr(self, name, value)
+        self._spelled_out = None
+        # A market that an earlier release pickled lacks the newer tables, columns and settings.
+        if self._tables.keys() != TABLES.keys():
+            self._tables = {name: typed_table(name, self._tables.get(name), Faults()) for name in TABLES}
+            self._settings = dict.fromkeys(SETTINGS) | self._settings
 
     @property
     def bids(self) -> pd.DataFrame:
@@ -134,6 +166,26 @@ class Market:
         return self._tables["weights"].copy()
 
     @property
+    def line_limits(self) -> pd.DataFrame:
+        """The lines' limits in single periods, in place of those in `lines`."""
+        return self._tables["line_limits"].copy()
+
+    @property
+    def maximums(self) -> pd.DataFrame:
+        """The most that units can produce in single periods."""
+        return self._tables["maximums"].copy()
+
+    @property
+    def availability(self) -> pd.DataFrame:
+        """The share of their offers that units can produce in single periods."""
+        return self._tables["availability"].copy()
+
+    @property
+    def demand(self) -> pd.DataFrame:
+        """Firm demand, with a row for each period and a column for each node."""
+        return self._tables["demand"].copy()
+
+    @property
     def participants(self) -> tuple[Participant, ...]:
         """Those of your own kinds."""
         return self._participants
@@ -155,16 +207,43 @@ class Market:
         return float(self._settings["price_cap"])
 
     @property
+    def shortage_price(self) -> float | None:
+        """The cost of each MWh of firm demand that goes unserved. With None, all must be served."""
+        return cast("float | None", self._settings["shortage_price"])
+
+    @property
+    def reserve_shortage_price(self) -> float | None:
+        """The cost of each MW of reserve that is short for an hour. With None, all must be held."""
+        return cast("float | None", self._settings["reserve_shortage_price"])
+
+    @property
+    def currency(self) -> str | None:
+        """The name of the money that prices and costs are in. It is only shown."""
+        return cast("str | None", self._settings["currency"])
+
+    @property
+    def timezone(self) -> str | None:
+        """The time zone of the timestamps that name the periods."""
+        return cast("str | None", self._settings["timezone"])
+
+    @property
+    def period_labels(self) -> tuple[str, ...] | None:
+        """What the input called each period, where it did not count them from 1."""
+        return cast("tuple[str, ...] | None", self._settings["period_labels"])
+
+    @property
     def nodes(self) -> tuple[str, ...]:
         """The nodes, in order of name, with numbers in order of size."""
         mentions = [self._tables[name]["node"] for name in PARTICIPANT_COLUMNS]
         mentions += [self._tables["lines"][end] for end in ("from", "to")]
-        names = pd.concat(mentions).unique()
+        names = {*pd.concat(mentions).unique(), *self._tables["demand"].columns[1:]}
         return tuple(sorted(names, key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name)))
 
     def replace(self, **changes: Any) -> "Market":
         """A market with the given tables or settings in place of this one's."""
         arguments: dict[str, Any] = {**self._tables, **self._settings, "participants": self._participants}
+        if "period_minutes" in changes:
+            del arguments["period_hours"]
         return Market(**arguments | changes)
 
     def __eq__(self, other: object) -> bool:
@@ -184,7 +263,7 @@ class Market:
     def __repr__(self) -> str:
         counts = {
             "unit": len(self._tables["units"]),
-            "bidder": self._tables["bids"]["participant"].nunique(),
+            "bidder": self._tables["bids"]["participant"].nunique() + len(self._tables["demand"].columns[1:]),
             "block": self._tables["blocks"]["block"].nunique(),
             "storage unit": len(self._tables["storage"]),
             "custom participant": len(self._participants),
@@ -197,19 +276,11 @@ class Market:
         return f"<Market of {', '.join(parts)} of {self.period_hours:g} h{reserves}>"
 
 
-def _check_settings(settings: Mapping[str, Any], faults: Faults) -> None:
-    def is_number(value: object) -> bool:
-        return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-    periods, hours, floor, cap = (settings[name] for name in SETTINGS)
-    if periods is not None and not (
-        is_number(periods) and isinstance(periods, Integral) and 1 <= int(periods) <= MAX_PERIODS
-    ):
-        faults.add("settings", f"periods is {periods!r}, not a whole number from 1 to {MAX_PERIODS:,}")
-    if not (is_number(hours) and hours > 0):
-        faults.add("settings", f"period_hours is {hours!r}, not a number above 0")
-    if not (is_number(floor) and is_number(cap) and floor < cap):
-        faults.add("settings", f"price_floor ({floor!r}) must be a number below price_cap ({cap!r})")
+def _typed_units(raw: pd.DataFrame | None, offers: pd.DataFrame, faults: Faults) -> pd.DataFrame:
+    units = typed_table("units", raw, faults, offered=offers.get("unit", ()))
+    if "unit" in units and len(offers.columns) == len(TABLES["offers"]):
+        return without_overruled(units, offers, faults.source("units"))
+    return units
 
 
 def title_of(market: Market) -> str:
@@ -217,26 +288,15 @@ def title_of(market: Market) -> str:
     return repr(market).strip("<>")
 
 
-def first_periods(market: Market, periods: int) -> Market:
-    """The market cut off after `periods`. A block that runs past the cut keeps its earlier rows."""
-    if isinstance(periods, bool) or not isinstance(periods, Integral) or not 1 <= periods <= market.periods:
-        raise InputError(f"periods is {periods!r}, but the case has periods 1 to {market.periods}")
-    tables = {
-        name: table[table["period"].fillna(1) <= periods]
-        for name in TABLES
-        if "period" in (table := getattr(market, name))
-    }
-    # A unit that can only run after the cut has no part in the shorter market.
-    units = market.units
-    greatest = units["unit"].map(greatest_outputs(tables["offers"])).astype(float)
-    usable = greatest >= units["min_output"] - ROUNDING
-    tables |= {"units": units, "startup_costs": market.startup_costs}
-    for name in ("units", *UNIT_DETAILS):
-        tables[name] = tables[name][tables[name]["unit"].isin(units["unit"][usable])]
-    if periods < market.periods and len(held := market.storage.dropna(subset="final_charge")):
-        message = f"the final_charge of storage, such as {held['storage'].iloc[0]!r}, now holds after period"
-        warnings.warn(f"{message} {periods}, not {market.periods}", ClearpriceWarning, stacklevel=3)
-    return market.replace(periods=periods, **tables)
+def with_changes_unchecked(market: Market, **changes: Any) -> Market:
+    """Like `replace`, for tables and settings that are already typed and valid. Nothing is copied."""
+    changed = copy.copy(market)
+    changed._participants = tuple(changes.pop("participants", market._participants))
+    changed._tables = {name: changes.pop(name, table) for name, table in market._tables.items()}
+    changed._settings = {name: changes.pop(name, value) for name, value in market._settings.items()}
+    if changes:
+        raise TypeError(f"a market has no table or setting {next(iter(changes))!r}")
+    return changed
 
 
 def hours_by_period(market: Market, column: str = "hours") -> Floats:
@@ -246,13 +306,36 @@ def hours_by_period(market: Market, column: str = "hours") -> Floats:
     return hours
 
 
+def stated(market: Market) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """The tables that have rows and the settings that are set, as files and the fingerprint hold them.
+
+    The columns that version 1 of the files lacks are left out where they are empty. The tables are no copies.
+    """
+    tables = {name: table for name, table in market._tables.items() if len(table)}
+    if "units" in tables and tables["units"]["capacity"].isna().all():
+        tables["units"] = tables["units"].drop(columns=list(OFFER_COLUMNS))
+    return tables, {name: value for name, value in market._settings.items() if value is not None}
+
+
+def format_version(market: Market) -> int:
+    """The oldest version of the files that can hold the market."""
+    tables, settings = stated(market)
+    needs_2 = (
+        tables.keys() & set(VERSION_2_TABLES)
+        or settings.keys() - set(VERSION_1_SETTINGS)
+        or "capacity" in tables.get("units", ())
+        or market._tables["bids"]["period"].hasnans
+    )
+    return 2 if needs_2 else 1
+
+
 def fingerprint(market: Market) -> str:
     """A SHA-256 of the market's content, the same whichever format it was read from."""
-    digest = hashlib.sha256(repr([getattr(market, name) for name in SETTINGS]).encode())
-    for name in TABLES:
-        table = getattr(market, name)
-        if not table.empty:
-            digest.update(f"{name}\n{table.to_csv(index=False, lineterminator=chr(10))}".encode())
+    tables, settings = stated(market)
+    values = [value if name in VERSION_1_SETTINGS else (name, value) for name, value in settings.items()]
+    digest = hashlib.sha256(repr(values).encode())
+    for name, table in tables.items():
+        digest.update(f"{name}\n{table.to_csv(index=False, lineterminator=chr(10))}".encode())
     for participant in market.participants:
         digest.update(as_text(participant, market).encode())
     return digest.hexdigest()

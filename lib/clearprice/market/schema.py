@@ -7,7 +7,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-FORMAT_VERSION = 1
+# The newest version of the files. A market that version 1 can hold is written as version 1.
+FORMAT_VERSION = 2
 MAX_PERIODS = 10_000
 # Past this size, a solver's absolute tolerances are lost in rounding.
 MAX_MAGNITUDE = 1e12
@@ -18,6 +19,10 @@ BASE_MVA = 100.0
 NETWORK = "network"
 # The participant that buys the reserve requirement.
 RESERVES = "reserves"
+# The participants that supply what is short of firm demand and of reserve, where a setting gives their price.
+SHORTAGE = "shortage"
+RESERVE_SHORTAGE = "reserve shortage"
+SHORTAGE_PRICES = {"shortage_price": SHORTAGE, "reserve_shortage_price": RESERVE_SHORTAGE}
 
 Kind = Literal["name", "side", "period", "number", "flag"]
 
@@ -43,15 +48,20 @@ _NODE = Column("node", "name")
 _SIDE = Column("side", "side")
 _UNIT = Column("unit", "name")
 _PERIOD = Column("period", "period")
+_PERIOD_OR_ALL = Column("period", "period", default=math.nan)
 _QUANTITY = Column("quantity", "number", "MW", least=0)
 _PRICE = Column("price", "number", "per MWh")
+_LINE_CAPACITY = Column("capacity", "number", "MW", default=math.inf)
+_REVERSE_CAPACITY = _optional("reverse_capacity", "MW", math.nan, least=-MAX_MAGNITUDE, most=math.inf)
+# Besides its period, the table `demand` has one such column for each node, under the node's name.
+NODE_DEMAND = Column("node", "number", "MW", default=math.nan, least=0)
 
 TABLES: dict[str, tuple[Column, ...]] = {
     "bids": (
         Column("participant", "name"),
         _SIDE,
         _NODE,
-        _PERIOD,
+        _PERIOD_OR_ALL,
         _QUANTITY,
         Column("price", "number", "per MWh", default=math.nan),
     ),
@@ -74,8 +84,10 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _optional("startup_minimum", "MW", 0),
         _optional("shutdown_minimum", "MW", 0),
         Column("ramps_only_while_on", "flag", required=False, default=0),
+        _optional("capacity", "MW", math.nan),
+        _optional("marginal_cost", "per MWh", math.nan, least=-MAX_MAGNITUDE),
     ),
-    "offers": (_UNIT, Column("period", "period", default=math.nan), _QUANTITY, _PRICE),
+    "offers": (_UNIT, _PERIOD_OR_ALL, _QUANTITY, _PRICE),
     "startup_costs": (
         _UNIT,
         Column("hours_offline", "number", "hours", least=0),
@@ -110,10 +122,10 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("line", "name"),
         Column("from", "name"),
         Column("to", "name"),
-        Column("capacity", "number", "MW", default=math.inf),
+        _LINE_CAPACITY,
         Column("reactance", "number", "per unit", default=math.nan),
         _optional("phase_shift", "degrees", 0, least=-360, most=360),
-        _optional("reverse_capacity", "MW", math.nan, least=-MAX_MAGNITUDE, most=math.inf),
+        _REVERSE_CAPACITY,
     ),
     "reserves": (_PERIOD, _QUANTITY),
     "weights": (
@@ -121,11 +133,19 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("hours", "number", "hours", least=0),
         _optional("storage_hours", "hours", math.nan),
     ),
+    "line_limits": (Column("line", "name"), _PERIOD, _LINE_CAPACITY, _REVERSE_CAPACITY),
+    "maximums": (_UNIT, _PERIOD, _QUANTITY),
+    "availability": (_UNIT, _PERIOD, Column("availability", "number", "share", least=0, most=1)),
+    "demand": (_PERIOD,),
 }
 
 # The column that names the participant, in each table that declares participants.
 PARTICIPANT_COLUMNS = {"bids": "participant", "units": "unit", "storage": "storage", "blocks": "block"}
 # The tables that say more about the units.
-UNIT_DETAILS = ("offers", "startup_costs", "minimums")
+UNIT_DETAILS = ("offers", "startup_costs", "minimums", "maximums", "availability")
+# The columns of `units` that make one offer, for a unit that has no row in `offers`.
+OFFER_COLUMNS = ("capacity", "marginal_cost")
 
-SETTINGS = ("periods", "period_hours", "price_floor", "price_cap")
+VERSION_1_SETTINGS = ("periods", "period_hours", "price_floor", "price_cap")
+SETTINGS = (*VERSION_1_SETTINGS, *SHORTAGE_PRICES, "currency", "timezone", "period_labels")
+VERSION_2_TABLES = ("line_limits", "maximums", "availability", "demand")

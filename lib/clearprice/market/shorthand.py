@@ -1,0 +1,72 @@
+"""The short ways to state bids and offers, as the ordinary rows that they stand for."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from clearprice.errors import ClearpriceWarning
+from clearprice.market.schema import OFFER_COLUMNS
+
+
+def demand_name(node: str) -> str:
+    """The participant that buys a node's column of the `demand` table."""
+    return f"demand {node}"
+
+
+def all_bids(bids: pd.DataFrame, demand: pd.DataFrame, periods: int) -> pd.DataFrame:
+    """The bids with a row for each period in place of a row for every period, and then the firm demand."""
+    always = bids["period"].isna().to_numpy()
+    if always.any():
+        copies = np.where(always, periods, 1)
+        bids = bids.iloc[np.repeat(np.arange(len(bids)), copies)].reset_index(drop=True)
+        bids.loc[np.repeat(always, copies), "period"] = np.tile(np.arange(1, periods + 1), always.sum())
+    if len(demand):
+        rows = demand.set_index("period").unstack().dropna()
+        nodes = rows.index.get_level_values(0)
+        firm = {"participant": nodes.map(demand_name), "side": "buy", "node": nodes, "price": np.nan}
+        firm |= {"period": rows.index.get_level_values(1), "quantity": rows.to_numpy()}
+        bids = _followed_by(bids, pd.DataFrame(firm))
+    return bids
+
+
+def all_offers(units: pd.DataFrame, offers: pd.DataFrame) -> pd.DataFrame:
+    """The offers, and then one for each unit that has a capacity and a marginal cost."""
+    simple = units.dropna(subset=list(OFFER_COLUMNS), how="all")
+    if simple.empty:
+        return offers
+    steps = simple.rename(columns={"capacity": "quantity", "marginal_cost": "price"})
+    return _followed_by(offers, steps.assign(period=np.nan))
+
+
+def _followed_by(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([table, rows[table.columns].astype(table.dtypes.to_dict())], ignore_index=True)
+
+
+def without_overruled(units: pd.DataFrame, offers: pd.DataFrame, source: str) -> pd.DataFrame:
+    """The units with no capacity or marginal cost where they have rows in `offers`, which hold instead."""
+    stated = units[list(OFFER_COLUMNS)].notna().any(axis=1)
+    if not stated.any():
+        return units
+    overruled = (stated & units["unit"].isin(offers["unit"])).to_numpy()
+    both = units[overruled]
+    prices = offers.groupby("unit")["price"]
+    offered = [greatest_outputs(offers), prices.min(), prices.max()]
+    agrees = np.ones(len(both), bool)
+    for column, values in zip(("capacity", "marginal_cost", "marginal_cost"), offered, strict=True):
+        agrees &= both[column].isna().to_numpy() | np.isclose(both[column], values.reindex(both["unit"]))
+    if names := both["unit"][~agrees].tolist():
+        message = (
+            f"{source}: ignored the capacity and marginal_cost of units whose rows in offers say something "
+            f"else; the offers hold, so empty those cells or remove the offers: {names[:10]}"
+        )
+        warnings.warn(message, ClearpriceWarning, stacklevel=3)
+    return units.assign(**{column: np.where(overruled, np.nan, units[column]) for column in OFFER_COLUMNS})
+
+
+def greatest_outputs(offers: pd.DataFrame) -> pd.Series:
+    """The most that each unit offers in any period."""
+    always = offers["period"].isna()
+    standing = offers[always].groupby("unit")["quantity"].sum()
+    peak = offers[~always].groupby(["unit", "period"])["quantity"].sum().groupby("unit").max()
+    return standing.add(peak, fill_value=0)

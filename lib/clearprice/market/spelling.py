@@ -1,0 +1,53 @@
+"""A market in the plain form that the engine and the audit work on."""
+
+from typing import Any
+
+import numpy as np
+
+from clearprice.market.durations import exact_duration, in_whole_minutes
+from clearprice.market.market import Market, with_changes_unchecked
+from clearprice.market.schema import OFFER_COLUMNS
+from clearprice.market.shorthand import all_bids, all_offers
+
+# The columns in hours, and the fewest decimals at which a cell is taken for a rounded number of minutes.
+# A weight such as 2.08 need not be a time on any clock.
+_DURATIONS = {
+    "units": (("min_up", "min_down", "initial_status"), 2),
+    "startup_costs": (("hours_offline",), 2),
+    "weights": (("hours", "storage_hours"), 3),
+}
+
+
+def spelled_out(market: Market) -> Market:
+    """The same market with all its bids and offers as ordinary rows, and with exact durations.
+
+    `demand` and bids for every period become rows of `bids`, and `capacity` and `marginal_cost` become rows
+    of `offers`. A market that has none of these, and no rounded duration, is returned as it is.
+    """
+    if market._spelled_out is None:
+        changes = _changes(market)
+        plain = with_changes_unchecked(market, **changes) if changes else market
+        market._spelled_out = plain
+        # False stands for the market itself, which a reference would keep alive until a garbage collection.
+        plain._spelled_out = False
+    return market._spelled_out or market
+
+
+def _changes(market: Market) -> dict[str, Any]:
+    tables, typed_period = market._tables, market.period_hours
+    changes: dict[str, Any] = {}
+    if (bids := all_bids(tables["bids"], tables["demand"], market.periods)) is not tables["bids"]:
+        changes |= {"bids": bids, "demand": tables["demand"][["period"]].iloc[:0]}
+    if (offers := all_offers(tables["units"], tables["offers"])) is not tables["offers"]:
+        changes |= {"offers": offers, "units": tables["units"].assign(**dict.fromkeys(OFFER_COLUMNS, np.nan))}
+    if (period := in_whole_minutes(typed_period)) != typed_period:
+        changes["period_hours"] = period
+    for name, (columns, decimals) in _DURATIONS.items():
+        for column in columns:
+            typed, places = np.unique(tables[name][column].to_numpy(), return_inverse=True)
+            exact = [
+                exact_duration(h, typed_period, decimals) if np.isfinite(h) else h for h in typed.tolist()
+            ]
+            if not np.array_equal(exact, typed, equal_nan=True):
+                changes[name] = changes.get(name, tables[name]).assign(**{column: np.array(exact)[places]})
+    return changes

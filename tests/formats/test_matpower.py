@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import clearprice as cp
+from clearprice.formats import read_case
 
 CASE = """function mpc = small
 mpc.version = '2';
@@ -125,6 +126,8 @@ def test_other_ways_to_write_a_matrix(change, tmp_path):
         ("2 1  88", "2 1  x", "mpc.bus, row 2: PD holds 'x'"),
         ("0.01  10", "-0.1  10", "mpc.gen, row 1: its cost curve is not convex"),
         ("2  0 0 2   25", "2  0 0 2 0  25", "mpc.gen, row 4: its row of mpc.gencost is not as long"),
+        ("mpc.bus_name", "%{\nmpc.bus_name", "a comment that starts with %{ does not end"),
+        ("'e';\n};", "'e';", "a matrix that does not end, starting at 'mpc.bus_name = {'"),
         ("2 30 0 3", "2 30 0 9", "mpc.gen, row 1: its row of mpc.gencost needs"),
     ],
 )
@@ -140,3 +143,52 @@ def test_the_pjm_case_costs_what_pglib_publishes_for_dc_and_converts_exactly(tmp
     assert -cp.clear(market).welfare == pytest.approx(1.7480e4, abs=0.5)  # pglib-opf, BASELINE.md
     cp.write(market, tmp_path / "tables")
     assert cp.read(tmp_path / "tables") == market
+
+
+def triangle(generators, costs, angles="0 0"):
+    """A load of 100 MW at bus 3. Two thirds of what bus 1 sends to it flows on the first line."""
+    return f"""mpc.baseMVA = 100;
+    mpc.bus = [1 3 0 0 0; 2 2 0 0 0; 3 1 100 0 0];
+    mpc.gen = [{";".join(f"{bus} 0 0 0 0 1 100 1 {most} {least}" for bus, most, least in generators)}];
+    mpc.gencost = [{";".join(f"2 500 0 2 {price} {fixed}" for price, fixed in costs)}];
+    mpc.branch = [1 3 0 0.1 0 0 0 0 0 0 1 {angles}; 1 2 0 0.1 0 0 0 0 0 0 1 0 0; 2 3 0 0.1 0 0 0 0 0 0 1 0 0];
+    """
+
+
+def kept_on(folder, text):
+    (folder / "small.m").write_text(text)
+    with pytest.warns(cp.ClearpriceWarning) as said:
+        market = read_case(folder / "small.m", keep_on=True)
+    assert "switch off" not in str(said[0].message)
+    return cp.price(cp.clear(market), "ip")
+
+
+@pytest.mark.parametrize(("least", "fixed", "said"), [(0, 0, False), (30, 0, True), (0, 70, True)])
+def test_reading_says_that_generators_may_switch_off_where_that_matters(least, fixed, said, tmp_path):
+    text = triangle([(1, 200, 0), (3, 50, least)], [(10, 0), (40, fixed)])
+    market, warning = read(tmp_path, text)
+    assert ("may switch off" in warning and "--keep-on" in warning) == said
+    assert cp.clear(market).welfare == pytest.approx(-1000)
+    assert kept_on(tmp_path, text).welfare == pytest.approx(-1000 - 30 * least - fixed)
+
+
+def test_with_keep_on_a_generator_that_consumes_or_has_no_power_bears_its_fixed_cost(tmp_path):
+    text = triangle([(1, 200, 0), (2, 0, 0), (2, -5, -20), (3, 9, -9)], [(10, 0), (1, 7), (4, 11), (30, 13)])
+    assert kept_on(tmp_path, text).welfare == pytest.approx(-(10 * 114 + 7 + (11 - 4 * 5) + (13 - 30 * 9)))
+
+
+@pytest.mark.parametrize(
+    ("angles", "binds"),
+    [("-3 3", True), ("-360 3", True), ("-3 360", False), ("0 0", False), ("-9 9", False)],
+)
+def test_with_keep_on_a_limit_on_the_angle_difference_limits_the_flow(angles, binds, tmp_path):
+    outcome = kept_on(tmp_path, triangle([(1, 200, 0), (3, 200, 0)], [(10, 0), (40, 0)], angles))
+    cheap = 1.5 * 100 * np.radians(3) / 0.1 if binds else 100
+    assert outcome.welfare == pytest.approx(-10 * cheap - 40 * (100 - cheap))
+    assert outcome.prices.loc[1].tolist() == pytest.approx([10, 25, 40] if binds else [10, 10, 10])
+
+
+@pytest.mark.parametrize("case", ["example:stevens-1", "pglib:rts_gmlc/2020-01-27"])
+def test_keep_on_is_refused_for_other_formats(case):
+    with pytest.raises(cp.InputError, match=r"--keep-on .* only to a MATPOWER case"):
+        read_case(case, keep_on=True)

@@ -14,28 +14,39 @@ from clearprice.market import Market
 
 _WORKBOOKS = (".xlsx", ".xlsm")
 _NOT_WRITTEN = (".csv", ".json", ".m", ".nc", ".ods", ".xls", ".xlsm")
+_ONLY_MATPOWER = (
+    "--keep-on (in Python, keep_on=True) applies only to a MATPOWER case; "
+    "in market tables, the column must_run of units keeps a unit on"
+)
 
 
-def read_case(case: str | PathLike[str] | Any, limits: Limits = "physical") -> Market:
-    """The market in a file, a folder, a PyPSA network or the catalogue, as it stands there."""
+def read_case(case: str | PathLike[str] | Any, limits: Limits = "physical", keep_on: bool = False) -> Market:
+    """The market in a file, a folder, a PyPSA network or the catalogue, as it stands there.
+
+    `limits` chooses the reading of a GO case. With `keep_on`, a MATPOWER case's generators must all run.
+    """
     if limits not in get_args(Limits):
         raise InputError(f"unknown limits {limits!r}: choose physical or blocks")
     if is_network(case):
+        if keep_on:
+            raise InputError(f"PyPSA network: {_ONLY_MATPOWER}")
         return read_pypsa(case)
     if not isinstance(case, str | PathLike) or case == "":
         raise InputError(f"the case is {case!r}, not a path, a name or a PyPSA network")
     path = locate(case) if isinstance(case, str) and case.startswith(PREFIXES) else Path(case).expanduser()
     try:
+        if keep_on and path.exists() and (path.is_dir() or path.suffix.lower() != ".m"):
+            raise InputError(f"{path}: {_ONLY_MATPOWER}")
         if path.is_dir() and (path / RAW).exists():
             return read_go_challenge(path, limits)
         if limits != "physical":
             raise InputError(f"{path}: --limits applies only to a GO Challenge 2 folder, with {RAW}")
-        return _read_path(path)
+        return _read_path(path, keep_on)
     except OSError as error:
         raise unreadable(path, error) from None
 
 
-def _read_path(path: Path) -> Market:
+def _read_path(path: Path, keep_on: bool) -> Market:
     if path.is_dir():
         return read_pypsa(path) if is_network_folder(path) else read_folder(path)
     if not path.exists():
@@ -47,7 +58,7 @@ def _read_path(path: Path) -> Market:
     if path.suffix.lower() == ".m":
         from clearprice.formats.matpower import read_matpower
 
-        return read_matpower(path)
+        return read_matpower(path, keep_on)
     if path.suffix.lower() in _WORKBOOKS:
         from clearprice.formats.workbook import read_workbook
 

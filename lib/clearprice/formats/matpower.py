@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from clearprice.errors import InputError
+from clearprice.formats.case_limits import MAX_GENERATORS, check_count
 from clearprice.formats.cost_curve import offer_through, segments
 from clearprice.formats.matpower_text import read_fields
 from clearprice.formats.records import Records, finite
@@ -23,30 +24,40 @@ _COLUMNS = {
     "branch": {"F_BUS": 0, "T_BUS": 1, "BR_X": 3, "RATE_A": 5, "TAP": 8, "SHIFT": 9, "BR_STATUS": 10},
     "dcline": {"F_BUS": 0, "T_BUS": 1, "BR_STATUS": 2, "PMIN": 9, "PMAX": 10},
 }
+_ANGLE_LIMITS = {"ANGMIN": 11, "ANGMAX": 12}
 _MAY_BE_INFINITE = {("branch", "RATE_A"), ("dcline", "PMIN"), ("dcline", "PMAX")}
 _LABELS = {"version", "areas", "bus_name", "gen_name", "branch_name", "gentype", "genfuel"}
 
 
-def read_matpower(path: Path) -> Market:
-    """Loads are firm, and every generator in service is free to be on or off."""
+def read_matpower(path: Path, keep_on: bool = False) -> Market:
+    """Loads are firm, and every generator in service is free to be on or off.
+
+    With `keep_on`, the market is MATPOWER's DC optimal power flow: every generator runs and bears its fixed
+    cost, and the limits on angle differences hold.
+    """
     fields, records = read_fields(path), Records(path, "MATPOWER's case format")
-    for name in ("baseMVA", "gen", "branch", "gencost"):
+    for name in ("baseMVA", "bus", "gen", "branch", "gencost"):
         if fields.get(name) is None:
             raise InputError(f"{path}: mpc.{name} is missing")
     if len(fields["gencost"]) not in (len(fields["gen"]), 2 * len(fields["gen"])):
         raise InputError(
             f"{path}: mpc.gencost has {len(fields['gencost'])} rows for {len(fields['gen'])} generators"
         )
-    case = _Case(fields, records)
+    check_count(path, len(fields["gen"]), "generators", MAX_GENERATORS)
+    case = _Case(fields, records, keep_on)
     with records.at("mpc.baseMVA"):
         if len(fields["baseMVA"][0]) > 1 or (base := finite(fields["baseMVA"][0][0], "it")) <= 0:
             raise ValueError("it must be one number above 0")
         case.read(base)
 
-    note = (
-        "read as a lossless DC market, without reactive power, voltage and angle limits, "
-        "ramps or shut-down costs."
-    )
+    limits = "voltage limits" if keep_on else "voltage and angle limits"
+    note = f"read as a lossless DC market, without reactive power, {limits}, ramps or shut-down costs."
+    if case.may_switch_off:
+        note += (
+            f" Generators may switch off, which matters for the {case.may_switch_off:,} with a minimum "
+            "output or a fixed cost; to keep them on, as MATPOWER's optimal power flow does, pass --keep-on "
+            "(in Python, keep_on=True)."
+        )
     if case.cost_error > 1e-9:
         note += (
             f" Polynomial costs became {POLYNOMIAL_STEPS} steps each, which overstate a generator's cost "
@@ -58,10 +69,10 @@ def read_matpower(path: Path) -> Market:
 
 
 class _Case:
-    def __init__(self, fields: dict[str, Any], records: Records) -> None:
-        self._fields, self._records = fields, records
+    def __init__(self, fields: dict[str, Any], records: Records, keep_on: bool) -> None:
+        self._fields, self._records, self._keep_on = fields, records, keep_on
         self._in_service: dict[float, bool] = {}
-        self.cost_error = 0.0
+        self.cost_error, self.may_switch_off = 0.0, 0
 
     def read(self, base_mva: float) -> None:
         self._base_mva = base_mva
@@ -72,7 +83,7 @@ class _Case:
                 with self._records.at(f"mpc.{matrix}, row {count}"):
                     if len(row) != len(rows[0]):
                         raise ValueError(f"it has {len(row)} numbers, and the first row {len(rows[0])}")
-                    read_row(count, dict(_named(matrix, row)))
+                    read_row(count, dict(_named(matrix, row, self._keep_on)))
 
     def _nodes(self, *buses: float) -> list[str] | None:
         """The buses' names, or None if one is isolated."""
@@ -96,26 +107,35 @@ class _Case:
             return self._records.leave_out("generators out of service")
         if low > high:
             raise ValueError(f"PMIN, {low:g}, is above PMAX, {high:g}")
-        if low == high == 0:
+        if low == high == 0 and not self._keep_on:
             return self._records.leave_out("generators with no active power")
         cost = [finite(value, "its row of mpc.gencost") for value in self._fields["gencost"][count - 1]]
         if len(cost) != len(self._fields["gencost"][0]):
             raise ValueError("its row of mpc.gencost is not as long as the first")
-        name, node = f"G{count}", nodes[0]
-        if low >= 0:
-            no_load_cost, steps = offer_through(self._cost_points(cost, low, high))
-            no_load_cost = no_load_cost if abs(no_load_cost) > 1e-9 else 0.0  # none stays exactly none
-            return self._records.unit(
-                name, node, steps, min_output=low, no_load_cost=no_load_cost, startup_cost=cost[1]
-            )
+        read_as = self._unit if low >= 0 else self._consumer
+        return read_as(f"G{count}", nodes[0], cost, low, high)
 
-        # One that can consume is convex: it buys what lies below zero, and sells what lies above.
+    def _unit(self, name: str, node: str, cost: Sequence[float], low: float, high: float) -> None:
+        no_load_cost, steps = offer_through(self._cost_points(cost, low, high))
+        no_load_cost = no_load_cost if abs(no_load_cost) > 1e-9 else 0.0  # none stays exactly none
+        if high == no_load_cost == 0:
+            return self._records.leave_out("generators with no active power")
+        self.may_switch_off += not self._keep_on and (low > 0 or no_load_cost > 0)
+        columns = {"min_output": low, "no_load_cost": no_load_cost, "startup_cost": cost[1]}
+        return self._records.unit(name, node, steps, must_run=self._keep_on, **columns)
+
+    def _consumer(self, name: str, node: str, cost: Sequence[float], low: float, high: float) -> None:
+        """A generator that can consume is convex: it buys what lies below zero, and sells what lies above."""
         if high < 0:
             self._records.bid(name, node, high)
         for sign, left, right in ((-1, low, min(high, 0)), (1, 0, high)):
             for width, price in segments(self._cost_points(cost, left, right)) if left < right else ():
                 self._records.bid(name, node, sign * width, price)
-        return self._records.leave_out("fixed costs and commitment of generators that can consume")
+        if not self._keep_on:
+            self._records.leave_out("fixed costs and commitment of generators that can consume")
+        elif abs(fixed := self._cost_points(cost, min(high, 0), min(high, 0))[0][1]) > 1e-9:
+            # Bids have no fixed cost, so a unit with no output bears it.
+            self._records.unit(f"{name} fixed cost", node, [(0, 0)], no_load_cost=fixed, must_run=True)
 
     def _cost_points(self, cost: Sequence[float], low: float, high: float) -> list[tuple[float, float]]:
         """Points of the cost curve from `low` to `high`. What follows a row's NCOST terms is padding."""
@@ -159,10 +179,8 @@ class _Case:
     def _branch(self, count: int, branch: dict[str, float]) -> None:
         if ends := self._ends(branch):
             reactance = branch["BR_X"] * (branch["TAP"] or 1) * BASE_MVA / self._base_mva
-            capacity = branch["RATE_A"] or math.inf
-            self._records.line(
-                f"L{count}", *ends, capacity=capacity, reactance=reactance, phase_shift=branch["SHIFT"]
-            )
+            limits = _flow_limits(branch, reactance)
+            self._records.line(f"L{count}", *ends, reactance=reactance, phase_shift=branch["SHIFT"], **limits)
 
     def _link(self, count: int, link: dict[str, float]) -> None:
         if ends := self._ends(link):
@@ -175,7 +193,26 @@ class _Case:
             )
 
 
-def _named(matrix: str, row: Sequence[Any]) -> Iterator[tuple[str, float]]:
-    for name, place in _COLUMNS[matrix].items():
-        unlimited = (matrix, name) in _MAY_BE_INFINITE and row[place] in (math.inf, -math.inf)
+def _flow_limits(branch: dict[str, float], reactance: float) -> dict[str, Any]:
+    """The rating, narrowed by any limits on the angle difference, to which a DC flow is proportional.
+
+    As in PYPOWER, an angle limit of 0, or of a whole turn, is none.
+    """
+    rating = branch["RATE_A"] or math.inf
+    least, most = branch.get("ANGMIN", 0), branch.get("ANGMAX", 0)
+    if not reactance:
+        return {"capacity": rating}
+    angles = least if least and least > -360 else -math.inf, most if most and most < 360 else math.inf
+    if angles[0] > angles[1]:
+        raise ValueError(f"ANGMIN, {least:g}, is above ANGMAX, {most:g}")
+    low, high = sorted(BASE_MVA * math.radians(angle - branch["SHIFT"]) / reactance for angle in angles)
+    forward, back = min(rating, high), min(rating, -low)
+    return {"capacity": forward} | ({} if back == forward else {"reverse_capacity": back})
+
+
+def _named(matrix: str, row: Sequence[Any], with_angles: bool) -> Iterator[tuple[str, float]]:
+    has_angles = with_angles and matrix == "branch" and len(row) > _ANGLE_LIMITS["ANGMAX"]
+    for name, place in (_COLUMNS[matrix] | (_ANGLE_LIMITS if has_angles else {})).items():
+        may_be_infinite = (matrix, name) in _MAY_BE_INFINITE or name in _ANGLE_LIMITS
+        unlimited = may_be_infinite and row[place] in (math.inf, -math.inf)
         yield name, row[place] if unlimited else finite(row[place], name)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from clearprice.errors import InputError, warn_ignored
+from clearprice.formats.case_limits import check_size
 from clearprice.formats.cost_curve import offer_through
 from clearprice.formats.records import Records, finite, number
 from clearprice.formats.text import read_json
@@ -42,6 +43,7 @@ Fields = dict[str, Any]
 
 def read_pglib_uc(path: Path) -> Market:
     """One node with firm demand. A renewable is a firm step up to its minimum and a free one above it."""
+    check_size(path)
     case, records, periods = read_json(path), Records(path, "pglib-uc"), 1
     if not isinstance(case, dict) or "thermal_generators" not in case:
         raise InputError(f"{path}: not a pglib-uc case: it has no 'thermal_generators'")

@@ -19,6 +19,8 @@ from clearprice.formats.records import Records
 from clearprice.market import Market
 from clearprice.market.schema import BASE_MVA, NETWORK
 
+_MAX_ROWS = 10_000_000
+
 
 def is_network(case: object) -> bool:
     return any(
@@ -74,7 +76,7 @@ def _load(pypsa: Any, path: Path) -> Any:
 
 class _Reader:
     def __init__(self, pypsa: Any, network: Any, source: Path) -> None:
-        self._pypsa, self._network, self._records = pypsa, network, Records(source, "PyPSA")
+        self._pypsa, self._network, self._records = pypsa, network, Records(source, "PyPSA", _MAX_ROWS)
         self._notes: dict[str, list[str]] = {}
         self._periods = range(1, len(network.snapshots) + 1)
         money, stores = (network.snapshot_weightings[use].to_numpy(float) for use in ("objective", "stores"))

@@ -1,6 +1,8 @@
 """Gather the rows of market tables from a file in another format, with its faults and omissions."""
 
 import math
+import reprlib
+import sys
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -11,16 +13,20 @@ from typing import Any
 import pandas as pd
 
 from clearprice.errors import ClearpriceWarning, InputError, itemise
+from clearprice.formats.case_limits import MAX_MARKET_ROWS, check_count
 from clearprice.market import Market
 from clearprice.market.faults import Faults
 from clearprice.market.schema import TABLES
+
+_MOST_FAULTS = 10_000
 
 
 class Records:
     """Rows are added inside `with records.at(place)`, so that any fault names its place in the file."""
 
-    def __init__(self, source: Path, layout: str) -> None:
+    def __init__(self, source: Path, layout: str, max_rows: int = MAX_MARKET_ROWS) -> None:
         self.source, self._layout, self._place = source, layout, ""
+        self._max_rows, self._row_count = max_rows, 0
         self._rows: dict[str, list[tuple[str, dict[str, Any]]]] = defaultdict(list)
         self._faults: list[str] = []
         self._left_out: Counter[str] = Counter()
@@ -40,8 +46,12 @@ class Records:
         except (TypeError, AttributeError, IndexError):
             self._faults.append(f"{self.source}, {place}: it is not laid out as in {self._layout}")
         self._place = outer
+        if len(self._faults) >= _MOST_FAULTS:
+            raise InputError(f"{itemise(self._faults)}, and reading stopped there")
 
     def add(self, table: str, **row: Any) -> None:
+        self._row_count += 1
+        check_count(self.source, self._row_count, "rows as market tables", self._max_rows)
         self._rows[table].append((self._place, row))
 
     def bid(self, name: str, node: str, quantity: float, price: float = math.nan, period: int = 1) -> None:
@@ -79,8 +89,9 @@ class Records:
 
 
 def finite(value: object, field: str) -> float:
-    if not isinstance(value, int | float) or not math.isfinite(value):
-        raise ValueError(f"{field} holds {value!r}, not a number")
+    # Unlike math.isfinite, this comparison also takes a whole number that is too large for a float.
+    if not isinstance(value, int | float) or not abs(value) <= sys.float_info.max:
+        raise ValueError(f"{field} holds {reprlib.repr(value)}, not a number")
     return float(value)
 
 

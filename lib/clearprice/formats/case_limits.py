@@ -1,0 +1,39 @@
+"""The limits on MATPOWER, GO and pglib-uc files, which refuse a file before it can exhaust the memory.
+
+The largest case of pglib, with 78,484 buses, has 27 MB in 320,000 lines.
+"""
+
+from pathlib import Path
+
+from clearprice.errors import InputError
+from clearprice.formats.text import read_text
+
+MAX_BYTES = 64_000_000
+MAX_LINES = 1_000_000
+# Those of a MATPOWER case, where each becomes up to 11 rows.
+MAX_GENERATORS = 100_000
+# The cells of one record, or the numbers in one row of a matrix.
+MAX_ROW_LENGTH = 10_000
+# The rows of all the market tables that one file gives.
+MAX_MARKET_ROWS = 2_000_000
+# Every character at which `str.splitlines` ends a line, other than the usual two.
+_RARE_LINE_ENDS = "\v\f\x1c\x1d\x1e\x85\u2028\u2029"
+
+
+def check_size(path: Path) -> None:
+    if path.is_file() and (size := path.stat().st_size) > MAX_BYTES:
+        raise InputError(f"{path}: has {size:,} bytes, and the limit for such a case is {MAX_BYTES:,}")
+
+
+def check_count(path: Path, count: int, things: str, limit: int) -> None:
+    if count > limit:
+        raise InputError(f"{path}: has more than {limit:,} {things}, which is the limit for such a case")
+
+
+def read_lines(path: Path) -> list[str]:
+    """The lines of a file that is within the limits."""
+    check_size(path)
+    text = read_text(path)
+    usual = text.count("\n") + text.count("\r") - text.count("\r\n")
+    check_count(path, usual + sum(map(text.count, _RARE_LINE_ENDS)), "lines", MAX_LINES)
+    return text.splitlines()

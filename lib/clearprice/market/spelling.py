@@ -8,6 +8,7 @@ from clearprice.market.durations import exact_duration, in_whole_minutes
 from clearprice.market.market import Market, with_changes_unchecked
 from clearprice.market.schema import OFFER_COLUMNS
 from clearprice.market.shorthand import all_bids, all_offers
+from clearprice.market.size import check_size
 
 # The columns in hours, and the fewest decimals at which a cell is taken for a rounded number of minutes.
 # A weight such as 2.08 need not be a time on any clock.
@@ -23,8 +24,10 @@ def spelled_out(market: Market) -> Market:
 
     `demand` and bids for every period become rows of `bids`, and `capacity` and `marginal_cost` become rows
     of `offers`. A market that has none of these, and no rounded duration, is returned as it is.
+    Raises InputError if the market is too large to clear.
     """
     if market._spelled_out is None:
+        check_size(market)
         changes = _changes(market)
         plain = with_changes_unchecked(market, **changes) if changes else market
         market._spelled_out = plain

@@ -179,3 +179,31 @@ def test_a_tilde_in_out_is_the_home_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert run("prices", "example:stevens-3", "--rule", "elmp", "--out=~/run").returncode == 0
     assert list(tmp_path.rglob("run.json")) == [tmp_path / "home/run/run.json"]
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_a_name_that_the_terminal_cannot_encode_is_replaced_but_kept_in_json(encoding, tmp_path, monkeypatch):
+    rows = "participant,side,node,period,quantity,price\na,buy,Łask,1,5,\nb,sell,Łask,1,9,7\n"
+    (tmp_path / "bids.csv").write_text(rows, "utf-8")
+    (tmp_path / "market.toml").write_text('currency = "zł"', "utf-8")
+    monkeypatch.setenv("PYTHONIOENCODING", encoding)
+    shown = run("prices", tmp_path, "--rule", "elmp").stdout
+    assert "7.0000 z? per MWh" in shown
+    assert "?ask" in shown
+    assert (
+        json.loads(run("prices", tmp_path, "--rule", "elmp", "--json").stdout)["prices"][0]["node"] == "Łask"
+    )
+
+
+def test_running_out_of_memory_gives_a_plain_message():
+    script = "import clearprice.cli as cli\ncli.app = lambda: bytearray(2**60)\ncli.main()"
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
+    assert (result.returncode, result.stderr.count("\n")) == (1, 1)
+    assert "not enough memory" in result.stderr
+
+
+def test_convert_keeps_the_shortage_prices(tmp_path):
+    run("convert", "example:template", tmp_path, "--shortage-price", 900, "--reserve-shortage-price", 80)
+    assert cp.read(tmp_path) == cp.read("example:template").replace(
+        shortage_price=900, reserve_shortage_price=80
+    )

@@ -12,14 +12,16 @@ import typer
 
 import clearprice as cp
 from clearprice.clearing import DEFAULT_GAP, DEFAULT_TIME_LIMIT
+from clearprice.display.periods import with_labels
 from clearprice.formats.catalogue import TEMPLATE, catalogue
 from clearprice.market import title_of
+from clearprice.market.schema import SHORTAGE_PRICES
 from clearprice.mechanisms.order_book import DEFAULT_ABSOLUTE_GAP
 from clearprice.pricing import RULES
 from clearprice.report.saving import check_destination, price_rows, reserve_price_rows, save_run
 from clearprice.study import DEFAULT_RULES
-from clearprice.study.results import MARKUP_TOTALS, NETWORK_TOTALS, totals
-from clearprice.terminal import print_table, progress
+from clearprice.study.results import MARKUP_TOTALS, NETWORK_TOTALS, price_unit, totals
+from clearprice.terminal import print_table, progress, replace_what_cannot_be_encoded
 
 app = typer.Typer(
     help="Clear an electricity auction with non-convex bids, and price it exactly.",
@@ -49,6 +51,13 @@ Seed = Annotated[int, typer.Option(metavar="N", help="The seed of --day-ahead.")
 Limits = Annotated[Literal["physical", "blocks"], typer.Option(help="What limits a GO case's quantities.")]
 Periods = Annotated[int | None, typer.Option(metavar="N", help="Keep only the first N periods.")]
 NoReserves = Annotated[bool, typer.Option("--no-reserves", help="Drop the case's reserve requirement.")]
+KeepOn = Annotated[bool, typer.Option("--keep-on", help="Keep all of a MATPOWER case's generators on.")]
+ShortagePrice = Annotated[
+    float | None, typer.Option(metavar="PRICE", help="Let firm demand go unserved at this cost per MWh.")
+]
+ReserveShortagePrice = Annotated[
+    float | None, typer.Option(metavar="PRICE", help="Let reserve fall short at this cost per MW and hour.")
+]
 Formulation = Annotated[Literal["tight", "plain"], typer.Option(help="The formulation that elmp relaxes.")]
 Gap = Annotated[float, typer.Option(metavar="G", help="The relative gap to which the dispatch is proven.")]
 AbsoluteGap = Annotated[float, typer.Option(metavar="MONEY", help="The gap of uniform and decoupled.")]
@@ -96,6 +105,9 @@ def compare(
     day_ahead: DayAhead = False,
     seed: Seed = 0,
     limits: Limits = "physical",
+    keep_on: KeepOn = False,
+    shortage_price: ShortagePrice = None,
+    reserve_shortage_price: ReserveShortagePrice = None,
     formulation: Formulation = "tight",
     gap: Gap = DEFAULT_GAP,
     absolute_gap: AbsoluteGap = DEFAULT_ABSOLUTE_GAP,
@@ -122,6 +134,8 @@ def compare(
         return
     allocation = comparison.allocation
     print(f"{title_of(market)}, cleared in {allocation.seconds:.1f} s")
+    if market.currency:
+        print(f"Money is in {market.currency}")
     owners = [own.rule for own in outcomes if own.allocation is allocation and own._is_mechanism]
     whose = f" under {owners[0]}" if owners else ""
     print(f"Welfare{whose} {allocation.welfare:,.2f}, at most {allocation.welfare_bound:,.2f}\n")
@@ -150,6 +164,9 @@ def prices(
     day_ahead: DayAhead = False,
     seed: Seed = 0,
     limits: Limits = "physical",
+    keep_on: KeepOn = False,
+    shortage_price: ShortagePrice = None,
+    reserve_shortage_price: ReserveShortagePrice = None,
     formulation: Formulation = "tight",
     gap: Gap = DEFAULT_GAP,
     absolute_gap: AbsoluteGap = DEFAULT_ABSOLUTE_GAP,
@@ -170,17 +187,17 @@ def prices(
         result = cp.prices(market, rule, **_solving(context))
         record = totals(result)
         _save(context, out, [result])
-    rows = price_rows(result)
+    rows = with_labels(price_rows(result), market.period_labels)
     if result.buyer_prices is result.prices:
         del rows["buyer_price"]
-    reserve = reserve_price_rows(result).to_dict("records")
+    reserve = with_labels(reserve_price_rows(result), market.period_labels).to_dict("records")
     if as_json:
         _print_json(
             record | {"prices": rows.to_dict("records")} | ({"reserve_prices": reserve} if reserve else {})
         )
         return
     mean = round(result.mean_price, 4) + 0.0  # never -0.0000
-    print(f"Mean {rule} price {mean:,.4f} per MWh; welfare at most {result.welfare_bound:,.2f}")
+    print(f"Mean {rule} price {mean:,.4f} {price_unit(market)}; welfare at most {result.welfare_bound:,.2f}")
     print()
     print_table(rows.to_dict("records"), decimals=4)
     if reserve:
@@ -198,6 +215,9 @@ def convert(
     day_ahead: DayAhead = False,
     seed: Seed = 0,
     limits: Limits = "physical",
+    keep_on: KeepOn = False,
+    shortage_price: ShortagePrice = None,
+    reserve_shortage_price: ReserveShortagePrice = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace tables already at OUT.")] = False,
 ) -> None:
     """Write any case as market tables, losing nothing."""
@@ -230,7 +250,8 @@ def _markup_choices(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _reading(context: typer.Context) -> dict[str, Any]:
-    given = {name: context.params[name] for name in ("case", "periods", "day_ahead", "seed", "limits")}
+    names = ("case", "periods", "day_ahead", "seed", "limits", "keep_on", *SHORTAGE_PRICES)
+    given = {name: context.params[name] for name in names}
     return given | {"reserves": not context.params["no_reserves"]}
 
 
@@ -275,7 +296,10 @@ def main() -> None:
     # Python would hold an interrupt back until the solver returns. Dying at once is safe, since output
     # is written only at the end, with interrupts deferred.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    replace_what_cannot_be_encoded()
     try:
         app()
     except cp.ClearpriceError as error:
         sys.exit(f"Error: {error}")
+    except MemoryError:
+        sys.exit("Error: there is not enough memory for this case. Try fewer periods, with --periods.")

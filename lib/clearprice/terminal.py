@@ -1,5 +1,6 @@
 """What the command line shows: progress and messages on standard error, tables on standard output."""
 
+import io
 import logging
 import sys
 import threading
@@ -49,6 +50,13 @@ class _Progress(logging.Handler):
             print(f"\r{'':<{self._shown}}\r", end="", file=sys.stderr, flush=True)
 
 
+def replace_what_cannot_be_encoded() -> None:
+    """A console or pipe in an older encoding then shows a question mark for a letter that it lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+
+
 @contextmanager
 def progress() -> Iterator[None]:
     """Show progress and plain warnings while the body runs."""
@@ -75,15 +83,16 @@ def progress() -> Iterator[None]:
 
 def print_table(rows: Sequence[Mapping[Any, Any]], decimals: int = 2) -> None:
     """Print records as a table. It is never cut to the terminal's width, since that would drop digits."""
+    console = Console(width=10**6)
 
     def text(value: object) -> Text:
-        return Text(
-            f"{round(value, decimals) + 0.0:,.{decimals}f}" if isinstance(value, float) else str(value)
-        )
+        shown = f"{round(value, decimals) + 0.0:,.{decimals}f}" if isinstance(value, float) else str(value)
+        # Letters are replaced before the columns are measured, since some are wider than a question mark.
+        return Text(shown.encode(console.encoding, "replace").decode(console.encoding))
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name, value in rows[0].items():
         table.add_column(Text(str(name)), justify="left" if isinstance(value, str) else "right")
     for row in rows:
         table.add_row(*map(text, row.values()))
-    Console(width=10**6).print(table)
+    console.print(table)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import clearprice as cp
-from clearprice.cases.day_ahead import GIVEN_HOUR, hourly_shapes
+from clearprice.cases.day_ahead import GIVEN_HOUR, day_ahead, hourly_shapes
+from markets import market, table
 
 pytestmark = pytest.mark.filterwarnings("ignore:pglib_opf")
 CASE = "pglib:opf/case500_goc"
@@ -46,3 +47,23 @@ def test_units_without_a_no_load_cost_follow_wind_or_sun_and_the_others_get_mini
 def test_a_case_of_many_periods_is_refused():
     with pytest.raises(cp.InputError, match="extends a case of one period"):
         cp.read("example:stevens-3", day_ahead=True)
+
+
+def test_short_forms_make_the_same_day_as_their_rows_and_limits_by_period_are_refused():
+    short = market(demand="period,n\n1,40", units="unit,node,capacity,marginal_cost\nG,n,50,10")
+    rows = market(
+        bids="participant,side,node,period,quantity,price\ndemand n,buy,n,1,40,",
+        units="unit,node\nG,n",
+        offers="unit,period,quantity,price\nG,,50,10",
+    )
+    assert day_ahead(short.replace(period_labels=["noon"])) == day_ahead(rows)
+    with pytest.raises(cp.InputError, match=r"with no .*maximums"):
+        day_ahead(short.replace(maximums=table("unit,period,quantity\nG,1,5")))
+
+
+def test_a_generator_that_is_kept_on_never_falls_below_its_minimum():
+    day = cp.read("pglib:opf/case179_goc", day_ahead=True, keep_on=True)
+    units = day.units.set_index("unit")
+    offered = day.offers.groupby(["unit", "period"], dropna=False)["quantity"].sum().groupby("unit").min()
+    assert units["must_run"].all()
+    assert (offered.reindex(units.index) >= units["min_output"]).all()

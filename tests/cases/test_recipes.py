@@ -5,7 +5,7 @@ import clearprice as cp
 from clearprice.cases.resizing import in_shorter_periods, replicated, sample_of_units
 from clearprice.cases.rts_network import rts_day_on_network
 from clearprice.market import hours_by_period
-from markets import demand, random_grid, random_market, with_storage, with_weights
+from markets import demand, market, random_grid, random_market, with_storage, with_weights
 
 
 def bound(case):
@@ -58,3 +58,33 @@ def test_shorter_periods_share_the_weight_of_their_period(column):
     case = with_weights(random_market(0), 0)
     halves = hours_by_period(in_shorter_periods(case, 2), column)
     assert halves == pytest.approx(hours_by_period(case, column).repeat(2) / 2)
+
+
+def in_short_forms():
+    tables = {
+        "bids": "participant,side,node,period,quantity,price\ntown,buy,a,,4,",
+        "demand": "period,b\n1,10\n2,30",
+        "units": "unit,node,capacity,marginal_cost\nG,a,50,10\nH,b,50,40",
+        "lines": "line,from,to,capacity,reactance\nL,a,b,50,",
+        "line_limits": "line,period,capacity\nL,2,5",
+        "maximums": "unit,period,quantity\nG,1,8",
+        "availability": "unit,period,availability\nH,1,0.5",
+    }
+    return market(**tables).replace(period_labels=["am", "pm"], period_hours=0.3333, shortage_price=90)
+
+
+def test_copies_and_samples_scale_wide_demand_and_keep_the_limits_by_period():
+    case = in_short_forms()
+    copies, sample = replicated(case, 3), sample_of_units(case, 1, seed=0)
+    assert (copies.demand["b"].tolist(), copies.line_limits["capacity"].tolist()) == ([30, 90], [15])
+    assert copies.maximums["unit"].tolist() == ["G#1", "G#2", "G#3"]
+    assert (sample.demand["b"].tolist(), sample.bids["quantity"].tolist()) == ([5, 15], [2])
+    assert len(sample.maximums) + len(sample.availability) == 1
+
+
+def test_shorter_periods_keep_short_forms_limits_and_labels():
+    halves = in_shorter_periods(in_short_forms(), 2)
+    assert halves.bids.groupby("period")["quantity"].sum().tolist() == [14, 19, 29, 34]
+    assert (halves.line_limits["period"].tolist(), halves.maximums["period"].tolist()) == ([3, 4], [1, 2])
+    assert halves.period_labels == ("am (1/2)", "am (2/2)", "pm (1/2)", "pm (2/2)")
+    assert (halves.period_hours, halves.shortage_price) == (pytest.approx(1 / 6), 90)

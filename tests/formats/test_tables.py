@@ -20,6 +20,7 @@ def read_bids(folder, text, encoding="utf-8", name="bids.csv"):
 @pytest.mark.parametrize(
     "case", ["random", "example:stevens-3", "pglib:rts_gmlc/2020-01-27", "pglib:ferc/2015-08-01_hw"]
 )
+@pytest.mark.filterwarnings("ignore:.*no bid, demand or block for periods 7 to 9")
 def test_a_written_market_reads_back_exactly(case, out, tmp_path):
     market = random_market(2).replace(price_cap=99.5, periods=9) if case == "random" else cp.read(case)
     cp.write(market, tmp_path / out)

@@ -7,6 +7,8 @@ from clearprice.cases.day_ahead import day_ahead as extend_to_a_day
 from clearprice.formats import read_case
 from clearprice.formats.go_challenge import Limits
 from clearprice.market import Market, first_periods
+from clearprice.market.market import with_warnings
+from clearprice.market.notices import noting_warnings
 
 
 def read(
@@ -17,19 +19,32 @@ def read(
     day_ahead: bool = False,
     seed: int = 0,
     limits: Limits = "physical",
+    keep_on: bool = False,
+    shortage_price: float | None = None,
+    reserve_shortage_price: float | None = None,
 ) -> Market:
     """Read market tables, a pglib-uc, MATPOWER or GO Challenge 2 case, a PyPSA network (the object, a netCDF
     file or a CSV folder), `example:NAME` or `pglib:FAMILY/NAME`.
 
     `periods` keeps the first so many, and `reserves=False` drops any reserve requirement. `day_ahead`
     extends a one-period case to 24 hours, with draws from `seed`. `limits` chooses the reading of a GO case.
+    With `keep_on`, the generators of a MATPOWER case may not switch off.
+    A `shortage_price` or `reserve_shortage_price` takes the place of the case's setting of that name.
+    The market keeps the warnings that reading gives, and `save` writes them with its results.
     """
-    market = read_case(case, limits)
+    prices = {"shortage_price": shortage_price, "reserve_shortage_price": reserve_shortage_price}
+    changes: dict[str, Any] = {name: price for name, price in prices.items() if price is not None}
     if not reserves:
-        market = market.replace(reserves=None)
-    if day_ahead:
-        market = extend_to_a_day(market, seed)
-    return market if periods is None else first_periods(market, periods)
+        changes["reserves"] = None
+    with noting_warnings(stacklevel=2) as noted:
+        market = read_case(case, limits, keep_on)
+        if changes:
+            market = market.replace(**changes)
+        if day_ahead:
+            market = extend_to_a_day(market, seed)
+        if periods is not None:
+            market = first_periods(market, periods)
+    return with_warnings(market, noted)
 
 
 __all__ = ["read"]

@@ -12,7 +12,7 @@ from clearprice.arrays import Floats
 from clearprice.cases.seeds import seeded
 from clearprice.errors import InputError
 from clearprice.formats import read_case
-from clearprice.market import Market
+from clearprice.market import Market, spelled_out
 from clearprice.market.shorthand import greatest_outputs
 
 HOURS = 24
@@ -31,18 +31,25 @@ STEP_SPREADS = (0.6, 0.6, 0.4, 1.0)
 
 def day_ahead(market: Market, seed: int = 0) -> Market:
     """Units without a no-load cost follow wind or sun, the others get minimum up times, and load varies."""
-    others = [name for name in ("blocks", "reserves", "minimums", "weights") if len(getattr(market, name))]
-    if market.periods != 1 or others:
+    by_period = ("blocks", "reserves", "minimums", "maximums", "availability", "line_limits", "weights")
+    if market.periods != 1 or any(len(getattr(market, name)) for name in by_period):
         raise InputError(
-            "--day-ahead (day_ahead=True) extends a case of one period with no blocks, reserves, minimums "
-            "or weights"
+            "--day-ahead (day_ahead=True) extends a case of one period with no "
+            f"{', '.join(by_period[:-1])} or {by_period[-1]}"
         )
+    market = spelled_out(market)
     rng, shapes = seeded(seed), hourly_shapes()
 
     units, offers = market.units, market.offers
     renewable = units["no_load_cost"] == 0
     source = pd.Series(rng.choice(["wind", "solar"], len(units)), units["unit"])[renewable.to_numpy()]
-    small = units["unit"].map(greatest_outputs(offers)).astype(float) < LARGE_UNIT
+    capacity = units["unit"].map(greatest_outputs(offers)).astype(float)
+    # A unit that must run keeps its capacity all day, if its shape would take it below its minimum.
+    lowest = (
+        units["unit"].map(source.map({name: shape.min() for name, shape in shapes.items()})).astype(float)
+    )
+    source = source.drop(units["unit"][units["must_run"] & (lowest * capacity < units["min_output"])])
+    small = capacity < LARGE_UNIT
     drawn = ~renewable & small & (units["min_up"] == 0)
     units["min_up"] = units["min_up"].mask(drawn, rng.choice(MIN_UP_HOURS, len(units)))
     varies = offers["unit"].isin(source.index)
@@ -55,6 +62,7 @@ def day_ahead(market: Market, seed: int = 0) -> Market:
         bids=_each_hour(bids, bids["side"].map({"buy": "load", "sell": "flat"}), shapes),
         periods=HOURS,
         period_hours=1.0,
+        period_labels=None,
     )
 
 

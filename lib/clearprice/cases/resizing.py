@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from clearprice.errors import InputError
-from clearprice.market import Market
+from clearprice.market import Market, spelled_out
 from clearprice.market.schema import TABLES, UNIT_DETAILS
 from clearprice.market.shorthand import greatest_outputs
 
@@ -13,7 +13,7 @@ _UNIT_TABLES = ("units", *UNIT_DETAILS)
 
 def sample_of_units(market: Market, count: int, seed: int) -> Market:
     """`count` units drawn at random. Bids and reserves shrink to those units' share of the capacity."""
-    names, capacity = market.units["unit"], greatest_outputs(market.offers)
+    names, capacity = market.units["unit"], greatest_outputs(spelled_out(market).offers)
     if not 1 <= count <= len(names):
         raise InputError(f"cannot draw {count} units from a market that has {len(names)}")
     drawn = np.random.default_rng(seed).choice(names.to_numpy(), count, replace=False)
@@ -30,20 +30,22 @@ def replicated(market: Market, copies: int) -> Market:
     for name, column in naming.items():
         table = getattr(market, name)
         tables[name] = pd.concat(table.assign(**{column: table[column] + f"#{k + 1}"}) for k in range(copies))
-    lines = market.lines
-    lines[["capacity", "reverse_capacity"]] *= copies
-    lines["reactance"] /= copies
-    return _with_quantities_times(market, copies).replace(lines=lines, **tables)
+    for name in ("lines", "line_limits"):
+        tables[name] = getattr(market, name)
+        tables[name][["capacity", "reverse_capacity"]] *= copies
+    tables["lines"]["reactance"] /= copies
+    return _with_quantities_times(market, copies).replace(**tables)
 
 
 def _with_quantities_times(market: Market, factor: float) -> Market:
     tables = {"bids": market.bids, "reserves": market.reserves}
-    return market.replace(**{name: t.assign(quantity=t["quantity"] * factor) for name, t in tables.items()})
+    tables = {name: table.assign(quantity=table["quantity"] * factor) for name, table in tables.items()}
+    return market.replace(demand=(market.demand.set_index("period") * factor).reset_index(), **tables)
 
 
 def in_shorter_periods(market: Market, parts: int) -> Market:
     """Each period cut into `parts`. Firm demand moves linearly between the middles of the old periods."""
-    periods, tables = market.periods * parts, {}
+    market, periods, tables = spelled_out(market), market.periods * parts, {}
     for name in (name for name in TABLES if "period" in getattr(market, name)):
         table = getattr(market, name)
         table = table.loc[table.index.repeat(np.where(table["period"].isna(), 1, parts))]
@@ -70,4 +72,9 @@ def in_shorter_periods(market: Market, parts: int) -> Market:
         for participant, node in demand.columns.tolist()
     ]
     tables["bids"] = pd.concat([*smooth, bids[~firm]])
-    return market.replace(periods=periods, period_hours=market.period_hours / parts, **tables)
+    labels = market.period_labels
+    if labels and parts > 1:
+        labels = tuple(f"{label} ({k + 1}/{parts})" for label in labels for k in range(parts))
+    return market.replace(
+        periods=periods, period_hours=market.period_hours / parts, period_labels=labels, **tables
+    )

@@ -92,7 +92,7 @@ class Allocation:
         """Stack the participants' sales and purchases by period."""
         from clearprice.display.plots import stacked_output
 
-        return stacked_output(self._by_period().T, ax)
+        return stacked_output(self._by_period().T, ax, self.market)
 
     def _by_period(self) -> pd.DataFrame:
         table = self.dispatch.pivot_table("quantity", "participant", "period", "sum", sort=False)
@@ -101,6 +101,8 @@ class Allocation:
     def _repr_html_(self) -> str:
         table = self._by_period()
         table = table.iloc[np.argsort(-table.abs().sum(axis=1).to_numpy().round(6), kind="stable")]
+        if labels := self.market.period_labels:
+            table.columns = pd.Index(f"{period}: {label}" for period, label in enumerate(labels, 1))
         heading = (
             f"A dispatch with a welfare of {as_text(self.welfare)}, at most {as_text(self.welfare_bound)}."
         )

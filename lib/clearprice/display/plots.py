@@ -1,7 +1,7 @@
 """Plots of labelled tables. Each draws on the axes that it is given, or on new ones, and returns them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from clearprice.display.colours import OTHER_COLOURS, colours_of
+from clearprice.display.periods import ticks
 
 LONGEST_LABEL = 32
 MOST_BANDS = 3
@@ -17,7 +18,17 @@ MOST_LINES = len(OTHER_COLOURS) - 1
 _VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
-def prices_by_rule(prices: Mapping[str, pd.DataFrame], ax: Axes | None) -> Axes:
+class Names(Protocol):
+    """What a market calls its periods and its money."""
+
+    @property
+    def period_labels(self) -> Sequence[str] | None: ...
+
+    @property
+    def currency(self) -> str | None: ...
+
+
+def prices_by_rule(prices: Mapping[str, pd.DataFrame], ax: Axes | None, names: Names) -> Axes:
     """A line for each rule's mean over nodes. For a few rules, a band holds nine in ten of the nodes."""
     ax, lines = _axes(ax), []
     for table, colour in zip(prices.values(), colours_of(prices), strict=True):
@@ -31,27 +42,26 @@ def prices_by_rule(prices: Mapping[str, pd.DataFrame], ax: Axes | None) -> Axes:
     sizes = np.abs(np.concatenate([table.mean(axis=1) for table in prices.values()]))
     if (sizes > 0).any() and sizes.max() > 20 * (usual := float(np.median(sizes[sizes > 0]))):
         ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(usual)), linscale=2)
-    return _by_period(ax, "price per MWh")
+    return _by_period(ax, _price_unit(names), names)
 
 
-def prices_by_node(prices: pd.DataFrame, ax: Axes | None) -> Axes:
+def prices_by_node(prices: pd.DataFrame, ax: Axes | None, names: Names) -> Axes:
     """A line for each node, or for many nodes a map with the dearest at the top."""
     ax = _axes(ax)
     if prices.shape[1] <= MOST_LINES:
         pairs = zip(prices.items(), OTHER_COLOURS, strict=False)
         _legend(ax, [_stairs(ax, column, color=colour) for (_, column), colour in pairs], prices.columns)
-        return _by_period(ax, "price per MWh")
+        return _by_period(ax, _price_unit(names), names)
     ranked = prices[prices.mean().sort_values(ascending=False, kind="stable").index]
     low, high = np.quantile(ranked, [0.01, 0.99])
     extent = 0.5, len(ranked) + 0.5, ranked.shape[1] + 0.5, 0.5
     image = ax.imshow(ranked.T, aspect="auto", extent=extent, vmin=low, vmax=high, interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, label="price per MWh", extend="both")
+    ax.figure.colorbar(image, ax=ax, extend="both").set_label(_price_unit(names), **_VERBATIM)
     ax.grid(False)
     if ranked.shape[1] <= 24:
         ax.set_yticks(range(1, ranked.shape[1] + 1), _short(ranked.columns), **_VERBATIM)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.set(xlabel="period", ylabel="nodes, dearest first")
-    return ax
+    ax.set_ylabel("nodes, dearest first")
+    return _with_periods(ax, names)
 
 
 def bars(amounts: pd.Series, colours: Sequence[str] | str, label: str, ax: Axes | None) -> Axes:
@@ -77,7 +87,7 @@ def bars(amounts: pd.Series, colours: Sequence[str] | str, label: str, ax: Axes 
     return ax
 
 
-def stacked_output(output: pd.DataFrame, ax: Axes | None) -> Axes:
+def stacked_output(output: pd.DataFrame, ax: Axes | None, names: Names) -> Axes:
     """Periods by participants: sales above zero and purchases below. The small ones are lumped together."""
     ax, order = _axes(ax), output.abs().sum().sort_values(ascending=False, kind="stable").index
     parts = [(str(name), output[[name]]) for name in order[:MOST_LINES]]
@@ -93,24 +103,30 @@ def stacked_output(output: pd.DataFrame, ax: Axes | None) -> Axes:
             base[:] = edge
         patches.append(patch)
     _legend(ax, patches, [name for name, _ in parts])
-    return _by_period(ax, "MW sold (+) and bought (-)")
+    return _by_period(ax, "MW sold (+) and bought (-)", names)
 
 
-def response_beside_dispatch(table: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
+def response_beside_dispatch(
+    table: pd.DataFrame, title: str, ax: Axes | None, names: Names | None = None
+) -> Axes:
     """`dispatch` and `best_response` by period, with `price` on a second scale."""
     ax = _axes(ax)
     dispatch = ax.stairs(table["dispatch"], _edges(table), fill=True, color="#BBBBBB")
     best = _stairs(ax, table["best_response"], color=OTHER_COLOURS[0])
     second = ax.twinx()
     price = _stairs(second, table["price"], color=OTHER_COLOURS[1], linestyle=":")
-    second.set_ylabel("price per MWh")
+    second.set_ylabel(_price_unit(names), **_VERBATIM)
     second.grid(False)
-    second.legend([dispatch, best, price], ["dispatch", "best response", "price"], ncols=3, **_BELOW)
-    ax.set_title(title, **_VERBATIM)
-    return _by_period(ax, "MW")
-
-
-_BELOW: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "frameon": False}
+    _by_period(ax, "MW", names).set_title(title, **_VERBATIM)
+    # The legend goes below the ticks, which take more lines where periods have labels.
+    more_lines = max(tick.get_text().count("\n") for tick in ax.get_xticklabels())
+    below: dict[str, Any] = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, -0.2 - 0.1 * more_lines),
+        "frameon": False,
+    }
+    second.legend([dispatch, best, price], ["dispatch", "best response", "price"], ncols=3, **below)
+    return ax
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -129,11 +145,28 @@ def _stairs(ax: Any, values: pd.Series, **style: Any) -> Any:
     return ax.stairs(values, _edges(values), baseline=None, linewidth=1.8, **style)
 
 
-def _by_period(ax: Axes, unit: str) -> Axes:
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+def _price_unit(names: Names | None) -> str:
+    return f"price in {names.currency} per MWh" if names and names.currency else "price per MWh"
+
+
+def _by_period(ax: Axes, unit: str, names: Names | None) -> Axes:
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _number(value)))
     ax.margins(x=0)
-    ax.set(xlabel="period", ylabel=unit)
+    ax.set_ylabel(unit, **_VERBATIM)
+    return _with_periods(ax, names)
+
+
+def _with_periods(ax: Axes, names: Names | None) -> Axes:
+    if not (names and names.period_labels):
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        ax.set_xlabel("period")
+        return ax
+    # A digit is about 0.65 of the font's size wide, and a legend may yet take some of the axes' width.
+    points = 0.9 * 72 * ax.bbox.width / ax.figure.dpi
+    characters = points / (0.65 * float(ax.xaxis.get_major_ticks(1)[0].label1.get_fontsize()))
+    periods, texts, title = ticks(names.period_labels[: int(ax.dataLim.x1)], characters)
+    ax.set_xticks(periods, texts, **_VERBATIM)
+    ax.set_xlabel(title)
     return ax
 
 

@@ -5,6 +5,8 @@ from html import escape
 import numpy as np
 import pandas as pd
 
+from clearprice.display.periods import LABEL
+
 
 def as_text(value: object) -> str:
     """Money and quantities to two places, but a small number to three digits."""
@@ -26,9 +28,8 @@ def html_table(table: pd.DataFrame, caption: str = "", rows: int = 48, columns: 
         if part < whole
     ]
     caption = " ".join([caption, *([f"({' and '.join(cut)})"] if cut else [])]).strip()
-    header = "".join(
-        f'<th scope="col">{escape(str(name or ""))}</th>' for name in (*shown.index.names, *shown)
-    )
+    index_names = ["label" if name == LABEL else name for name in shown.index.names]
+    header = "".join(f'<th scope="col">{escape(str(name or ""))}</th>' for name in (*index_names, *shown))
     lines = []
     for label, *cells in shown.itertuples(name=None):
         labels = label if isinstance(label, tuple) else (label,)

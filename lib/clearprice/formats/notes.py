@@ -67,6 +67,14 @@ SETTINGS_NOTES = [
     "# Every table is optional: delete those that you do not need.",
     "# periods: how many there are. Delete this setting to take the last one that a table names.",
     "# price_floor and price_cap: they bound the prices of uniform and decoupled alone.",
+    "# period_minutes: in place of period_hours. Add it for periods such as 5 or 10 minutes.",
+    "# shortage_price and reserve_shortage_price: add them to let demand or reserve fall short at a cost.",
+    "# currency: add it to have it shown with the results.",
+    "# Further tables that you can add:",
+    "#   demand: a column period and a column of firm demand for each node",
+    "#   maximums: the columns unit and period and quantity for outages and lower limits",
+    "#   availability: the columns unit and period and availability from 0 to 1 for wind and sun",
+    "#   line_limits: the columns line and period and capacity for limits that change",
 ]
 
 

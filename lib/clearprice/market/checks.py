@@ -25,6 +25,9 @@ from clearprice.market.shorthand import all_offers, demand_name, greatest_output
 # MW. Sums of steps miss the limits that they were cut from by a rounding error.
 ROUNDING = 1e-9
 
+# A horizon of so many periods or more, of which at most this share has a row, comes from a mistyped period.
+_LONG_HORIZON, _NEARLY_EMPTY = 100, 0.1
+
 Tables = Mapping[str, pd.DataFrame]
 
 
@@ -56,6 +59,30 @@ def check_tables(
     for check, needs in checks.items():
         if whole.keys() >= set(needs) and any(len(whole[name]) for name in needs):
             check(*(whole[name] for name in needs), faults)
+
+
+def last_period(tables: Tables, periods: int | None, faults: Faults) -> int:
+    """The number of periods: `periods`, which no row may be past, or else the last that a table names."""
+    timed = {
+        name: table[["period"]].dropna() for name, table in tables.items() if len(table) and "period" in table
+    }
+    if periods is not None:
+        for name, rows in timed.items():
+            late = rows[rows["period"] > periods]
+            faults.add_rows(name, late, "period", lambda r: f"{r.period} is past the last period, {periods}")
+        return periods
+    named = sorted({int(period) for rows in timed.values() for period in rows["period"].unique()})
+    last = max(named, default=1)
+    if last >= _LONG_HORIZON and len(named) <= _NEARLY_EMPTY * last:
+        stray = named[int(np.diff([0, *named]).argmax())]
+        name = next(name for name, rows in timed.items() if (rows["period"] == stray).any())
+        cause = (
+            f"{stray} comes after a long gap: of {last:,} periods, {last - len(named):,} would have no row. "
+            "Periods count from 1, so correct it if it is a year or a slip. If it is meant, add the setting "
+            f"periods = {last}"
+        )
+        faults.add(name, cause, (timed[name]["period"] == stray).idxmax(), "period")
+    return last
 
 
 def _check_names(

@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from clearprice.arrays import Floats
+from clearprice.display.periods import with_labels
 from clearprice.display.tables import for_jupyter, html_table
 from clearprice.errors import InputError
 from clearprice.market.cells import typed_table
-from clearprice.market.checks import check_tables
+from clearprice.market.checks import check_tables, last_period
 from clearprice.market.faults import Faults
+from clearprice.market.notices import noting_warnings
 from clearprice.market.participant import Participant, as_text
 from clearprice.market.schema import (
     OFFER_COLUMNS,
@@ -25,7 +27,7 @@ from clearprice.market.schema import (
     VERSION_2_TABLES,
 )
 from clearprice.market.settings import typed_settings
-from clearprice.market.shorthand import without_overruled
+from clearprice.market.shorthand import demand_nodes, without_overruled
 
 
 class Market:
@@ -37,9 +39,10 @@ class Market:
     Reading a table gives a copy; `replace` makes a changed market.
     """
 
-    __slots__ = ("_participants", "_settings", "_spelled_out", "_tables")
+    __slots__ = ("_participants", "_settings", "_spelled_out", "_tables", "_warnings")
     _settings: dict[str, Any]
     _tables: dict[str, pd.DataFrame]
+    _warnings: tuple[str, ...]
     _spelled_out: "Market | Literal[False] | None"  # kept by `spelled_out`
 
     def __init__(
@@ -82,34 +85,29 @@ class Market:
         self._participants = tuple(participants) if isinstance(participants, Iterable) else (participants,)
         if not all(isinstance(own, Participant) for own in self._participants):
             raise InputError("participants must be a list of clearprice.Participant")
-        tables = {name: typed_table(name, table, faults) for name, table in raw.items() if name != "units"}
-        tables["units"] = _typed_units(units, tables["offers"], faults)
+        with noting_warnings(stacklevel=2) as noted:
+            tables = {name: typed_table(name, own, faults) for name, own in raw.items() if name != "units"}
+            tables["units"] = _typed_units(units, tables["offers"], faults)
         check_tables(tables, [own.name for own in self._participants], settings, faults)
         settings = typed_settings(settings, period_minutes, faults)
         faults.raise_any()
 
         if all(tables[name].empty for name in (*PARTICIPANT_COLUMNS, "demand")):
             faults.add("market", "there are no bids, units, storage or blocks")
-        timed = {name: table for name, table in tables.items() if "period" in table and len(table)}
-        last = settings["periods"] or max(
-            (int(t["period"].fillna(1).max()) for t in timed.values()), default=1
-        )
-        for name, table in timed.items():
-            late = table[table["period"].fillna(1) > last]
-            faults.add_rows(name, late, "period", lambda r: f"{r.period} is past the last period, {last}")
+        last = last_period(tables, settings["periods"], faults)
         faults.raise_any()
 
         self._tables = {name: tables[name].reset_index(drop=True) for name in TABLES}
         self._settings = settings | {"periods": last}
-        self._spelled_out = None
+        self._spelled_out, self._warnings = None, tuple(noted)
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
         return None, {name: getattr(self, name) for name in self.__slots__ if name != "_spelled_out"}
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        self._spelled_out, self._warnings = None, ()
         for name, value in state[1].items():
             setattr(self, name, value)
-        self._spelled_out = None
         # A market that an earlier release pickled lacks the newer tables, columns and settings.
         if self._tables.keys() != TABLES.keys():
             self._tables = {name: typed_table(name, self._tables.get(name), Faults()) for name in TABLES}
@@ -232,11 +230,16 @@ class Market:
         return cast("tuple[str, ...] | None", self._settings["period_labels"])
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """What reading this market, or the one that it was made from, warned of. Equality ignores them."""
+        return self._warnings
+
+    @property
     def nodes(self) -> tuple[str, ...]:
         """The nodes, in order of name, with numbers in order of size."""
         mentions = [self._tables[name]["node"] for name in PARTICIPANT_COLUMNS]
         mentions += [self._tables["lines"][end] for end in ("from", "to")]
-        names = {*pd.concat(mentions).unique(), *self._tables["demand"].columns[1:]}
+        names = {*pd.concat(mentions).unique(), *demand_nodes(self._tables["demand"])}
         return tuple(sorted(names, key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name)))
 
     def replace(self, **changes: Any) -> "Market":
@@ -244,7 +247,7 @@ class Market:
         arguments: dict[str, Any] = {**self._tables, **self._settings, "participants": self._participants}
         if "period_minutes" in changes:
             del arguments["period_hours"]
-        return Market(**arguments | changes)
+        return with_warnings(Market(**arguments | changes), self._warnings)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Market) and fingerprint(self) == fingerprint(other)
@@ -254,7 +257,9 @@ class Market:
 
     def _repr_html_(self) -> str:
         tables = (
-            html_table(table.set_index(table.columns[0]), name, rows=6, columns=20)
+            html_table(
+                with_labels(table, self.period_labels).set_index(table.columns[0]), name, rows=6, columns=22
+            )
             for name, table in self._tables.items()
             if len(table)
         )
@@ -263,7 +268,8 @@ class Market:
     def __repr__(self) -> str:
         counts = {
             "unit": len(self._tables["units"]),
-            "bidder": self._tables["bids"]["participant"].nunique() + len(self._tables["demand"].columns[1:]),
+            "bidder": self._tables["bids"]["participant"].nunique()
+            + len(demand_nodes(self._tables["demand"])),
             "block": self._tables["blocks"]["block"].nunique(),
             "storage unit": len(self._tables["storage"]),
             "custom participant": len(self._participants),
@@ -297,6 +303,13 @@ def with_changes_unchecked(market: Market, **changes: Any) -> Market:
     if changes:
         raise TypeError(f"a market has no table or setting {next(iter(changes))!r}")
     return changed
+
+
+def with_warnings(market: Market, texts: Iterable[str]) -> Market:
+    """The same market, which keeps these warnings before its own."""
+    warned = copy.copy(market)
+    warned._warnings = tuple(dict.fromkeys([*texts, *market._warnings]))
+    return warned
 
 
 def hours_by_period(market: Market, column: str = "hours") -> Floats:

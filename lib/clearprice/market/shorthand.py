@@ -14,6 +14,11 @@ def demand_name(node: str) -> str:
     return f"demand {node}"
 
 
+def demand_nodes(demand: pd.DataFrame) -> list[str]:
+    """The nodes whose column of the `demand` table is not empty."""
+    return list(demand.columns[1:][demand.iloc[:, 1:].notna().any()])
+
+
 def all_bids(bids: pd.DataFrame, demand: pd.DataFrame, periods: int) -> pd.DataFrame:
     """The bids with a row for each period in place of a row for every period, and then the firm demand."""
     always = bids["period"].isna().to_numpy()
@@ -58,7 +63,8 @@ def without_overruled(units: pd.DataFrame, offers: pd.DataFrame, source: str) ->
     if names := both["unit"][~agrees].tolist():
         message = (
             f"{source}: ignored the capacity and marginal_cost of units whose rows in offers say something "
-            f"else; the offers hold, so empty those cells or remove the offers: {names[:10]}"
+            "else; the offers hold, so empty those cells or remove the offers (a limit for one period "
+            f"belongs in maximums): {names[:10]}"
         )
         warnings.warn(message, ClearpriceWarning, stacklevel=3)
     return units.assign(**{column: np.where(overruled, np.nan, units[column]) for column in OFFER_COLUMNS})

@@ -16,10 +16,11 @@ from matplotlib.figure import Figure
 from clearprice.clearing import DEFAULT_GAP
 from clearprice.display import plots
 from clearprice.display.colours import colours_of
+from clearprice.display.periods import with_labels
 from clearprice.display.tables import as_text, html_table
 from clearprice.market import title_of
 from clearprice.report.wording import described, findings
-from clearprice.study.results import LOSSES, Outcome, Pricing, losers, totals
+from clearprice.study.results import LOSSES, Outcome, Pricing, losers, price_unit, totals
 
 # The most that a table shows. The CSV files have the rest.
 PERIODS, NODES, PARTICIPANTS, LINES, EXPLAINED = 96, 10, 10, 10, 3
@@ -58,16 +59,20 @@ def report_page(results: Sequence[Pricing], record: Mapping[str, Any]) -> str:
     return template.render(
         case=str(record["options"].get("case", "a market")),
         market=title_of(market),
+        currency=market.currency,
+        warnings=market.warnings,
         unproven=_unproven(outcomes, record),
         findings=list(findings(outcomes)) if outcomes else [],
         summary=_table(
             summary[[name for name in _TITLES if name in summary]].rename(columns=_TITLES), rows=200
         ),
         losses_chart=_losses_chart(summary) if len(outcomes) > 1 else None,
-        prices_chart=_chart(lambda figure: plots.prices_by_rule(prices, figure.subplots())),
+        prices_chart=_chart(lambda figure: plots.prices_by_rule(prices, figure.subplots(), market)),
         several_nodes=len(market.nodes) > 1,
         has_bands=len(results) <= plots.MOST_BANDS,
-        reserve=_table(reserve, "Per MW and hour") if len(reserve) else None,
+        reserve=_table(with_labels(reserve, market.period_labels), "Per MW and hour")
+        if len(reserve)
+        else None,
         has_lines=bool(len(market.lines) and outcomes),
         rules=[_section(result) for result in results],
         how=_table(_flat(record).to_frame("value").rename_axis("item"), rows=200),
@@ -84,19 +89,21 @@ def _unproven(outcomes: Sequence[Outcome], record: Mapping[str, Any]) -> str | N
 
 def _section(result: Pricing) -> dict[str, Any]:
     prices, section = result.prices, dict.fromkeys(["chart", "buyer_prices", "losers", "congestion"])
-    shown, caption = prices.columns, "Price per MWh, by node"
+    labels, unit = result.market.period_labels, price_unit(result.market)
+    title = f"Price in {unit}" if result.market.currency else f"Price {unit}"
+    shown, caption = prices.columns, f"{title}, by node"
     if len(shown) > NODES:
         ranked = prices.mean().sort_values(ascending=False, kind="stable").index
         shown = ranked[: NODES // 2].append(ranked[-NODES // 2 :])
-        caption = f"Price per MWh at the {NODES // 2} dearest and cheapest of {len(ranked):,} nodes"
+        caption = f"{title} at the {NODES // 2} dearest and cheapest of {len(ranked):,} nodes"
     if prices.shape[1] > 1:
         section["chart"] = _chart(lambda figure: result.plot_prices(figure.subplots()))
     if not result.buyer_prices.equals(prices):
-        section["buyer_prices"] = _table(result.buyer_prices[shown], "What buyers pay")
+        section["buyer_prices"] = _table(with_labels(result.buyer_prices[shown], labels), "What buyers pay")
     section |= {
         "name": result.rule,
         "description": described(result.rule),
-        "prices": _table(prices[shown], caption),
+        "prices": _table(with_labels(prices[shown], labels), caption),
     }
     if isinstance(result, Outcome):
         worst = pd.concat([losers(result, "gloc", PARTICIPANTS), losers(result, "mwp", EXPLAINED)])
@@ -148,7 +155,7 @@ def _table(table: pd.DataFrame, caption: str = "", rows: int = PERIODS) -> Marku
 
 
 def _flat(record: Mapping[str, Any]) -> pd.Series:
-    items = pd.json_normalize(dict(record), sep=" ").iloc[0].dropna()
+    items = pd.json_normalize(dict(record), sep=" ").iloc[0].drop("warnings").dropna()
     return items.map(_as_given)
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from clearprice.display.periods import with_labels
 from clearprice.errors import InputError
 from clearprice.formats.formulas import guarded_csv
 from clearprice.formats.publish import check_folder, publish_folder
@@ -82,7 +83,8 @@ def save_run(folder: Path, results: Sequence[Pricing], reading: Mapping[str, Any
         if len(results[0].market.lines):
             tables["flows.csv"] = _by_rule({outcome.rule: outcome.congestion for outcome in settled})
     record = _record(results, settled, reading)
-    files = {name: guarded_csv(table) for name, table in tables.items()}
+    labels = results[0].market.period_labels
+    files = {name: guarded_csv(with_labels(table, labels)) for name, table in tables.items()}
     files |= {RECORD: json.dumps(record, indent=2) + "\n", REPORT: report_page(results, record)}
     publish_folder(folder, files, replaces=FILES)
 
@@ -101,6 +103,7 @@ def _record(
         "versions": {"python": platform.python_version()} | {name: version(name) for name in packages},
         "gap": cleared and cleared.gap,
         "clearing_seconds": cleared and cleared.seconds,
+        "warnings": list(results[0].market.warnings),
     }
 
 

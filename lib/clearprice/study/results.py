@@ -9,6 +9,7 @@ import pandas as pd
 
 from clearprice.clearing import Allocation
 from clearprice.display.colours import colours_of
+from clearprice.display.periods import with_labels
 from clearprice.display.tables import as_text, for_jupyter, html_table
 from clearprice.errors import InputError
 from clearprice.market import Market, title_of
@@ -61,19 +62,24 @@ class Pricing:
         """The sellers' prices by period: a line for each node, or a map if there are many."""
         from clearprice.display.plots import prices_by_node
 
-        return prices_by_node(self.prices, ax)
+        return prices_by_node(self.prices, ax, self.market)
 
     def _repr_html_(self) -> str:
-        heading = f"Prices under {self.rule}, with a mean of {as_text(self.mean_price)} per MWh."
+        heading = (
+            f"Prices under {self.rule}, with a mean of {as_text(self.mean_price)} {price_unit(self.market)}."
+        )
         return for_jupyter(heading, *self._html_tables())
 
     def _html_tables(self) -> list[str]:
-        tables = [html_table(self.prices, "Price per MWh, by node", rows=24, columns=12)]
+        tables = {"Price per MWh, by node": self.prices}
         if self.buyer_prices is not self.prices:
-            tables.append(html_table(self.buyer_prices, "What buyers pay", rows=24, columns=12))
+            tables["What buyers pay"] = self.buyer_prices
         if len(self.reserve_prices):
-            tables.append(html_table(self.reserve_prices.to_frame(), "Reserve, per MW and hour", rows=24))
-        return tables
+            tables["Reserve, per MW and hour"] = self.reserve_prices.to_frame()
+        return [
+            html_table(with_labels(table, self.market.period_labels), caption, rows=24, columns=12)
+            for caption, table in tables.items()
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,6 +188,10 @@ class Outcome(Pricing):
         return own + super()._html_tables()
 
 
+def price_unit(market: Market) -> str:
+    return f"{market.currency} per MWh" if market.currency else "per MWh"
+
+
 def losers(outcome: Outcome, figure: str, count: int) -> pd.DataFrame:
     """The rows of the settlement with the most of `figure`, if that is more than a cent."""
     settlement = outcome.settlement
@@ -281,7 +291,9 @@ class Comparison:
         """Each rule's mean price by period. For up to three rules, a band holds nine in ten of the nodes."""
         from clearprice.display.plots import prices_by_rule
 
-        return prices_by_rule({rule: outcome.prices for rule, outcome in self.outcomes.items()}, ax)
+        return prices_by_rule(
+            {rule: outcome.prices for rule, outcome in self.outcomes.items()}, ax, self.allocation.market
+        )
 
     def _repr_html_(self) -> str:
         return for_jupyter(title_of(self.allocation.market), html_table(_headlines(self.outcomes.values())))

@@ -259,3 +259,66 @@ def with_odd_names(template):
     names = dict(zip(("south", "gas", "peaker", "coal"), ODD_NAMES, strict=True))
     tables = ("bids", "units", "offers", "startup_costs", "storage", "lines")
     return template.replace(**{name: getattr(template, name).replace(names) for name in tables})
+
+
+def in_round_numbers(seed, nodes=None):
+    """A market typed in tens, in which many prices are tied. Seeds differ in which features they have."""
+    rng = np.random.default_rng(seed)
+    periods, nodes = 3, nodes or list("abcd"[: rng.choice([1, 1, 2, 4])])
+
+    def tens(low, high, size=None):
+        return 10.0 * rng.integers(low, high + 1, size)
+
+    bids = []
+    for node in nodes:
+        bids += [
+            steps(f"load {node}", "buy", tens(0, 4, periods), node=node),
+            steps(f"load {node}", "buy", tens(0, 1, periods), tens(2, 9, periods), node),
+            steps(f"dump {node}", "buy", [200] * periods, tens(-6, -1), node),
+            steps(f"peaker {node}", "sell", [200] * periods, tens(15, 30), node),
+        ]
+    names, ramps = [f"G{i}" for i in range(2 + len(nodes))], rng.random() < 0.4
+    count = len(names)
+    units = {
+        "unit": names,
+        "node": rng.choice(nodes, count),
+        "min_output": tens(0, 1, count),
+        "no_load_cost": tens(0, 3, count) * 10,
+        "startup_cost": tens(0, 1, count) * 20,
+        "min_up": rng.integers(1, 3, count),
+        "ramp_up": tens(1, 2, count) if ramps else np.nan,
+        "initial_status": rng.choice([-4, 4], count),
+    }
+    offers = {
+        "unit": names * 2,
+        "period": np.nan,
+        "quantity": tens(1, 2, 2 * count),
+        "price": tens(0, 6, 2 * count),
+    }
+    block = steps("block", rng.choice(["buy", "sell"]), tens(0, 1, periods), tens(2, 5), nodes[0])
+    tables = {"blocks": block.rename(columns={"participant": "block"})}
+    if len(nodes) > 1:
+        ends = [*zip(nodes, nodes[1:] + nodes[:1], strict=True), nodes[:2]]
+        tables["lines"] = pd.DataFrame(ends, columns=["from", "to"]).assign(
+            line=[f"L{i}" for i in range(len(ends))],
+            capacity=tens(1, 2, len(ends)) / 2,
+            reactance=rng.choice([np.nan, 0.1, 0.1, 0.1], len(ends)),
+        )
+    if rng.random() < 0.3:
+        store = {"storage": "store", "node": nodes[-1], "power": 10, "capacity": tens(1, 2)}
+        tables["storage"] = pd.DataFrame([store | {"charging_efficiency": rng.choice([1, 0.5])}])
+    if rng.random() < 0.3:
+        tables["reserves"] = pd.DataFrame({"period": [1, 2, 3], "quantity": [0, 10, 10]})
+    if rng.random() < 0.2:
+        tables["weights"] = pd.DataFrame({"period": [2], "hours": [2]})
+    return cp.Market(bids=pd.concat(bids), units=pd.DataFrame(units), offers=pd.DataFrame(offers), **tables)
+
+
+def renamed_and_shuffled(case, seed):
+    """The market with its nodes in the opposite order and its rows in a random one, and the old names."""
+    names = {node: f"{len(case.nodes) - place} {node}" for place, node in enumerate(case.nodes)}
+    tables = {}
+    for name in ("bids", "units", "offers", "blocks", "storage", "lines"):
+        table = getattr(case, name).sample(frac=1, random_state=seed)
+        tables[name] = table.assign(**{c: table[c].map(names) for c in ("node", "from", "to") if c in table})
+    return case.replace(**tables), {new: old for old, new in names.items()}

@@ -12,11 +12,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from clearprice.arrays import Floats
 from clearprice.clearing.audit import audit
 from clearprice.clearing.infeasible import infeasibility
 from clearprice.clearing.price_then_fix import is_within, price_then_fix
-from clearprice.clearing.solution import Solution
+from clearprice.clearing.solution import Solution, with_settled_binaries
 from clearprice.clearing.tables import dispatch_table, flow_table, spill_table
 from clearprice.display.tables import as_text, for_jupyter, html_table
 from clearprice.errors import ClearpriceWarning, InputError, SolverError, itemise
@@ -24,6 +23,7 @@ from clearprice.hull import Equilibrium, convex_hulls, equilibrium
 from clearprice.market import Market
 from clearprice.model import Auction, Participants, Schedules
 from clearprice.solver import Limits, solver_named
+from clearprice.ties import Choice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +42,7 @@ class Workings:
     hull: Equilibrium
     hull_seconds: float
     # Prices that one rule has found and another may need, with the seconds that they took.
-    priced: dict[Hashable, tuple[Floats, float]] = field(default_factory=dict)
+    priced: dict[Hashable, tuple[Choice, float]] = field(default_factory=dict)
 
     @property
     def schedules(self) -> list[Schedules]:
@@ -132,6 +132,7 @@ def clear(
     if best is None:
         raise infeasibility(auction, engine, began + time_limit - time.monotonic())
 
+    best = with_settled_binaries(auction, best, engine)
     workings = Workings(auction, without_residue(auction, best), hull, hull_seconds)
     allocation = allocation_of(workings, bound, solver, began)
     if not is_within(gap, best.cost, bound):

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from clearprice.arrays import Floats
 from clearprice.grid import Guess, load, watched_in
 from clearprice.model import Auction, Binaries, Form, Schedules, schedules_at
@@ -40,3 +42,16 @@ def dispatched(
         return None
     marginal = Guess(optimum.duals[: len(auction.goods)], watched_in(lp))
     return Solution.at(auction, forms, optimum.x, marginal)
+
+
+def with_settled_binaries(auction: Auction, solution: Solution, solver: Solver) -> Solution:
+    """The solution with a fixed value for each binary that makes no difference to it.
+
+    Prices may depend on such a binary. Its new value may allow a cheaper dispatch, so that is sought again.
+    """
+    pairs = list(zip(auction.groups, solution.schedules, strict=True))
+    commitment = [group.settled_binaries(own) for group, own in pairs]
+    if all(np.array_equal(new, own.binaries) for new, (_, own) in zip(commitment, pairs, strict=True)):
+        return solution
+    settled = dispatched(auction, commitment, solver, solution.marginal)
+    return solution if settled is None else with_settled_binaries(auction, settled, solver)

@@ -2,6 +2,15 @@
 
 from clearprice.grid.lazy import Guess
 from clearprice.grid.limits import LineLimits
-from clearprice.grid.solving import NO_LIMITS, load, search, search_watching, watched_in
+from clearprice.grid.solving import NO_LIMITS, limit_duals, load, search, search_watching, watched_in
 
-__all__ = ["NO_LIMITS", "Guess", "LineLimits", "load", "search", "search_watching", "watched_in"]
+__all__ = [
+    "NO_LIMITS",
+    "Guess",
+    "LineLimits",
+    "limit_duals",
+    "load",
+    "search",
+    "search_watching",
+    "watched_in",
+]

@@ -79,6 +79,8 @@ class LazyLp:
         self._feasible, self._dropped = False, np.zeros(0, np.int64)
         # The limits that a similar LP should start with.
         self.watched = guess.limits
+        # The limits that were rows of the last optimum, and their duals.
+        self.limit_duals: tuple[Ints, Floats] = guess.limits[:0], np.zeros(0)
         self._call_up(self._steps.call_nearest(STEPS + 3 * len(guess.limits) // periods))
 
     def add_columns(self, cost: Floats, matrix: sparse.csc_array) -> None:
@@ -113,6 +115,7 @@ class LazyLp:
             growth *= 2
 
         self._steps.content_at, self.watched = prices, self._reduction.watched[~loose]
+        self.limit_duals = self._reduction.watched, optimum.duals[self._reduction.first_limit :]
         x, real, duals = self._base.copy(), self._column != NO_COLUMN, np.zeros(self._all_rows)
         x[self._column[real]] += (self._way * optimum.x)[real]
         duals[self._kept_rows] = optimum.duals[: len(self._kept_rows)]

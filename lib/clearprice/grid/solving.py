@@ -37,6 +37,11 @@ def watched_in(lp: Lp) -> Ints:
     return lp.watched if isinstance(lp, LazyLp) else NO_LIMITS
 
 
+def limit_duals(lp: Lp) -> tuple[Ints, Floats]:
+    """Line limits, and their duals at the LP's last optimum. Every other limit has a dual of zero."""
+    return lp.limit_duals if isinstance(lp, LazyLp) else (NO_LIMITS, np.zeros(0))
+
+
 def search_watching(
     problem: Problem, solver: Solver, watched: Ints, limits: Limits, start: Floats | None = None
 ) -> tuple[Search, Ints]:

@@ -55,19 +55,19 @@ def generate_columns(
         stalled = same_prices and np.array_equal(mixture.profits, last_profits)
         added = not stalled and master.offer(responses, AIM * size / master.members)
         last_prices, last_profits = mixture.prices, mixture.profits
-        succeeded = dual_value > bound or not added
+        finished = mixture.cost - dual_value <= AIM * size or not added
+        succeeded = dual_value > bound or finished
         if succeeded:
             centre, bound = mixture.prices, dual_value
         gap = (mixture.cost - bound) / size
         log.info("Convex hull prices: round %d, relative gap %.1e", round_, gap)
 
         binding = np.abs(mixture.shortage) > BALANCED
-        if not binding.any() and (gap <= AIM or not added):
+        if finished and not binding.any():
             if gap > CERTIFIED:
                 break
-            return Equilibrium(
-                centre, master.watched, bound, mixture.cost, master.point(), master.mixed_binaries()
-            )
+            optimum = master.point(), master.optimality(), master.mixed_binaries()
+            return Equilibrium(centre, master.watched, bound, mixture.cost, *optimum)
         # At every node, or the backstop's trade just moves next door.
         binding = auction.goods.pooled(binding) > 0
         radius = np.where(binding, 2 * radius, radius) if succeeded else SHRINK * radius

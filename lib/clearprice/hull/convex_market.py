@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from clearprice.errors import SolverError
-from clearprice.grid import NO_LIMITS, Guess, load, watched_in
+from clearprice.grid import NO_LIMITS, Guess, limit_duals, load, watched_in
 from clearprice.hull.balance import check_balance
 from clearprice.hull.column_generation import generate_columns
 from clearprice.hull.opening import opening_prices
-from clearprice.hull.result import Equilibrium
+from clearprice.hull.result import Equilibrium, Optimality
 from clearprice.hull.stand_in import Hull, StandIn, by_kind
-from clearprice.model import FREE, Auction, Form, parts_of
+from clearprice.model import FREE, Auction, Form, Schedules, parts_of
 from clearprice.solver import NoOptimumError, Solver
 
 log = logging.getLogger("clearprice")
@@ -49,13 +49,20 @@ def _relaxed_first(
         others = [hull for hull in hulls if hull not in tried]
         guess = found = _solve_any(auction, [*relaxed, *forms], others, solver, guess)
         mixed = dict(zip(others, found.mixed_binaries, strict=True))
+        optimality = found.optimality
+        assert optimality is not None
+        first = len(optimality.x) - len(found.point)
         for (hull, form), part in zip(tried.items(), parts_of(relaxed, found.point), strict=True):
             whole, feasible = form.made_whole(part)
             if feasible.all():
                 mixed[hull] = hull.group.shares(whole)
+                schedules = form.weighted(hull.weight).schedules(whole)
+                optimality = optimality.with_hull(hull, schedules, first, whole, form.programme.integer)
+            first += len(part)
         if len(mixed) == len(hulls):
             point = found.point[sum(len(form.owner) for form in relaxed) :]
-            return replace(found, point=point, mixed_binaries=[mixed[hull] for hull in hulls])
+            binaries = [mixed[hull] for hull in hulls]
+            return replace(found, point=point, optimality=optimality, mixed_binaries=binaries)
         tried = {hull: form for hull, form in tried.items() if hull in mixed}
 
 
@@ -71,10 +78,12 @@ def _solve_any(
 
 
 def _solve(auction: Auction, forms: Sequence[Form], solver: Solver, guess: Guess) -> Equilibrium:
-    lp = load(auction.assemble(forms), solver, guess)
+    problem = auction.assemble(forms)
+    lp = load(problem, solver, guess)
     optimum = lp.optimise()
-    prices = optimum.duals[: len(auction.goods)]
-    return Equilibrium(prices, watched_in(lp), optimum.cost, optimum.cost, optimum.x)
+    prices, duals = np.split(optimum.duals, [len(auction.goods)])
+    optimality = Optimality(problem, optimum.x, duals, *limit_duals(lp), np.zeros(len(optimum.x), bool))
+    return Equilibrium(prices, watched_in(lp), optimum.cost, optimum.cost, optimum.x, optimality)
 
 
 def _join_periods(
@@ -99,7 +108,17 @@ def _join_periods(
         separate, together = parts_of(own, found.point)
         binaries = apart.binaries(separate)
         if not (outside := ~joined & ~apart.in_hull(binaries)).any():
-            binaries[joined] = together[whole.programme.integer].reshape(-1, group.shape[1])
-            point = found.point[len(separate) + len(together) :]
-            return replace(found, point=point, mixed_binaries=[binaries], joined=np.flatnonzero(joined))
+            break
         joined |= outside
+
+    binaries[joined] = together[whole.programme.integer].reshape(-1, group.shape[1])
+    one, other = own[0].schedules(separate), own[1].schedules(together)
+    schedules = Schedules(one.injection + other.injection, one.cost + other.cost, one.binaries)
+    assert found.optimality is not None
+    return replace(
+        found,
+        point=found.point[len(separate) + len(together) :],
+        optimality=found.optimality.with_hull(hull, schedules, 0, separate, apart.may_leave_hull(separate)),
+        mixed_binaries=[binaries],
+        joined=np.flatnonzero(joined),
+    )

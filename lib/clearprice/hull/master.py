@@ -7,10 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from clearprice.arrays import Floats, Ints
-from clearprice.grid import Guess, load, watched_in
+from clearprice.grid import Guess, limit_duals, load, watched_in
+from clearprice.hull.result import MixedSchedules, Optimality
 from clearprice.hull.stand_in import Hull
-from clearprice.model import Auction, Binaries, Form, Schedules
+from clearprice.model import Auction, Form, Schedules
 from clearprice.solver import Solver
+
+# A smaller weight on a schedule is a rounding error.
+NO_WEIGHT = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +52,11 @@ class Master:
         for hull in hulls:
             hubs[hull.group.footprint()[1]] = True
         problem = replace(problem, apart=replace(apart, cost=apart.cost * cost_weight))
-        self._lp = load(problem, solver, guess, hubs)
+        self._problem, self._hulls, self._lp = problem, hulls, load(problem, solver, guess, hubs)
         self._last: Mixture | None = None
-        self._x = np.zeros(0)
-        # For each hull: the members, binaries and columns of the schedules taken at each offer.
-        self._taken: list[list[tuple[Ints, Binaries, Ints]]] = [[] for _ in hulls]
+        self._x = self._duals = np.zeros(0)
+        # For each hull: the members, schedules and columns that were taken at each offer.
+        self._taken: list[list[tuple[Ints, Schedules, Ints]]] = [[] for _ in hulls]
         self._shapes, self._columns = [hull.group.shape for hull in hulls], self._first_schedule
 
     @property
@@ -73,15 +77,17 @@ class Master:
         self._lp.add_columns(cost[new], sparse.csc_array(sparse.hstack([injection[new], own_row[new]]).T))
         by_hull = np.split(gains, np.cumsum([members for members, _ in self._shapes]))
         for taken, response, own in zip(self._taken, responses, by_hull, strict=False):
-            taken.append((np.flatnonzero(own), response.binaries[own], self._columns + np.arange(own.sum())))
-            self._columns += int(own.sum())
+            who = np.flatnonzero(own)
+            schedules = Schedules(response.injection[who], response.cost[who], response.binaries[who])
+            taken.append((who, schedules, self._columns + np.arange(len(who))))
+            self._columns += len(who)
         return len(new)
 
     def solve(self, floor: Floats, cap: Floats) -> Mixture:
         """The optimum with every price from `floor` to `cap`."""
         self._lp.set_costs(np.arange(2 * self._goods), np.concatenate([cap, -floor]))
         optimum = self._lp.optimise()
-        members, goods, self._x = self.members, self._goods, optimum.x
+        members, goods, self._x, self._duals = self.members, self._goods, optimum.x, optimum.duals
         self._last = Mixture(
             cost=optimum.cost,
             prices=optimum.duals[:goods],
@@ -96,9 +102,36 @@ class Master:
 
     def mixed_binaries(self) -> list[Floats]:
         """For each hull, the latest optimum's weighted mean of its members' binaries."""
-        weights = np.append(self._x, np.zeros(self._columns - len(self._x)))
+        weights = self._weights()
         mixed = [np.zeros(shape) for shape in self._shapes]
         for mean, taken in zip(mixed, self._taken, strict=True):
-            for members, binaries, columns in taken:
-                mean[members] += weights[columns, None] * binaries
+            for members, schedules, columns in taken:
+                mean[members] += weights[columns, None] * schedules.binaries
         return mixed
+
+    def optimality(self) -> Optimality:
+        """Of the latest optimum, in which the backstop must be idle."""
+        x, duals = self._x[: self._first_schedule], self._duals[self._goods :]
+        backstop = np.arange(len(x)) < 2 * self._goods
+        mixtures = [self._mixed(hull, taken) for hull, taken in zip(self._hulls, self._taken, strict=True)]
+        supplied = sum(mixed.schedules.injection.sum(axis=0) for mixed in mixtures)
+        problem = replace(self._problem, demand=self._problem.demand - supplied)
+        return Optimality(problem, x, duals, *limit_duals(self._lp), backstop, mixtures)
+
+    def _weights(self) -> Floats:
+        return np.append(self._x, np.zeros(self._columns - len(self._x)))
+
+    def _mixed(self, hull: Hull, taken: Sequence[tuple[Ints, Schedules, Ints]]) -> MixedSchedules:
+        members, offered, columns = zip(*taken, strict=True)
+        weight = self._weights()[np.concatenate(columns)]
+        used = np.flatnonzero(weight > NO_WEIGHT)
+        member, weight = np.concatenate(members)[used], weight[used]
+        injection = sparse.csr_array(sparse.vstack([own.injection for own in offered]))[used]
+        cost = np.concatenate([own.cost for own in offered])[used]
+        shares = weight / np.bincount(member, weight)[member]
+        mean = sparse.csr_array((shares, (member, np.arange(len(used)))), shape=(len(hull.group), len(used)))
+        schedules = Schedules(mean @ injection, mean @ cost, np.zeros((len(hull.group), 0), np.int8))
+        # A member can swap each of its schedules for its first, in either direction.
+        first = np.unique(member, return_index=True)[1][member]
+        later = np.flatnonzero(first != np.arange(len(used)))
+        return MixedSchedules(hull, schedules, injection[later] - injection[first[later]])

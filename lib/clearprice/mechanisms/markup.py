@@ -17,7 +17,6 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from clearprice.arrays import Floats
 from clearprice.clearing import Allocation
 from clearprice.clearing.allocation import RESIDUE, Workings, allocation_of, without_residue
 from clearprice.clearing.price_then_fix import is_within
@@ -30,6 +29,7 @@ from clearprice.mechanisms.markup_options import Markup
 from clearprice.mechanisms.rounding import Relaxation, by_milp, cost_bound, relaxed, to_best_responses
 from clearprice.model import Auction
 from clearprice.solver import Limits, solver_named
+from clearprice.ties import Choice
 
 log = logging.getLogger("clearprice")
 
@@ -61,7 +61,7 @@ class Trial:
 @dataclass(frozen=True, eq=False)
 class MarkupResult:
     allocation: Allocation
-    prices: Floats
+    choice: Choice
     alpha: float
     delta: float | None
     fractional_commitments: int
@@ -94,8 +94,7 @@ def run_markup(market: Market, options: Markup, limits: Limits, solver: str) -> 
     fractional = sum(group.count_commitments(binaries) for group, binaries in pairs)
     rows = [(t.alpha, t.delta, t.welfare, t.surplus, t.failure) for t in run.trials]
     trials = pd.DataFrame(rows, columns=["alpha", "delta", "welfare", "budget_surplus", "failure"])
-    prices = chosen.relaxation.optimum.prices
-    return MarkupResult(allocation, prices, chosen.alpha, chosen.delta, fractional, trials)
+    return MarkupResult(allocation, chosen.relaxation.choice, chosen.alpha, chosen.delta, fractional, trials)
 
 
 def _no_markup(trials: list[Trial], options: Markup) -> MechanismError:

@@ -16,6 +16,7 @@ from clearprice.hull.stand_in import by_kind
 from clearprice.model import FREE, Auction, Binaries, schedules_at
 from clearprice.response import best_response
 from clearprice.solver import Limits, Solver
+from clearprice.ties import Choice
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Relaxation:
 
     auction: Auction
     optimum: Equilibrium
+    choice: Choice
     shares: list[Floats]
     spilled: Floats
     served: float
@@ -36,8 +38,9 @@ class Relaxation:
 def relaxed(auction: Auction, solver: Solver, guess: Guess | None) -> Relaxation:
     stand_ins = convex_hulls(auction)
     optimum, forms = equilibrium(auction, stand_ins, solver, guess), by_kind(stand_ins)[0]
-    shares = binary_shares(auction, optimum)
-    return Relaxation(auction, optimum, shares, *auction.spilled_and_served(forms, optimum.point))
+    shares, choice = binary_shares(auction, optimum), Choice.nearest_to_zero(auction.goods, optimum, solver)
+    optimum = replace(optimum, prices=choice.prices, optimality=None)
+    return Relaxation(auction, optimum, choice, shares, *auction.spilled_and_served(forms, optimum.point))
 
 
 def cost_bound(auction: Auction, known: Solution, commitment: Sequence[Binaries], solver: Solver) -> float:

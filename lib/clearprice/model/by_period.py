@@ -15,7 +15,7 @@ from clearprice.model.form import Binaries, Form
 from clearprice.solver import Programme
 
 # Of a binary's range.
-ROUNDING = 1e-9
+ROUNDING, NUDGE = 1e-9, 1e-5
 # Of a cost.
 TIE = 1e-11
 
@@ -107,6 +107,16 @@ class UnitsByPeriod:
             start * (fleet.first_start_cost > 0),
         )
         return np.asarray(np.max(breaches, axis=(0, 2)) <= ROUNDING)
+
+    def may_leave_hull(self, x: Floats) -> Bools:
+        """The columns of the form in which a small move from `x`, a point of the hull, might lead out of it."""
+        on = x[: len(self._good)]
+        fractional = np.minimum(on, 1 - on) > NUDGE
+        # A unit that can follow a random nudge both ways is not at an edge of its hull in those shares.
+        nudge = NUDGE * np.random.default_rng(0).uniform(0.1, 1, len(on)) * fractional
+        inside = self.in_hull(self.binaries(on + nudge)) & self.in_hull(self.binaries(on - nudge))
+        free = fractional & inside.repeat(self._fleet.room.shape[1])
+        return np.append(~free, on[self._pair[self._later]] < 1 - ROUNDING)
 
 
 def _recent(events: Floats, window: Ints) -> Floats:

@@ -90,10 +90,6 @@ def fleet_of(market: Market) -> Fleet:
 
     offline = np.where(initial == OFF, -status, np.where(initial == ON, 0, np.inf))
     first_start_cost = _startup_costs(market, units, offline[:, None] + period * hours)
-    # A unit that can idle at no cost is convex. Holding it on keeps a solver's arbitrary choice
-    # between "off" and "on at zero" out of the prices that depend on the commitment.
-    costless = (minimum == 0) & (column["no_load_cost"] <= 0)
-    costless &= (initial != OFF) | (first_start_cost[:, -1] == 0)
 
     span = room.max(axis=1)
     fleet = Fleet(
@@ -124,8 +120,23 @@ def fleet_of(market: Market) -> Fleet:
         step_top=step_top,
         step_price=step_price,
     )
-    costless &= ~fleet.jumps & ~fleet.has_floors
-    return fleet._replace(may_rest=may_rest & ~(costless[:, None] & may_run))
+    idles_for_nothing = (minimum == 0) & (column["no_load_cost"] <= 0) & ~fleet.jumps & ~fleet.has_floors
+    held_on = idles_for_nothing & _switches_for_nothing(fleet)
+    return fleet._replace(may_rest=may_rest & ~(held_on[:, None] & may_run))
+
+
+def _switches_for_nothing(fleet: Fleet) -> Bools:
+    """The units for which being on whenever they can be costs no start or stop, and breaks no minimum time.
+
+    If such a unit also idles at no cost, it is convex. Holding it on then keeps a solver's arbitrary choice
+    between "off" and "on at zero" out of the prices that depend on the commitment.
+    """
+    first = np.where(fleet.initial == UNKNOWN, fleet.may_run[:, 0], fleet.initial == ON)
+    change = np.diff(fleet.may_run.astype(int), prepend=first[:, None])
+    starts, stops = (change > 0).any(axis=1), (change < 0).any(axis=1)
+    free_starts = (fleet.first_start_cost.max(axis=1) == 0) & (fleet.restart_cost.max(axis=1) == 0)
+    free_stops = (fleet.stop_cost == 0) & (~starts | ((fleet.min_up == 1) & (fleet.min_down == 1)))
+    return np.asarray((~starts | free_starts) & (~stops | free_stops))
 
 
 def _unit_of(rows: pd.DataFrame, units: pd.DataFrame) -> Ints:

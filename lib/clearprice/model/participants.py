@@ -66,6 +66,13 @@ class Participants(ABC):
     def footprint(self) -> tuple[Ints, Ints]:
         """The pairs of member and good in which there may be a trade of energy."""
 
+    def goods_traded(self) -> sparse.csr_array:
+        """A 1 for each pair of member and good, reserve included, in which there may be a trade."""
+        member, good = self.footprint()
+        if self.holds_reserve:
+            member, good = np.tile(member, 2), np.append(good, self.goods.reserve[good % self.goods.periods])
+        return sparse.csr_array((np.ones(len(good)), (member, good)), shape=(len(self), len(self.goods)))
+
     @property
     def convex(self) -> Bools:
         """Whether each member is known to be convex: none of its binaries is a choice."""
@@ -98,6 +105,10 @@ class Participants(ABC):
     def with_all_reserve(self, schedules: Schedules) -> Schedules:
         """The schedules with all the reserve that their outputs leave room for."""
         return schedules
+
+    def settled_binaries(self, schedules: Schedules) -> Binaries:
+        """The schedules' binaries, with a fixed value for any that makes no difference to the schedule."""
+        return schedules.binaries
 
     def details(self, schedules: Schedules) -> dict[str, Floats]:
         """More columns of the dispatch table, with a value for each pair of the `footprint`."""

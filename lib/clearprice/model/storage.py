@@ -6,9 +6,12 @@ import numpy as np
 
 from clearprice.arrays import Bools, Floats, Ints
 from clearprice.market import Market, hours_by_period
-from clearprice.model.form import Schedules
+from clearprice.model.form import Binaries, Schedules
 from clearprice.model.goods import Goods
 from clearprice.model.participants import Formulation, PyomoParticipants
+
+# MW. A smaller discharge is a rounding error.
+IDLE = 1e-9
 
 
 class Storage(PyomoParticipants):
@@ -73,6 +76,12 @@ class Storage(PyomoParticipants):
     def details(self, schedules: Schedules) -> dict[str, Floats]:
         assert schedules.point is not None
         return {"stored": schedules.point.reshape(len(self), 4, -1)[:, 1].ravel()}
+
+    def settled_binaries(self, schedules: Schedules) -> Binaries:
+        """In a period in which it is idle, it may charge. Otherwise the solver would choose."""
+        assert schedules.point is not None
+        discharging = schedules.point.reshape(len(self), 4, -1)[:, 3]
+        return np.asarray((discharging <= IDLE) | (schedules.binaries == 1), np.int8)
 
     def count_commitments(self, binaries: Bools) -> int:
         return 0

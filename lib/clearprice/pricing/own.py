@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from clearprice.arrays import Floats
 from clearprice.clearing import Allocation
 from clearprice.errors import InputError, SolverError
 from clearprice.hull import equilibrium
@@ -15,6 +14,7 @@ from clearprice.model import Form, Formulation, Participants, Schedules
 from clearprice.model.bids import Bidders
 from clearprice.pricing.rules import ALIASES, RULES
 from clearprice.solver import solver_named
+from clearprice.ties import Choice
 
 log = logging.getLogger("clearprice")
 
@@ -45,7 +45,7 @@ class Rule:
             raise InputError(f"rule {self.name!r} needs one function: either stand_in= or prices=")
 
 
-def own_prices(rule: Rule, allocation: Allocation, formulation: Formulation) -> Floats:
+def own_prices(rule: Rule, allocation: Allocation, formulation: Formulation) -> Choice:
     workings = allocation._workings
     auction = workings.auction
     if rule.prices is not None:
@@ -53,13 +53,15 @@ def own_prices(rule: Rule, allocation: Allocation, formulation: Formulation) -> 
         energy, reserve = found if isinstance(found, tuple) and len(found) == 2 else (found, None)
         if auction.goods.has_reserve and reserve is None:
             raise InputError(f"the market has reserves, so rule {rule.name!r} must give their prices too")
-        return auction.goods.prices_from(energy, reserve, f"the prices of rule {rule.name!r}")
+        return Choice.unique(auction.goods.prices_from(energy, reserve, f"the prices of rule {rule.name!r}"))
     forms = [_changed(rule, group, dispatch, formulation) for group, dispatch in workings.by_group]
+    solver = solver_named(allocation.solver)
     try:
-        return equilibrium(auction, forms, solver_named(allocation.solver), workings.solution.marginal).prices
+        found = equilibrium(auction, forms, solver, workings.solution.marginal)
     except SolverError as error:
         message = f"rule {rule.name!r}: its stand-ins cannot balance the market, or gain without limit"
         raise InputError(message) from error
+    return Choice.nearest_to_zero(auction.goods, found, solver)
 
 
 def _changed(rule: Rule, group: Participants, dispatch: Schedules, formulation: Formulation) -> Form:

@@ -10,6 +10,7 @@ from clearprice.hull import Equilibrium, StandIn, equilibrium
 from clearprice.model import Auction, Formulation, Schedules
 from clearprice.pricing.rules import StandInRule
 from clearprice.solver import Solver
+from clearprice.ties import Choice
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,12 @@ class WeightedSum:
     @property
     def needs_dispatch(self) -> bool:
         return any(rule.needs_dispatch for rule, _ in self.terms)
+
+    def choose(self, auction: Auction, found: Equilibrium, solver: Solver) -> Choice:
+        """The prices of `min_mwp` alone are tied nearly everywhere, and the `mmwp_` rules choose among them."""
+        if [rule.name for rule, _ in self.terms] == ["min_mwp"]:
+            return Choice.left_to_solver(auction.goods, found, solver)
+        return Choice.nearest_to_zero(auction.goods, found, solver)
 
     def solve(
         self,

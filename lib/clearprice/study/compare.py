@@ -3,16 +3,17 @@
 import logging
 import math
 import time
+import warnings
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from numbers import Real
 from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 
-from clearprice.arrays import Floats
 from clearprice.clearing import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Allocation, checked_limits, clear
-from clearprice.errors import InputError
+from clearprice.errors import ClearpriceWarning, InputError
 from clearprice.market import Market
 from clearprice.mechanisms import Markup, run_markup
 from clearprice.mechanisms.order_book import DEFAULT_ABSOLUTE_GAP
@@ -31,6 +32,8 @@ from clearprice.settlement import settle
 from clearprice.solver import Limits, solver_named
 from clearprice.study.order_books import book_outcomes
 from clearprice.study.results import Comparison, MarkupOutcome, Outcome, Pricing
+from clearprice.study.ties import TOO_MANY
+from clearprice.ties import Choice
 
 log = logging.getLogger("clearprice")
 
@@ -80,10 +83,10 @@ def price(allocation: Allocation, rule: str | Rule, *, formulation: Formulation 
             "a dispatch under weak balance has only its mechanism's prices: settle it at any others"
         )
     log.info("Pricing under %s", _name(rule))
-    found, seconds = _timed_prices(allocation, rule, formulation)
+    choice, seconds = _timed_prices(allocation, rule, formulation)
     workings, began = allocation._workings, time.monotonic()
     bound = 0 - workings.hull.bound if _chosen(rule) == _chosen("chp") else allocation.welfare_bound
-    table, reserve = workings.auction.goods.frame(found), workings.auction.goods.reserve_series(found)
+    table, reserve = _tables(workings.auction, choice, _name(rule))
     settlement = settle(allocation, table, reserve_prices=reserve)
     return Outcome(
         rule=_name(rule),
@@ -94,8 +97,16 @@ def price(allocation: Allocation, rule: str | Rule, *, formulation: Formulation 
         market=allocation.market,
         allocation=allocation,
         settlement=settlement,
+        _choice=choice,
         _options={"formulation": formulation, "solver": allocation.solver},
     )
+
+
+def _tables(auction: Auction, choice: Choice, rule: str) -> tuple[pd.DataFrame, pd.Series]:
+    """The prices of energy and of reserve."""
+    if choice.among is None:
+        warnings.warn(TOO_MANY.format(rule=rule), ClearpriceWarning, stacklevel=3)
+    return auction.goods.frame(choice.prices), auction.goods.reserve_series(choice.prices)
 
 
 def _name(rule: str | Rule) -> str:
@@ -108,7 +119,7 @@ def _chosen(rule: str | Rule) -> WeightedSum | NearestMinMwp | Mechanism | Rule:
     return rule if isinstance(rule, Rule) else rule_named(rule)
 
 
-def _timed_prices(allocation: Allocation, rule: str | Rule, formulation: Formulation) -> tuple[Floats, float]:
+def _timed_prices(allocation: Allocation, rule: str | Rule, formulation: Formulation) -> tuple[Choice, float]:
     """The time of prices that were already known is this rule's all the same."""
     chosen, workings, solver = _chosen(rule), allocation._workings, solver_named(allocation.solver)
     auction, dispatch, began = workings.auction, workings.schedules, time.monotonic()
@@ -116,19 +127,22 @@ def _timed_prices(allocation: Allocation, rule: str | Rule, formulation: Formula
         raise InputError(f"{rule} chooses its own dispatch: give the market to compare or prices")
     if isinstance(chosen, Rule):
         return own_prices(chosen, allocation, formulation), time.monotonic() - began
-    if chosen == rule_named("chp"):
-        return workings.hull.prices, workings.hull_seconds
     if isinstance(chosen, NearestMinMwp):
         target, seconds = np.zeros(len(auction.goods)), 0.0
         if chosen.target is not None:
-            target, seconds = _timed_prices(allocation, chosen.target, formulation)
+            choice, seconds = _timed_prices(allocation, chosen.target, formulation)
+            target = choice.prices
         began = time.monotonic()
-        return nearest_min_mwp(auction, dispatch, target, solver), seconds + time.monotonic() - began
+        nearest = Choice.unique(nearest_min_mwp(auction, dispatch, target, solver))
+        return nearest, seconds + time.monotonic() - began
     if (chosen, formulation) in workings.priced:
         return workings.priced[chosen, formulation]
-    # Without a guess, a rule that needs no dispatch gives the prices that it would give with none.
-    guess = workings.solution.marginal if chosen.needs_dispatch else None
-    timed = chosen.solve(auction, dispatch, formulation, solver, guess).prices, time.monotonic() - began
+    if chosen == rule_named("chp") and workings.hull.optimality is not None:
+        found, began = workings.hull, began - workings.hull_seconds
+    else:
+        guess = workings.solution.marginal if chosen.needs_dispatch else None
+        found = chosen.solve(auction, dispatch, formulation, solver, guess)
+    timed = chosen.choose(auction, found, solver), time.monotonic() - began
     if not chosen.needs_dispatch:
         workings.priced[chosen, formulation] = timed
     return timed
@@ -151,10 +165,11 @@ def prices(
     options = _Options(formulation, gap, time_limit, node_limit, solver, markup, absolute_gap)
     if not isinstance(chosen, WeightedSum) or chosen.needs_dispatch:
         return _compare(market, [rule], options).outcomes[_name(rule)]
-    auction = Auction(market)
-    found, goods = chosen.solve(auction, [], formulation, solver_named(solver)), auction.goods
-    tables = goods.frame(found.prices), goods.reserve_series(found.prices)
-    return options.noted_in(Pricing(_name(rule), *tables, 0 - found.bound, time.monotonic() - began, market))
+    auction, engine, name = Auction(market), solver_named(solver), _name(rule)
+    found = chosen.solve(auction, [], formulation, engine)
+    choice = chosen.choose(auction, found, engine)
+    tables, seconds = _tables(auction, choice, name), time.monotonic() - began
+    return options.noted_in(Pricing(name, *tables, 0 - found.bound, seconds, market, _choice=choice))
 
 
 def compare(
@@ -213,8 +228,8 @@ def _compare(market: Market, rules: list[str | Rule], options: _Options) -> Comp
 
 def _marked_up(market: Market, name: str, options: _Options) -> MarkupOutcome:
     began, found = time.monotonic(), run_markup(market, options.markup, options.limits, options.solver)
-    allocation, goods = found.allocation, found.allocation._workings.auction.goods
-    table, reserve = goods.frame(found.prices), goods.reserve_series(found.prices)
+    allocation = found.allocation
+    table, reserve = _tables(allocation._workings.auction, found.choice, name)
     settlement = settle(allocation, table, (1 + found.alpha) * table, reserve)
     return MarkupOutcome(
         rule=name,
@@ -229,4 +244,5 @@ def _marked_up(market: Market, name: str, options: _Options) -> MarkupOutcome:
         delta=found.delta,
         fractional_commitments=found.fractional_commitments,
         trials=found.trials,
+        _choice=found.choice,
     )

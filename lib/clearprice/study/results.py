@@ -23,6 +23,8 @@ from clearprice.settlement import (
     sellers_with_gloc,
 )
 from clearprice.settlement.parties import A_CENT
+from clearprice.study.ties import price_ranges
+from clearprice.ties import Choice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,6 +49,16 @@ class Pricing:
     market: Market = field(repr=False)
     # How it was asked for.
     _options: Mapping[str, Any] = field(default_factory=dict, repr=False, kw_only=True)
+    # Which other prices would have been as good.
+    _choice: Choice | None = field(default=None, repr=False, kw_only=True)
+
+    @cached_property
+    def price_ranges(self) -> pd.DataFrame:
+        """The `lowest` and the `highest` price that is as good under the rule, by node and period.
+
+        Each end may need other prices to move with it, and may be infinite. It takes two LPs for each tie.
+        """
+        return price_ranges(self)
 
     @property
     def buyer_prices(self) -> pd.DataFrame:

@@ -1,0 +1,41 @@
+"""A rule's prices, with the set of equally good prices from which they were chosen."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+from clearprice.arrays import Floats
+from clearprice.hull import Equilibrium
+from clearprice.model.goods import Goods
+from clearprice.solver import Solver
+from clearprice.ties.freedom import optimal_prices
+from clearprice.ties.price_set import PriceSet, TooManyTiesError
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """`among` is None if that set is too large, and then `prices` are the solver's own.
+
+    It is a function if the rule makes no choice, and so has no need of the set until ranges are asked for.
+    """
+
+    prices: Floats
+    among: PriceSet | Callable[[], PriceSet] | None
+
+    @classmethod
+    def unique(cls, prices: Floats) -> Self:
+        return cls(prices, PriceSet.of_one(prices))
+
+    @classmethod
+    def nearest_to_zero(cls, goods: Goods, found: Equilibrium, solver: Solver) -> Self:
+        """Of the optimal prices, those with the least sum of squares, in which each counts for its hours."""
+        try:
+            among = optimal_prices(goods, found, solver)
+            return cls(among.nearest_to_zero(goods.duration), among)
+        except TooManyTiesError:
+            return cls(found.prices, None)
+
+    @classmethod
+    def left_to_solver(cls, goods: Goods, found: Equilibrium, solver: Solver) -> Self:
+        return cls(found.prices, partial(optimal_prices, goods, found, solver))

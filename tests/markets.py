@@ -244,7 +244,11 @@ def with_rare_columns(case, seed):
 
 
 def with_extras(case, seed):
-    """Some of reserves, storage, weights and the rare columns of units: each choice once in 16 seeds."""
+    """Some of reserves, storage, weights and the rare columns of units: each choice once in 16 seeds.
+
+    Two seeds in three also have limits by period.
+    """
+    case = with_limits_by_period(case, seed) if seed % 3 else case
     for bit, extra in enumerate((with_rare_columns, with_reserves, with_storage, with_weights)):
         case = extra(case, seed) if seed >> bit & 1 else case
     return case
@@ -318,7 +322,52 @@ def renamed_and_shuffled(case, seed):
     """The market with its nodes in the opposite order and its rows in a random one, and the old names."""
     names = {node: f"{len(case.nodes) - place} {node}" for place, node in enumerate(case.nodes)}
     tables = {}
-    for name in ("bids", "units", "offers", "blocks", "storage", "lines"):
+    for name in ("bids", "units", "offers", "blocks", "storage", "lines", "line_limits"):
         table = getattr(case, name).sample(frac=1, random_state=seed)
         tables[name] = table.assign(**{c: table[c].map(names) for c in ("node", "from", "to") if c in table})
     return case.replace(**tables), {new: old for old, new in names.items()}
+
+
+def with_limits_by_period(case, seed):
+    """Outages, derates and hourly line limits. They fall on the units that are free to be off."""
+    rng, units, periods = np.random.default_rng(seed), case.units, range(1, case.periods + 1)
+    free = units["unit"][~units["must_run"] & ~(units["initial_status"] > 0)]
+
+    def some(names, column, chance):
+        rows = pd.MultiIndex.from_product([names, periods], names=[column, "period"]).to_frame(index=False)
+        return rows[rng.random(len(rows)) < chance]
+
+    maximums, shares, limits = (
+        some(free, "unit", 0.25),
+        some(free, "unit", 0.2),
+        some(case.lines["line"], "line", 0.5),
+    )
+    return case.replace(
+        maximums=maximums.assign(
+            quantity=rng.uniform(0, 70, len(maximums)) * (rng.random(len(maximums)) < 0.6)
+        ),
+        availability=shares.assign(availability=rng.choice([0, 0.3, 0.8, 1], len(shares))),
+        line_limits=limits.assign(
+            capacity=rng.choice([3, 6, 25, np.nan], len(limits)),
+            reverse_capacity=rng.choice([np.nan, 4, 12], len(limits)),
+        ),
+    )
+
+
+def in_other_units(case, price, power):
+    """The same market with each price times `price` and each MW times `power`."""
+    money = price * power
+    factors = {"price": price, "discharging_cost": price, "marginal_cost": price, "reactance": 1 / power}
+    factors |= dict.fromkeys(["no_load_cost", "startup_cost", "shutdown_cost", "cost"], money)
+    in_mw = """quantity min_output ramp_up ramp_down startup_limit shutdown_limit initial_output
+        startup_minimum shutdown_minimum capacity reverse_capacity power charging_power min_charge
+        initial_charge final_charge"""
+    factors |= dict.fromkeys(in_mw.split(), power)
+    names = "bids units offers startup_costs minimums maximums storage blocks lines line_limits reserves"
+    changes = {}
+    for name in names.split():
+        rows = getattr(case, name)
+        changes[name] = rows.assign(**{c: rows[c] * factors[c] for c in rows if c in factors})
+    for name in ("price_floor", "price_cap", "shortage_price", "reserve_shortage_price"):
+        changes[name] = getattr(case, name) and getattr(case, name) * price
+    return case.replace(**changes)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from clearprice.clearing.audit import audit
+from clearprice.clearing.audit import TOLERANCE, audit
 from clearprice.clearing.infeasible import infeasibility
 from clearprice.clearing.price_then_fix import is_within, price_then_fix
 from clearprice.clearing.solution import Solution, with_settled_binaries
@@ -81,7 +81,7 @@ class Allocation:
     @property
     def oversupply(self) -> float:
         """The MWh that are sold and not bought. Only `markup` under weak balance has any."""
-        return float(self._workings.solution.spilled.sum())
+        return float(self._workings.solution.spilled.sum()) / self._workings.auction.goods.scale.power
 
     @property
     def gap(self) -> float:
@@ -141,7 +141,8 @@ def clear(
             limit = f"the time limit of {time_limit:g} s"
         message = (
             f"{limit} was reached: the dispatch is feasible and within "
-            f"{best.cost - bound:,.2f} of the optimum, a gap of {allocation.gap:.2e} where {gap:g} was asked"
+            f"{allocation.welfare_bound - allocation.welfare:,.2f} of the optimum, "
+            f"a gap of {allocation.gap:.2e} where {gap:g} was asked"
         )
         warnings.warn(message, ClearpriceWarning, stacklevel=2)
     return allocation
@@ -168,9 +169,10 @@ def allocation_of(
     """
     auction, solution = workings.auction, workings.solution
     tables = dispatch_table(auction, solution.schedules), flow_table(auction, solution.schedules)
-    report = audit(auction.market, *tables, spill_table(auction, solution.spilled))
-    faults, welfare = list(map(str, report.violations + report.imbalances)), 0 - solution.cost
-    tolerance = 1e-7 * sum(float(np.abs(own.cost).sum()) for own in solution.schedules) + 1e-4
+    scale = auction.goods.scale
+    report = audit(auction.given, *tables, spill_table(auction, solution.spilled), TOLERANCE / scale.power)
+    faults, welfare = list(map(str, report.violations + report.imbalances)), 0 - solution.cost / scale.money
+    tolerance = (1e-7 * sum(float(np.abs(own.cost).sum()) for own in solution.schedules) + 1e-4) / scale.money
     may_be_less = not at_own_values and any("both" in group.sides for group in auction.groups)
     may_be_less |= bool(auction.market.participants)
     if not -tolerance <= report.welfare - welfare <= (math.inf if may_be_less else tolerance):
@@ -178,7 +180,12 @@ def allocation_of(
     if faults:
         raise SolverError(f"the dispatch failed its audit:\n{itemise(faults)}")
     return Allocation(
-        auction.market, welfare, max(0 - bound, welfare), solver, time.monotonic() - began, workings
+        auction.given,
+        welfare,
+        max(0 - bound / scale.money, welfare),
+        solver,
+        time.monotonic() - began,
+        workings,
     )
 
 

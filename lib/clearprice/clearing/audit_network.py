@@ -30,12 +30,19 @@ def deliveries(lines: pd.DataFrame, flow: Any) -> pd.DataFrame:
     )
 
 
-def line_faults(lines: pd.DataFrame, flow: Any, tolerance: float) -> Iterator[tuple[str, str]]:
+def line_faults(
+    lines: pd.DataFrame, limits: pd.DataFrame, flow: Any, tolerance: float
+) -> Iterator[tuple[str, str]]:
     """Each line that is overloaded, or whose flow no voltage angles can explain, and why."""
-    forward = lines["capacity"].to_numpy()[:, None]
-    backward = lines["reverse_capacity"].fillna(lines["capacity"]).to_numpy()[:, None]
-    names = lines["line"].tolist()
-    for line, t in np.argwhere((flow > forward + tolerance) | (-flow > backward + tolerance)):
+
+    def passes(mw: Any, rows: pd.DataFrame) -> Any:
+        forward, backward = rows["capacity"], rows["reverse_capacity"].fillna(rows["capacity"])
+        return (mw > forward.to_numpy() + tolerance) | (-mw > backward.to_numpy() + tolerance)
+
+    names, overloaded = lines["line"].tolist(), passes(flow.T, lines).T
+    own_limit = pd.Index(names).get_indexer(pd.Index(limits["line"])), limits["period"].to_numpy(int) - 1
+    overloaded[own_limit] = passes(flow[own_limit], limits)
+    for line, t in np.argwhere(overloaded):
         yield f"line {names[line]!r}", f"period {t + 1}: a flow of {flow[line, t]:g} MW is past its limit"
 
     # Walk each island, setting a node's angle on arrival. A line to a node already seen closes a loop.

@@ -20,12 +20,14 @@ def audit_units(
     offers, colder = _rows_by_unit(market.offers.sort_values("price")), _rows_by_unit(market.startup_costs)
     schedules = _rows_by_unit(dispatch.rename(columns={"participant": "unit"}), market.units["unit"])
     minimums, weights = _rows_by_unit(market.minimums), hours_by_period(market).tolist()
+    maximums, shares = _rows_by_unit(market.maximums), _rows_by_unit(market.availability)
     unit: Any
     for unit in market.units.itertuples():
         run = _Run(unit, schedules[unit.unit], market, tolerance)
         cost = run.production(offers[unit.unit], minimums[unit.unit], weights)
         cost += run.switches(colder[unit.unit])
         run.ramps()
+        run.derated(offers[unit.unit], maximums[unit.unit], shares[unit.unit])
         yield unit.unit, cost, run.found
 
 
@@ -76,6 +78,17 @@ class _Run:
                     offered += step.quantity
             self.limit(t, quantity + reserve, offered, "above its maximum output")
         return cost
+
+    def derated(self, offers: list[Any], maximums: list[Any], shares: list[Any]) -> None:
+        """The dearest steps are the last to be used, so that cutting them changes no cost."""
+        offered: dict[int, float] = defaultdict(float)
+        for step in offers if shares else ():
+            offered[0 if step.period is pd.NA else step.period] += step.quantity
+        limits = [(row.period, row.quantity) for row in maximums]
+        limits += [(row.period, row.availability * (offered[0] + offered[row.period])) for row in shares]
+        for period, most in limits:
+            t = period - 1
+            self.limit(t, self.output[t] + self.reserve[t], most, "above its maximum for that period")
 
     def switches(self, colder: list[Any]) -> float:
         """Walk through the spells on and off. With no initial status, the first has lasted for ever."""

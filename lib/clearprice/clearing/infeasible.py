@@ -1,10 +1,13 @@
 """Where a market that no commitment can balance comes nearest."""
 
 import logging
+from dataclasses import replace
+
+import numpy as np
 
 from clearprice.clearing.price_then_fix import STRICT_TOLERANCE
 from clearprice.errors import InfeasibleError
-from clearprice.grid import search
+from clearprice.grid import NO_LIMITS, Guess, load, search
 from clearprice.hull import imbalance_costs, unbalanced
 from clearprice.model import Auction
 from clearprice.solver import Limits, Solver
@@ -21,4 +24,9 @@ def infeasibility(auction: Auction, solver: Solver, seconds: float) -> Infeasibl
     found = search(problem, solver, Limits(gap=1e-3, seconds=max(seconds, 60), tolerance=STRICT_TOLERANCE))
     if found.x is None:
         return InfeasibleError("the market is infeasible, and time ran out before finding where")
-    return unbalanced(auction, found.x[:goods] - found.x[goods : 2 * goods])
+    # With that commitment fixed, the duals say which nodes share an imbalance.
+    own, whole = problem.apart, np.round(found.x)
+    lower, upper = (np.where(own.integer, whole, bound) for bound in (own.lower, own.upper))
+    fixed = replace(problem, apart=replace(own, lower=lower, upper=upper)).relaxed()
+    duals = load(fixed, solver, Guess(0 * cost, NO_LIMITS)).optimise().duals[:goods]
+    return unbalanced(auction, found.x[:goods] - found.x[goods : 2 * goods], duals)

@@ -89,7 +89,8 @@ class _Search:
         limits: Limits,
         held: Sequence[Binaries] | None,
     ) -> None:
-        self._auction, self._hull, self._solver, self._limits = auction, hull, solver, limits
+        self._auction, self._hull, self._solver = auction, hull, solver
+        self._limits = replace(limits, money=auction.goods.scale.money)
         self._deadline, self._watched = time.monotonic() + limits.seconds, hull.limits
         self._twins = [group.twins().copy() for group in auction.groups]
         if held is not None:

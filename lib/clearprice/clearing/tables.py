@@ -1,4 +1,4 @@
-"""A dispatch as labelled tables, in MW."""
+"""A dispatch as labelled tables, in the user's MW."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from clearprice.arrays import Floats
+from clearprice.market.scale import restored
 from clearprice.model import Auction, Schedules
 
 
@@ -14,7 +15,7 @@ def flow_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataFrame
     if (network := auction.network) is not None:
         lines, flow = network.lines, network.flows(schedules[auction.groups.index(network)]).ravel()
     index = pd.MultiIndex.from_product([lines, range(1, auction.goods.periods + 1)], names=["line", "period"])
-    return pd.DataFrame({"flow": flow + 0.0}, index).reset_index()
+    return pd.DataFrame({"flow": flow / auction.goods.scale.power + 0.0}, index).reset_index()
 
 
 def dispatch_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataFrame:
@@ -36,7 +37,7 @@ def dispatch_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataF
         if goods.has_reserve:
             table["reserve"] = own.injection[member, goods.reserve[period]] / goods.duration[good] + 0.0
         tables.append(pd.DataFrame(table | group.details(own)))
-    return pd.concat(tables, ignore_index=True)
+    return restored(pd.concat(tables, ignore_index=True), goods.scale.power, "quantity", "reserve", "stored")
 
 
 def spill_table(auction: Auction, spilled: Floats) -> pd.DataFrame:
@@ -45,4 +46,4 @@ def spill_table(auction: Auction, spilled: Floats) -> pd.DataFrame:
         for good in np.flatnonzero(spilled).tolist()
     ]
     table = pd.DataFrame(rows, columns=["node", "period", "quantity"])
-    return table.astype({"period": int, "quantity": float})
+    return restored(table.astype({"period": int, "quantity": float}), auction.goods.scale.power, "quantity")

@@ -22,7 +22,8 @@ class LineLimits:
 
     def __init__(self, network: Network) -> None:
         self.flow, self.periods, self._hours = network.power_flow, network.goods.periods, network.goods.hours
-        most, least, circulation = network.most[network.dc], network.least[network.dc], self.flow.circulation
+        most, least = network.most[network.dc], network.least[network.dc]
+        circulation = self.flow.circulation[:, None]
         self._headroom = np.array([most - circulation, circulation - least])
         self._shape = (2, len(network.dc), self.periods)
         goods = np.arange(len(network.goods))
@@ -31,7 +32,7 @@ class LineLimits:
         self.island_sums = sparse.csc_array((np.ones(len(goods)), island, np.append(goods, len(goods))))
 
     def headroom(self, limits: Ints) -> Floats:
-        return np.asarray(self._headroom.ravel()[limits // self.periods])
+        return np.asarray(self._headroom.ravel()[limits])
 
     def rows(self, limits: Ints, injection: sparse.csc_array, share: Floats) -> sparse.csr_array:
         """The rows of `limits`, for columns with that injection and that share of the grid."""
@@ -51,8 +52,10 @@ class LineLimits:
     def excess(self, injection: Floats, share: float) -> Floats:
         """The value of every limit's row: the MW by which it is passed."""
         flows = self.flow.flows(injection.reshape(-1, self.periods) / self._hours)
-        room = np.where(np.isinf(self._headroom), np.inf, np.nan_to_num(self._headroom, posinf=0) * share)
-        return np.asarray(np.array([flows, -flows]) - room[:, :, None]).ravel()
+        room = self._headroom
+        if share != 1:
+            room = np.where(np.isinf(room), np.inf, np.nan_to_num(room, posinf=0) * share)
+        return np.asarray(np.array([flows, -flows]) - room).ravel()
 
     def overloaded(self, injection: Floats, share: float, watched: Ints, most: int) -> Ints:
         """The limits that are passed and not watched: in each period, the `most` that are passed worst."""

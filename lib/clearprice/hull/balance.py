@@ -1,8 +1,11 @@
 """Whether a market can balance, and the message when it cannot."""
 
-import numpy as np
+from collections.abc import Iterator
 
-from clearprice.arrays import Floats
+import numpy as np
+from scipy import sparse
+
+from clearprice.arrays import Bools, Floats, Ints
 from clearprice.errors import InfeasibleError, itemise
 from clearprice.grid import NO_LIMITS, Guess
 from clearprice.hull.master import Master
@@ -14,6 +17,11 @@ from clearprice.solver import NoOptimumError, Solver
 
 # MWh of imbalance that count as none.
 BALANCED = 1e-6
+MOST_NAMED = 8
+_REMEDY = (
+    "To let {what} go short at a cost, give a shortage price: --{flag} PRICE, or {setting} as a setting of "
+    "the market."
+)
 
 
 def check_balance(auction: Auction, solver: Solver) -> None:
@@ -31,7 +39,7 @@ def check_balance(auction: Auction, solver: Solver) -> None:
             return
         responses = [hull.respond(OVERWHELMING * mixture.prices, solver) for hull in hulls]
         if not master.offer(responses, BALANCED):
-            raise unbalanced(auction, mixture.shortage)
+            raise unbalanced(auction, mixture.shortage, mixture.prices)
 
 
 def imbalance_costs(auction: Auction) -> Floats:
@@ -39,17 +47,64 @@ def imbalance_costs(auction: Auction) -> Floats:
     return np.where(auction.goods.is_energy, 1.0, 0.5)
 
 
-def unbalanced(auction: Auction, shortage: Floats) -> InfeasibleError:
-    """The error for a market whose nearest dispatch leaves `shortage`, in MWh by good."""
-    goods = auction.goods
-    worst = np.abs(shortage).max()
-    findings = []
-    failing = np.flatnonzero(np.abs(shortage) >= min(BALANCED, worst))
-    for good in sorted(failing, key=lambda g: g % goods.periods):
-        period, amount = good % goods.periods + 1, f"{abs(shortage[good]) / goods.duration[good]:,.6g} MW"
-        if not goods.is_energy[good]:
-            findings.append(f"  period {period}: {amount} of the reserve requirement cannot be held by units")
-            continue
-        problem = "of firm demand cannot be served" if shortage[good] > 0 else "of supply has nowhere to go"
-        findings.append(f"  period {period}, node {goods.label(int(good))[0]!r}: {amount} {problem}")
-    return InfeasibleError(f"the market is infeasible; at best:\n{itemise(findings)}")
+def unbalanced(auction: Auction, shortage: Floats, duals: Floats) -> InfeasibleError:
+    """The error for a market whose nearest dispatch leaves `shortage`, in MWh by good.
+
+    `duals` say how much a MWh more demand for each good would add to the imbalance.
+    """
+    goods, market = auction.goods, auction.market
+    failing = np.abs(shortage) >= min(BALANCED, np.abs(shortage).max())
+    mw = np.abs(shortage) * failing / goods.duration / goods.scale.power
+    findings = [
+        (
+            good % goods.periods + 1,
+            "",
+            f"{mw[good]:,.6g} MW of the reserve requirement cannot be held by units",
+        )
+        for good in goods.reserve[failing[goods.reserve]].tolist()
+    ]
+    for way, problem in ((1, "of firm demand cannot be served"), (-1, "of supply has nowhere to go")):
+        found = failing & goods.is_energy & (way * shortage > 0)
+        for shared in _sharing(auction, found, goods.is_energy & (way * duals > 1 - 1e-6)):
+            names = [repr(goods.label(good)[0]) for good in shared.tolist()]
+            cause = f"{mw[shared].sum():,.6g} MW {problem}"
+            where = f", node {names[0]}"
+            if len(names) > 1:
+                last = names.pop() if len(names) <= MOST_NAMED else f"{len(names) - MOST_NAMED:,} more"
+                where = f", nodes {', '.join(names[:MOST_NAMED])} and {last}"
+                cause += (
+                    f"; lines join these nodes, so they are {'short' if way > 0 else 'in surplus'} together"
+                )
+            findings.append((int(shared[0]) % goods.periods + 1, where, cause))
+    lines = itemise(f"  period {period}{where}: {cause}" for period, where, cause in sorted(findings))
+    remedies = [
+        _REMEDY.format(what=what, flag=setting.replace("_", "-"), setting=setting)
+        for what, setting, which in (
+            ("firm demand", "shortage_price", goods.is_energy),
+            ("reserve", "reserve_shortage_price", ~goods.is_energy),
+        )
+        if getattr(market, setting) is None and (failing & which & (shortage > 0)).any()
+    ]
+    return InfeasibleError("\n".join(["the market is infeasible; at best:", lines, *remedies]))
+
+
+def _sharing(auction: Auction, failing: Bools, exposed: Bools) -> Iterator[Ints]:
+    """The goods of each set of joined nodes that fail together in a period.
+
+    The solver puts an imbalance at any of the nodes that are `exposed` to it, so none is to blame alone.
+    """
+    from scipy.sparse.csgraph import connected_components  # slow to import
+
+    periods, ends = auction.goods.periods, np.zeros((2, 0), np.int64)
+    if (network := auction.network) is not None:
+        ends = (np.array([network.start, network.end])[:, :, None] * periods + np.arange(periods)).reshape(
+            2, -1
+        )
+        is_open = ((network.most != 0) | (network.least != 0)).ravel()
+        ends = ends[:, (failing | exposed)[ends].all(axis=0) & is_open]
+    graph = sparse.coo_array((np.ones(ends.shape[1], bool), tuple(ends)), shape=(len(failing),) * 2)
+    label = connected_components(graph, directed=False)[1]
+    involved = np.flatnonzero(np.isin(label, label[failing]))
+    involved = involved[np.argsort(label[involved], kind="stable")]
+    if len(involved):
+        yield from np.split(involved, np.flatnonzero(np.diff(label[involved])) + 1)

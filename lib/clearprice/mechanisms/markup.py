@@ -92,7 +92,8 @@ def run_markup(market: Market, options: Markup, limits: Limits, solver: str) -> 
     allocation = allocation_of(workings, hull.bound, solver, began, at_own_values=not chosen.alpha)
     pairs = zip(run.auction.groups, chosen.relaxation.fractional, strict=True)
     fractional = sum(group.count_commitments(binaries) for group, binaries in pairs)
-    rows = [(t.alpha, t.delta, t.welfare, t.surplus, t.failure) for t in run.trials]
+    money = run.auction.goods.scale.money
+    rows = [(t.alpha, t.delta, t.welfare / money, t.surplus / money, t.failure) for t in run.trials]
     trials = pd.DataFrame(rows, columns=["alpha", "delta", "welfare", "budget_surplus", "failure"])
     return MarkupResult(allocation, chosen.relaxation.choice, chosen.alpha, chosen.delta, fractional, trials)
 
@@ -152,7 +153,8 @@ class _Run:
         if alpha or options.auctioneer_demand:
             try:
                 relaxation = self._relax(
-                    scaled.with_extra_demand(options.auctioneer_demand), self._latest.optimum
+                    scaled.with_extra_demand(options.auctioneer_demand * scaled.goods.scale.power),
+                    self._latest.optimum,
                 )
             except InfeasibleError:
                 yield Trial(alpha, None, failure="the convexified market cannot meet the auctioneer's demand")
@@ -196,7 +198,9 @@ class _Run:
         else:
             solution, bound = by_milp(auction, relaxation, self._solver, self._limits)
         if bound < np.inf and not (solution and is_within(self._limits.gap, solution.cost, bound)):
-            found = f"within {solution.cost - bound:,.2f} of its optimum" if solution else "with no dispatch"
+            found = "with no dispatch"
+            if solution:
+                found = f"within {(solution.cost - bound) / auction.goods.scale.money:,.2f} of its optimum"
             warnings.warn(f"the rounding MILP stopped at a limit, {found}", ClearpriceWarning, stacklevel=2)
         return solution
 
@@ -223,5 +227,6 @@ class _Run:
             markups = trial.alpha * (group.purchases(own) @ prices)
             surplus += float(markups.sum() - np.maximum(markups - own.profit(prices), 0).sum())
             turnover += float((abs(own.injection) @ np.abs(prices)).sum())
-        failure = "" if surplus >= -1e-12 * turnover - 1e-9 else f"a deficit of {-surplus:,.6g}"
+        deficit = f"a deficit of {-surplus / auction.goods.scale.money:,.6g}"
+        failure = "" if surplus >= -1e-12 * turnover - 1e-9 else deficit
         return replace(trial, solution=solution, scaled_cost=scaled.cost, surplus=surplus, failure=failure)

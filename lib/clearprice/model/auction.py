@@ -11,6 +11,7 @@ from scipy import sparse
 from clearprice.arrays import Bools, Floats, Ints
 from clearprice.errors import InputError
 from clearprice.market import Market, hours_by_period
+from clearprice.market.scale import Scale
 from clearprice.model.bids import Bidders
 from clearprice.model.blocks import Blocks
 from clearprice.model.custom import Custom
@@ -45,13 +46,20 @@ class Problem:
 
 
 class Auction:
-    """The participants of a market, and the firm demand that they must meet, in MWh by good."""
+    """The participants of a market, and the firm demand that they must meet, in MWh by good.
 
-    def __init__(self, market: Market) -> None:
+    `given` is the user's market. `market` is the same spelled out, and if it is `scaled`, in the units that
+    suit a solver.
+    """
+
+    def __init__(self, market: Market, scaled: bool = True) -> None:
         if not isinstance(market, Market):
             raise InputError(f"expected a Market, such as clearprice.read gives, not {type(market).__name__}")
-        self.market = market
-        self.goods = Goods(market.nodes, hours_by_period(market), bool(market.reserves["quantity"].any()))
+        scale = Scale.suiting(market) if scaled else Scale()
+        self.given = market
+        self.market = market = scale.applied_to(market)
+        has_reserve = bool(market.reserves["quantity"].any())
+        self.goods = Goods(market.nodes, hours_by_period(market), has_reserve, scale)
         bidders = Bidders(market, self.goods)
         self.network = None
         groups: list[Participants] = [
@@ -65,7 +73,7 @@ class Auction:
             volume = sum(table["quantity"].sum() for table in (market.bids, market.offers, market.blocks))
             volume += market.storage[["power", "charging_power"]].sum().sum()
             volume += sum(group.reach for group in groups if isinstance(group, Custom))
-            self.network = Network(lines, self.goods, beyond_any_flow=10 * volume)
+            self.network = Network(lines, market.line_limits, self.goods, beyond_any_flow=10 * volume)
             groups.append(self.network)  # last, since it carries what the others leave
         self.groups = [group for group in groups if len(group)]
         self.demand: Floats = bidders.firm_demand.sum(axis=0)

@@ -11,10 +11,10 @@ from scipy import sparse
 
 from clearprice.arrays import Bools, Floats, Ints
 from clearprice.market import Market
-from clearprice.market.schema import RESERVES
 from clearprice.model.form import Binaries, Form, Schedules
 from clearprice.model.goods import Goods
 from clearprice.model.participants import Formulation, Participants
+from clearprice.model.shortage import bids_with_shortage, reserve_bids
 from clearprice.solver import Programme
 
 
@@ -22,31 +22,35 @@ class Bidders(Participants):
     """Each step is a column in MW. Firm supply is a step fixed at its quantity, at no cost.
 
     Firm demand has no value and no choice, so it is no part of a bidder's feasible set: it is kept
-    apart, as `firm_demand`, in MWh by bidder and good. A reserve requirement is a last bidder's firm demand.
+    apart, as `firm_demand`, in MWh by bidder and good. A reserve requirement is one more bidder's firm
+    demand, and a shortage that has a price is one more seller.
     """
 
     kind = "bidder"
     relaxation_is_hull = True
 
     def __init__(self, market: Market, goods: Goods) -> None:
-        bids, reserves = market.bids, market.reserves[: goods.has_reserve * goods.periods]
+        bids = bids_with_shortage(market)
+        good = goods.of_rows(bids)
+        if goods.has_reserve:
+            for_reserve = reserve_bids(market)
+            good = np.append(good, goods.reserve[for_reserve["period"].to_numpy(int) - 1])
+            bids = pd.concat([bids, for_reserve], ignore_index=True)
         owner, names = pd.factorize(bids["participant"])
         selling = (bids["side"] == "sell").to_numpy()
         sells, buys = (np.bincount(owner[rows], minlength=len(names)) > 0 for rows in (selling, ~selling))
-        sides = np.where(sells & buys, "both", np.where(sells, "sell", "buy")).tolist()
         super().__init__(
-            goods, [*names, *[RESERVES] * goods.has_reserve], sides + ["buy"] * goods.has_reserve, 0
+            goods, names, np.where(sells & buys, "both", np.where(sells, "sell", "buy")).tolist(), 0
         )
 
-        good = goods.of_rows(bids)
         quantity = bids["quantity"].to_numpy()
         firm = bids["price"].isna().to_numpy()
-        self._pairs: Ints = owner * len(goods) + good
+        # A shortage of reserve is listed at the first node, since each row of a dispatch needs one.
+        listed = np.where(goods.is_energy[good], good, good % goods.periods)
+        self._pairs: Ints = (owner * len(goods) + listed)[goods.is_energy[good] | selling]
         demand = firm & ~selling
-        buyer = np.append(owner[demand], np.full(len(reserves), len(names)))
-        wanted = np.append(good[demand], goods.reserve[reserves["period"].to_numpy(int) - 1])
-        amount = np.append(quantity[demand], reserves["quantity"]) * goods.duration[wanted]
-        self.firm_demand = sparse.csr_array((amount, (buyer, wanted)), shape=(len(self), len(goods)))
+        amount = quantity[demand] * goods.duration[good[demand]]
+        self.firm_demand = sparse.csr_array((amount, (owner[demand], good[demand])), (len(self), len(goods)))
         steps = ~demand
         self._good = good[steps]
         self._sign = np.where(selling, 1.0, -1.0)[steps]
@@ -102,7 +106,15 @@ class Bidders(Participants):
             expr=sum(float(programme.cost[j]) * block.accepted[k] for k, j in steps.items())
         )
         injection: dict[tuple[str, int], Any] = {}
+        reserve = {}
         for k, j in steps.items():
-            good = self.goods.label(self._good[j])
-            injection[good] = injection.get(good, 0) + float(self._sign[j]) * block.accepted[k]
+            if self.goods.is_energy[self._good[j]]:
+                good = self.goods.label(self._good[j])
+                injection[good] = injection.get(good, 0) + float(self._sign[j]) * block.accepted[k]
+            else:
+                reserve[int(self._good[j]) % self.goods.periods + 1] = block.accepted[k]
+        if reserve:
+            block.reserve = pyo.Expression(
+                range(1, self.goods.periods + 1), rule=lambda _, t: reserve.get(t, 0)
+            )
         block.injection = pyo.Expression(list(injection), initialize=injection)

@@ -109,7 +109,7 @@ class UnitsByPeriod:
         return np.asarray(np.max(breaches, axis=(0, 2)) <= ROUNDING)
 
     def may_leave_hull(self, x: Floats) -> Bools:
-        """The columns of the form in which a small move from `x`, a point of the hull, might lead out of it."""
+        """The columns in which a small move from `x`, a point of the form, might lead out of the hull."""
         on = x[: len(self._good)]
         fractional = np.minimum(on, 1 - on) > NUDGE
         # A unit that can follow a random nudge both ways is not at an edge of its hull in those shares.

@@ -162,11 +162,16 @@ def _startup_costs(market: Market, units: pd.DataFrame, hours_offline: Floats) -
 
 
 def _offer_curves(market: Market, units: pd.DataFrame) -> tuple[Ints, Floats, Floats, Ints, Floats, Floats]:
-    """One curve for a unit whose offers never change, and one a period for any other."""
+    """One curve for a unit whose offers never change, and one a period for any other.
+
+    A period's maximum or availability cuts the dearest steps of that period's curve.
+    """
     offers = market.offers
     unit = _unit_of(offers, units)
     period = offers["period"].fillna(0).to_numpy(np.int64) - 1
-    varies = np.bincount(unit[period >= 0], minlength=len(units)) > 0
+    maximums, availability = market.maximums, market.availability
+    timed = np.concatenate([unit[period >= 0], _unit_of(maximums, units), _unit_of(availability, units)])
+    varies = np.bincount(timed, minlength=len(units)) > 0
     counts = np.where(varies, market.periods, 1)
     first_curve = np.cumsum(counts) - counts
     curve = first_curve[:, None] + np.outer(varies, np.arange(market.periods))
@@ -180,14 +185,22 @@ def _offer_curves(market: Market, units: pd.DataFrame) -> tuple[Ints, Floats, Fl
     quantity, price = offers["quantity"].to_numpy()[row], offers["price"].to_numpy()[row]
 
     minimum = units["min_output"].to_numpy()[unit[row]]
-    top = pd.Series(quantity).groupby(step_curve).cumsum().to_numpy()
+    top, curves = pd.Series(quantity).groupby(step_curve).cumsum().to_numpy(), int(counts.sum())
+    capped, shared = (
+        curve[_unit_of(t, units), t["period"].to_numpy(int) - 1] for t in (maximums, availability)
+    )
+    cap = np.full(curves, np.inf)
+    cap[shared] = availability["availability"].to_numpy() * np.bincount(step_curve, quantity, curves)[shared]
+    cap[capped] = np.minimum(cap[capped], maximums["quantity"])
+    cut = np.maximum(top - cap[step_curve], 0)
+    quantity, top = np.maximum(quantity - cut, 0), np.minimum(top, cap[step_curve])
+    offered = quantity > np.where(cut > 0, ROUNDING, 0)
     below_minimum = np.clip(minimum - (top - quantity), 0, quantity)
-    curves = int(counts.sum())
     floor_cost = np.repeat(units["no_load_cost"].to_numpy(), counts)
     floor_cost = floor_cost + np.bincount(step_curve, below_minimum * price, curves)
+    above = (top > minimum) & offered
     maximum = np.zeros(curves)
-    np.maximum.at(maximum, step_curve, top)
-    above = (top > minimum) & (quantity > 0)
+    np.maximum.at(maximum, step_curve, top * offered)
     first_step = np.searchsorted(step_curve[above], np.arange(curves + 1)).astype(np.int64)
     step_top = np.asarray(top - minimum, float)[above]
     return curve.astype(np.int64), maximum[curve], floor_cost, first_step, step_top, price[above]

@@ -1,6 +1,6 @@
 """What is traded: energy at each node in each period, and perhaps reserve in each period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -8,18 +8,21 @@ import pandas as pd
 
 from clearprice.arrays import Bools, Floats, Ints
 from clearprice.errors import InputError
+from clearprice.market.scale import Scale
 
 
 @dataclass(frozen=True, eq=False)
 class Goods:
     """Numbers the goods place by place: each node, and then reserve, as a place that no line reaches.
 
-    Quantities of them are MW times `hours`, so balance duals are per MWh.
+    Quantities of them are MW times `hours`, so balance duals are per MWh. Arrays by good are in the units of
+    `scale`, and tables are in the user's.
     """
 
     nodes: tuple[str, ...]
     hours: Floats  # by period
     has_reserve: bool = False
+    scale: Scale = field(default_factory=Scale)
 
     def __len__(self) -> int:
         return self.places * self.periods
@@ -91,16 +94,17 @@ class Goods:
                 f"and a column for each node, such as {self.nodes[0]!r}"
             )
         if not self.has_reserve:
-            return values.T.ravel()
+            return values.T.ravel() * self.scale.price
         if (for_reserve := _numbers(reserve, periods)).shape != (self.periods,):
             raise InputError(
                 "the market has reserves, so reserve_prices must be a Series with a number for each period "
                 f"from 1 to {self.periods}"
             )
-        return np.append(values.T, for_reserve)
+        return np.append(values.T, for_reserve) * self.scale.price
 
-    def frame(self, values: Floats) -> pd.DataFrame:
-        """The values of energy, with periods as rows and nodes as columns."""
+    def frame(self, values: Floats, factor: float | None = None) -> pd.DataFrame:
+        """The prices of energy, with periods as rows and nodes as columns. Other values need a `factor`."""
+        values = values / (factor or self.scale.price)
         return pd.DataFrame(
             values.reshape(-1, self.periods)[: len(self.nodes)].T + 0.0,  # adding zero turns -0.0 into 0.0
             index=pd.RangeIndex(1, self.periods + 1, name="period"),
@@ -110,7 +114,7 @@ class Goods:
     def reserve_series(self, values: Floats) -> pd.Series:
         """The prices of reserve, by period. Empty if there is none."""
         periods = pd.RangeIndex(1, len(self.reserve) + 1, name="period")
-        return pd.Series(values[self.reserve] + 0.0, periods, name="reserve_price")
+        return pd.Series(values[self.reserve] / self.scale.price + 0.0, periods, name="reserve_price")
 
 
 def _numbers(table: object, labels: object) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from clearprice.arrays import Floats, Ints
+from clearprice.arrays import Bools, Floats, Ints
 from clearprice.errors import InfeasibleError
 from clearprice.market.schema import BASE_MVA, NETWORK
 from clearprice.model.form import Binaries, Form, Schedules
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from clearprice.model.power_flow import PowerFlow
 
 NO_FLOWS = (
-    "the market is infeasible in period 1 and every other: whatever is traded, no flows keep "
-    "within the lines' limits; check their phase_shift and reverse_capacity"
+    "the market is infeasible whatever is traded: no flows keep within the lines' limits; "
+    "check their phase_shift and reverse_capacity, and any line_limits"
 )
 
 
@@ -38,13 +38,19 @@ class Network(Participants):
     relaxation_is_hull = True
     trades = False
 
-    def __init__(self, lines: pd.DataFrame, goods: Goods, beyond_any_flow: float) -> None:
+    def __init__(
+        self, lines: pd.DataFrame, limits: pd.DataFrame, goods: Goods, beyond_any_flow: float
+    ) -> None:
         super().__init__(goods, [NETWORK], [NETWORK], 0)
         self.beyond_any_flow = beyond_any_flow
         self.lines = lines["line"].tolist()
         self.start, self.end = (goods.first(lines[end]) // goods.periods for end in ("from", "to"))
-        self.most: Floats = lines["capacity"].to_numpy()
-        self.least: Floats = -lines["reverse_capacity"].fillna(lines["capacity"]).to_numpy()
+        both = np.repeat(_flow_range(lines)[:, :, None], goods.periods, axis=2)
+        line = pd.Index(self.lines).get_indexer(pd.Index(limits["line"]))
+        both[:, line, limits["period"].to_numpy(int) - 1] = _flow_range(limits)
+        # The limits on the flow, by [line, period].
+        self.least: Floats = both[0]
+        self.most: Floats = both[1]
         self.reactance: Floats = lines["reactance"].to_numpy()
         self.shift: Floats = np.radians(lines["phase_shift"].to_numpy()) * BASE_MVA
         each_node = sparse.eye_array(goods.places, format="csr")
@@ -96,6 +102,14 @@ class Network(Participants):
         flows[self.dc] = driven + self.power_flow.circulation[:, None]
         return flows
 
+    @property
+    def may_idle(self) -> Bools:
+        """With nothing injected, only the phase shifts drive any flow."""
+        flows = np.zeros((len(self.lines), 1))
+        if self.shift[self.dc].any():
+            flows[self.dc, 0] = self.power_flow.circulation
+        return np.array([np.all((self.least <= flows) & (flows <= self.most))])
+
     def footprint(self) -> tuple[Ints, Ints]:
         return np.zeros(0, np.int64), np.zeros(0, np.int64)
 
@@ -104,8 +118,7 @@ class Network(Participants):
 
     @cached_property
     def _form(self) -> Form:
-        periods = self.goods.periods
-        least, most = (np.append(limit[self.links].repeat(periods), 1) for limit in (self.least, self.most))
+        least, most = (np.append(limit[self.links], 1) for limit in (self.least, self.most))
         by_link = sparse.kron(self.delivery[self.links].T, sparse.diags_array(self.goods.hours), "csc")
         return Form(
             Programme.box(np.zeros(len(most)), least, most),
@@ -124,7 +137,9 @@ class Network(Participants):
         block.flow = pyo.Var(
             self.lines,
             periods,
-            bounds=lambda _, line, t: (float(self.least[place[line]]), float(self.most[place[line]])),
+            bounds=lambda _, line, t: tuple(
+                float(end[place[line], t - 1]) for end in (self.least, self.most)
+            ),
         )
         block.angle = pyo.Var(nodes, periods)
         for node in self.power_flow.references[self.power_flow.references < len(nodes)]:
@@ -143,3 +158,8 @@ class Network(Participants):
                 injection[good] = injection.get(good, 0) + sign * flow
         block.injection = pyo.Expression(list(injection), initialize=injection)
         block.cost = pyo.Expression(expr=0)
+
+
+def _flow_range(rows: pd.DataFrame) -> Floats:
+    """The least and the greatest flow that each row allows."""
+    return np.array([-rows["reverse_capacity"].fillna(rows["capacity"]), rows["capacity"]], float)

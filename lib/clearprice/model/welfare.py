@@ -5,6 +5,7 @@ from typing import Any
 
 from clearprice.market import Market
 from clearprice.model.auction import Auction
+from clearprice.model.custom import Custom
 from clearprice.model.participants import Formulation, checked_formulation
 
 
@@ -18,10 +19,10 @@ def build(market: Market, formulation: Formulation = "tight") -> Any:
     import pyomo.environ as pyo
 
     checked_formulation(formulation)
-    auction = Auction(market)
+    auction = Auction(market, scaled=False)
     goods = auction.goods
     model = pyo.ConcreteModel("welfare")
-    costs, injections = [], defaultdict(list)
+    costs, injections, holders = [], defaultdict(list), []
     for group in auction.groups:
         if (blocks := model.component(group.kind)) is None:
             blocks = pyo.Block(
@@ -31,6 +32,8 @@ def build(market: Market, formulation: Formulation = "tight") -> Any:
         for member, name in enumerate(group.names):
             group.build(blocks[name], member, formulation)
             costs.append(blocks[name].cost)
+            if not isinstance(group, Custom) and hasattr(blocks[name], "reserve"):
+                holders.append(blocks[name])
             for good, injection in blocks[name].injection.items():
                 injections[good].append(injection)
 
@@ -41,7 +44,7 @@ def build(market: Market, formulation: Formulation = "tight") -> Any:
         return float(goods.hours[period - 1]) * sum(injections[node, period]) == demand
 
     def reserve(_: Any, period: int) -> Any:
-        held = [unit.reserve[period] for unit in model.unit.values()] if model.component("unit") else []
+        held = [holder.reserve[period] for holder in holders]
         required = float(auction.demand[goods.reserve[period - 1]])
         if not held:
             return pyo.Constraint.Infeasible if required else pyo.Constraint.Skip

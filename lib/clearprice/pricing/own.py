@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -10,7 +10,8 @@ import pandas as pd
 from clearprice.clearing import Allocation
 from clearprice.errors import InputError, SolverError
 from clearprice.hull import equilibrium
-from clearprice.model import Form, Formulation, Participants, Schedules
+from clearprice.market.scale import Scale
+from clearprice.model import Auction, Form, Formulation, Participants, Schedules
 from clearprice.model.bids import Bidders
 from clearprice.pricing.rules import ALIASES, RULES
 from clearprice.solver import solver_named
@@ -53,25 +54,34 @@ def own_prices(rule: Rule, allocation: Allocation, formulation: Formulation) -> 
         energy, reserve = found if isinstance(found, tuple) and len(found) == 2 else (found, None)
         if auction.goods.has_reserve and reserve is None:
             raise InputError(f"the market has reserves, so rule {rule.name!r} must give their prices too")
-        return Choice.unique(auction.goods.prices_from(energy, reserve, f"the prices of rule {rule.name!r}"))
-    forms = [_changed(rule, group, dispatch, formulation) for group, dispatch in workings.by_group]
+        return Choice.unique(
+            auction.goods, auction.goods.prices_from(energy, reserve, f"the prices of rule {rule.name!r}")
+        )
+    # The rule's function sees each block in the user's units.
+    given = auction if auction.goods.scale == Scale() else Auction(auction.given, scaled=False)
+    forms = [
+        group.form()
+        if isinstance(group, Bidders) or not group.trades
+        else _changed(rule, unscaled, dispatch, formulation, auction.goods.scale)
+        for (group, dispatch), unscaled in zip(workings.by_group, given.groups, strict=True)
+    ]
     solver = solver_named(allocation.solver)
     try:
-        found = equilibrium(auction, forms, solver, workings.solution.marginal)
+        optimum = equilibrium(auction, forms, solver, workings.solution.marginal)
     except SolverError as error:
         message = f"rule {rule.name!r}: its stand-ins cannot balance the market, or gain without limit"
         raise InputError(message) from error
-    return Choice.nearest_to_zero(auction.goods, found, solver)
+    return Choice.nearest_to_zero(auction.goods, optimum, solver)
 
 
-def _changed(rule: Rule, group: Participants, dispatch: Schedules, formulation: Formulation) -> Form:
+def _changed(
+    rule: Rule, group: Participants, dispatch: Schedules, formulation: Formulation, scale: Scale
+) -> Form:
     import pyomo.environ as pyo
     from pyomo.common.modeling import unique_component_name
 
     from clearprice.model.compiler import compile_checked, variables_of
 
-    if isinstance(group, Bidders) or not group.trades:
-        return group.form()
     assert rule.stand_in is not None
     goods, forms = group.goods, {}
     for member, name in enumerate(group.names):
@@ -81,7 +91,7 @@ def _changed(rule: Rule, group: Participants, dispatch: Schedules, formulation: 
         binaries = [variable for variable in variables_of(block) if variable.is_binary()]
         for variable, value in zip(binaries, dispatch.binaries[member].tolist(), strict=True):
             variable.set_value(value)
-        mw = dispatch.injection[[member]].toarray()[0] / goods.duration
+        mw = dispatch.injection[[member]].toarray()[0] / goods.duration / scale.power
         if (namesake := block.component("dispatch")) is not None:
             block.del_component(namesake)
             block.add_component(unique_component_name(block, "own_dispatch"), namesake)
@@ -89,4 +99,6 @@ def _changed(rule: Rule, group: Participants, dispatch: Schedules, formulation: 
         rule.stand_in(block, name)
         whom = f"rule {rule.name!r}, {group.kind} {name!r}"
         forms[member] = compile_checked(block, goods, whom, group.holds_reserve).relaxed()
-    return Form.of_members(forms, len(goods), (len(group), 0))
+    form = Form.of_members(forms, len(goods), (len(group), 0))
+    programme = replace(form.programme, cost=scale.money * form.programme.cost)
+    return replace(form, programme=programme, injection=scale.power * form.injection)

@@ -28,7 +28,7 @@ class WeightedSum:
         return any(rule.needs_dispatch for rule, _ in self.terms)
 
     def choose(self, auction: Auction, found: Equilibrium, solver: Solver) -> Choice:
-        """The prices of `min_mwp` alone are tied nearly everywhere, and the `mmwp_` rules choose among them."""
+        """Under `min_mwp` alone nearly all prices are tied, and the `mmwp_` rules choose among them."""
         if [rule.name for rule, _ in self.terms] == ["min_mwp"]:
             return Choice.left_to_solver(auction.goods, found, solver)
         return Choice.nearest_to_zero(auction.goods, found, solver)

@@ -23,11 +23,12 @@ _latest: WeakKeyDictionary[Network, tuple[Floats, tuple[Floats, Floats]]] = Weak
 @best_response.register
 def _(network: Network, prices: Floats, solver: Solver, binaries: Binaries | None = None) -> Schedules:
     flows, shadow_prices = best_flows(network, prices, solver)
-    limit = np.where(shadow_prices > 0, network.most[:, None], network.least[:, None])
+    limit = np.where(shadow_prices > 0, network.most, network.least)
     if np.any((shadow_prices != 0) & np.isinf(limit)):
+        far = network.beyond_any_flow / network.goods.scale.power
         message = (
             "these prices reward flow on a line with no limit, so the network's lost opportunity has no "
-            f"bound; it is counted as if such lines carried at most {network.beyond_any_flow:,.0f} MW"
+            f"bound; it is counted as if such lines carried at most {far:,.0f} MW"
         )
         warnings.warn(message, ClearpriceWarning, stacklevel=2)
     injection = sparse.csr_array(np.asarray(network.delivery.T @ flows * network.goods.hours).reshape(1, -1))
@@ -43,7 +44,7 @@ def best_flows(network: Network, prices: Floats, solver: Solver) -> tuple[Floats
     # No angle holds the flow on a link, or on a line without reactance: it follows the price difference.
     shadow = np.asarray(network.delivery @ prices.reshape(-1, network.goods.periods))
     wanted = np.where(np.abs(shadow) > noise, np.copysign(np.inf, shadow), 0)
-    flows = np.clip(wanted, least[:, None], most[:, None])
+    flows = np.clip(wanted, least, most)
     if network.reactance[network.dc].any():
         dc = network.dc
         held = network.reactance[dc] != 0
@@ -65,13 +66,14 @@ def _best_angles(
     grid = network.power_flow
     # Angles are scaled to MW on a typical line, so that a solver's tolerances have a meaning.
     typical = float(np.median(np.abs(grid.reactance[grid.reactance != 0])))
-    ends = (grid.reactance * np.array([least, most]) + grid.shift) / typical
+    ends = (grid.reactance * np.array([least.T, most.T]) + grid.shift) / typical
+    costs = np.hstack([ends.max(axis=0), -ends.min(axis=0)])  # by period
     drop = -grid.delivery[:, grid.others]
     supplies = drop.T @ (differences * (grid.susceptance * typical)[:, None])
     lines, none = len(least), np.zeros(len(grid.others))
     session = solver(
         Programme(
-            cost=np.concatenate([ends.max(axis=0), -ends.min(axis=0)]),
+            cost=costs[0],
             lower=np.zeros(2 * lines),
             upper=np.full(2 * lines, np.inf),
             integer=np.zeros(2 * lines, bool),
@@ -82,6 +84,8 @@ def _best_angles(
     )
     flows, shadow = np.zeros((2, *differences.shape))
     for t, supply in enumerate(supplies.T):
+        if len(changed := np.flatnonzero(costs[t] != costs[max(t - 1, 0)])):
+            session.set_costs(changed, costs[t, changed])
         session.set_right_sides(np.ascontiguousarray(supply))
         optimum = session.optimise()
         flows[:, t] = grid.susceptance * (typical * (drop @ optimum.duals) - grid.shift)

@@ -120,5 +120,5 @@ def _stuck(units: Units, g: np.intp) -> str:
     period = bisect_left(range(1, units.goods.periods), True, key=is_stuck_by) + 1
     return (
         f"unit {units.names[g]!r} can be neither on nor off in period {period}: "
-        "check its must_run, initial_status, initial_output, ramps and offers"
+        "check its must_run, initial_status, initial_output, ramps, offers, maximums and availability"
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from clearprice.arrays import Floats
 from clearprice.clearing import Allocation
 from clearprice.errors import InputError
+from clearprice.market.scale import restored
 from clearprice.model import Participants
 from clearprice.response import best_response
 from clearprice.solver import solver_named
@@ -72,7 +73,8 @@ def settle(
         if goods.has_reserve:
             columns["reserve_revenue"] = traded @ (price * ~goods.is_energy) + 0.0
         tables.append(pd.DataFrame(columns, index=pd.Index(group.names, name="participant")))
-    return pd.concat(tables)
+    table = restored(pd.concat(tables), goods.scale.power, "energy")
+    return restored(table, goods.scale.money, "receipts", "cost", "profit", *forgone, "reserve_revenue")
 
 
 def at_buyer_prices(group: Participants, surcharge: Floats) -> Participants:

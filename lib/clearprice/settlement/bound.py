@@ -22,7 +22,8 @@ def gloc_bound(market: Market) -> float:
     or a participant's non-convexity is unknown.
     """
     auction = Auction(market)
-    return len(auction.goods) * max(float(non_convexity(group).max()) for group in auction.groups)
+    greatest = max(float(non_convexity(group).max()) for group in auction.groups)
+    return len(auction.goods) * greatest / auction.goods.scale.money
 
 
 @singledispatch

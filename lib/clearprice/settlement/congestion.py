@@ -23,17 +23,17 @@ def congestion(allocation: Allocation, prices: pd.DataFrame, reserve_prices: pd.
     auction, table = allocation._workings.auction, allocation.flows
     if (network := auction.network) is None:
         return table.reindex(columns=COLUMNS)
-    price = auction.goods.prices_from(prices, reserve_prices)
+    price, scale = auction.goods.prices_from(prices, reserve_prices), auction.goods.scale
     at_node = price.reshape(auction.goods.places, -1)
-    flow = table["flow"].to_numpy().reshape(len(network.lines), -1)
-    full, full_backward = flow >= network.most[:, None] - AT_LIMIT, flow <= network.least[:, None] + AT_LIMIT
+    flow = table["flow"].to_numpy().reshape(len(network.lines), -1) * scale.power
+    full, full_backward = flow >= network.most - AT_LIMIT, flow <= network.least + AT_LIMIT
     difference = at_node[network.end] - at_node[network.start]
     _, shadow = best_flows(network, price, solver_named(allocation.solver))
     false_signal = ((shadow > 0) & ~full) | ((shadow < 0) & ~full_backward)
     return table.assign(
         binding=np.ravel(full | full_backward),
-        price_difference=np.ravel(difference),
-        rent=np.ravel(difference * flow * auction.goods.hours + 0.0),
-        shadow_price=np.ravel(shadow),
+        price_difference=np.ravel(difference) / scale.price,
+        rent=np.ravel(difference * flow * auction.goods.hours + 0.0) / scale.money,
+        shadow_price=np.ravel(shadow) / scale.price,
         false_signal=np.ravel(false_signal),
     )

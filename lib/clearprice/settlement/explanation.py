@@ -59,7 +59,7 @@ class Explanation:
             wishes = {"run": ~stays & table["best_on"], "be off": ~stays & table["on"]} | wishes
         if "reserve" in table:
             differs = (table["best_reserve"] - table["reserve"] > SAME) & (table["reserve_price"] > 0)
-            wishes["hold more reserve"] = differs & table["on"]
+            wishes["hold more reserve"] = differs & table.get("on", True)
         ways = "; ".join(f"{wish} in {_periods(where)}" for wish, where in wishes.items() if where.any())
         best = f"make {as_text(self.best_profit)}, which is {as_text(self.gloc)} more"
         return f"{self.participant} {earns}, and could {best}." + f" It would rather {ways}." * bool(ways)
@@ -122,8 +122,9 @@ class Explainer:
     def _flows(self, network: Network, best: Floats, gloc: float) -> pd.DataFrame:
         table = self._allocation.flows.set_index(["line", "period"]).rename(columns={"flow": "dispatch"})
         across = np.asarray(network.delivery @ self._prices.reshape(-1, network.goods.periods))
-        table.insert(0, "price", across.ravel())
-        return table.assign(best_response=best.ravel() + 0.0 if gloc else table["dispatch"])
+        scale = network.goods.scale
+        table.insert(0, "price", across.ravel() / scale.price)
+        return table.assign(best_response=best.ravel() / scale.power + 0.0 if gloc else table["dispatch"])
 
     def _schedules(
         self, auction: Auction, group: Participants, member: int, dispatch: Schedules, best: Schedules
@@ -132,22 +133,23 @@ class Explainer:
         good = traded[members == member]
         period, firm = good % goods.periods, auction.firm_demand(group)
         actual, wished = (
-            (own.injection - firm)[[member]].toarray()[0] / goods.duration for own in (dispatch, best)
+            (own.injection - firm)[[member]].toarray()[0] / goods.duration / goods.scale.power
+            for own in (dispatch, best)
         )
         side = group.sides[member]
         buying = (side == "buy") | ((side == "both") & (np.minimum(actual, wished) < 0))
         columns = {
-            "price": np.where(buying, self._paid, self._prices)[good],
+            "price": np.where(buying, self._paid, self._prices)[good] / goods.scale.price,
             "dispatch": actual[good],
             "best_response": wished[good],
         }
         for column, own in {"on": dispatch, "best_on": best}.items():
             if group.kind == "unit" and (on := group.committed(own.binaries)) is not None:
                 columns[column] = on[member, period]
-        if group.holds_reserve:
+        if group.holds_reserve or actual[goods.reserve].any() or wished[goods.reserve].any():
             held = goods.reserve[period]
             columns |= {
-                "reserve_price": self._prices[held],
+                "reserve_price": self._prices[held] / goods.scale.price,
                 "reserve": actual[held],
                 "best_reserve": wished[held],
             }

@@ -20,8 +20,9 @@ def block_table(allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.D
         if isinstance(group, Blocks):
             blocks, ratio = group, group.ratios(own)
     paid, received = (blocks.energy @ auction.goods.prices_from(own) for own in (buyer_prices, prices))
-    receipts = np.where(blocks.buys, paid, received)
-    margin = receipts - blocks.cost
+    money = auction.goods.scale.money
+    receipts = np.where(blocks.buys, paid, received) / money
+    margin = receipts - blocks.cost / money
     columns = {
         "side": blocks.sides,
         "ratio": ratio + 0.0,
@@ -36,7 +37,7 @@ def purchases(allocation: Allocation) -> pd.DataFrame:
     """The MWh bought, with periods as rows and nodes as columns."""
     auction = allocation._workings.auction
     bought = sum(group.purchases(own).sum(axis=0) for group, own in allocation._workings.by_group)
-    return auction.goods.frame(auction.demand + bought)
+    return auction.goods.frame(auction.demand + bought, auction.goods.scale.power)
 
 
 def surplus_by_kind(
@@ -50,9 +51,9 @@ def surplus_by_kind(
             steps, accepted = group.form(), own.point
             buys = steps.purchase > 0
             receipts = np.where(buys, buying @ steps.injection, selling @ steps.injection)
-            gains: Floats = (receipts - steps.programme.cost) * accepted
+            gains: Floats = (receipts - steps.programme.cost) * accepted / auction.goods.scale.money
             surplus |= {"buy steps": gains[buys].sum(), "sell steps": gains[~buys].sum()}
     for side, gain in (blocks["ratio"] * blocks["margin"]).groupby(blocks["side"]).sum().items():
         surplus[f"{side} blocks"] = gain
-    surplus["firm demand"] = 0 - float(auction.demand @ buying)
+    surplus["firm demand"] = 0 - float(auction.demand @ buying) / auction.goods.scale.money
     return pd.Series(surplus, name="surplus").rename_axis("kind")

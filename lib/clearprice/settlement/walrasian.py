@@ -5,7 +5,7 @@ from numbers import Real
 
 import pandas as pd
 
-from clearprice.clearing.audit import audit
+from clearprice.clearing.audit import TOLERANCE, audit
 from clearprice.errors import InputError, itemise
 from clearprice.market import Market
 from clearprice.market.schema import NETWORK, RESERVES
@@ -65,23 +65,23 @@ def check_equilibrium(
         raise InputError("dispatch must have only numbers or empty cells in its column reserve")
     if flows is not None:
         _check_rows("flows", flows, ["flow"], line=market.lines["line"], period=periods)
-    report = audit(market, dispatch, flows)
+    report = audit(market, dispatch, flows, tolerance=TOLERANCE / goods.scale.power)
     failures = [("feasibility", *violation) for violation in report.violations]
     failures += [("market clearing", *imbalance) for imbalance in report.imbalances]
 
     trades = report.injections
-    per_mw = price * goods.duration
+    per_mw, money = price * goods.duration / goods.scale.price, goods.scale.money
     payments = trades["quantity"] * per_mw[goods.of_rows(trades)]
     if goods.has_reserve:
         payments += trades["reserve"].fillna(0) * per_mw[goods.reserve[trades["period"] - 1]]
     receipts = payments.groupby(trades["participant"]).sum()
     if goods.has_reserve:
-        receipts[RESERVES] = -(auction.demand @ (price * ~goods.is_energy))
+        receipts[RESERVES] = -(auction.demand @ (price * ~goods.is_energy)) / money
     for group in auction.groups:
         names = pd.Index(group.names)
         profit = receipts.reindex(names, fill_value=0) - report.costs.reindex(names, fill_value=0)
-        profit += auction.firm_demand(group) @ price
-        forgone = best_response(group, price, solver_named(solver)).profit(price) - profit
+        profit += auction.firm_demand(group) @ price / money
+        forgone = best_response(group, price, solver_named(solver)).profit(price) / money - profit
         for name, gain in forgone[forgone > tolerance].items():
             whom = "the network" if group.kind == NETWORK else f"{group.kind} {name!r}"
             failures.append(("envy-freeness", whom, f"it would gain {gain:,.6g} by deviating"))

@@ -70,6 +70,10 @@ class Session(ABC):
         """Solve a MILP. `start` gives the integer columns of a good point, for the solver to complete."""
 
 
-def report_search(nodes: float, cost: float, bound: float) -> None:
-    found = f"within {cost - bound:,.2f} of its bound" if abs(cost - bound) < 1e30 else "no point yet"
+def report_search(limits: Limits, nodes: float, cost: float, bound: float) -> None:
+    found = (
+        f"within {(cost - bound) / limits.money:,.2f} of its bound"
+        if abs(cost - bound) < 1e30
+        else "no point yet"
+    )
     log.info("Branch and bound: %s nodes, %s", f"{nodes:,.0f}", found)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import gurobipy as gp
@@ -98,7 +98,7 @@ class Gurobi(Session):
     def _optimise(self, tolerance: float) -> Optimum | None:
         model = self._model
         model.Params.FeasibilityTol, model.Params.OptimalityTol = tolerance, 1e-7
-        if not self._run(GRB.OPTIMAL):
+        if not self._run(Limits(), GRB.OPTIMAL):
             return None
         return Optimum(self._point(), model.ObjVal, np.array(model.getAttr("Pi", self._rows)))
 
@@ -115,7 +115,7 @@ class Gurobi(Session):
             model.Params.SolutionLimit = 1
         if start is not None:
             model.setAttr("Start", [self._columns[column] for column in self._integer], start.tolist())
-        if not self._run(*_STOPPED):
+        if not self._run(limits, *_STOPPED):
             return Search(None, np.inf)
         complete = model.Status == GRB.OPTIMAL
         if model.IsMIP:
@@ -129,10 +129,10 @@ class Gurobi(Session):
     def _point(self) -> Floats:
         return np.array(self._model.getAttr("X", self._columns), float)
 
-    def _run(self, *accepted: int) -> bool:
+    def _run(self, limits: Limits, *accepted: int) -> bool:
         """Solve, and say whether the programme is feasible."""
         with _plain_errors():
-            self._model.optimize(_report)
+            self._model.optimize(partial(_report, limits))
         status = self._model.Status
         if status == GRB.INTERRUPTED:
             raise KeyboardInterrupt
@@ -141,7 +141,7 @@ class Gurobi(Session):
         return status in accepted
 
 
-def _report(model: Any, where: int) -> None:
+def _report(limits: Limits, model: Any, where: int) -> None:
     if where == GRB.Callback.MIP:
         codes = (GRB.Callback.MIP_NODCNT, GRB.Callback.MIP_OBJBST, GRB.Callback.MIP_OBJBND)
-        report_search(*map(model.cbGet, codes))
+        report_search(limits, *map(model.cbGet, codes))

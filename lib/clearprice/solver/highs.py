@@ -127,7 +127,7 @@ class Highs(Session):
         # HiGHS would swallow a KeyboardInterrupt raised in its callback. Other handlers are left alone.
         raises = signal.getsignal(signal.SIGINT) is signal.default_int_handler
         with deferred(signal.SIGINT) if raises else deferred() as interrupts:
-            self._highs.cbMipInterrupt.subscribe(lambda event: _watch(event, interrupts))
+            self._highs.cbMipInterrupt.subscribe(lambda event: _watch(event, limits, interrupts))
             status = self._run()
         if status in _INFEASIBLE:
             return Search(None, np.inf)
@@ -157,8 +157,8 @@ def _check(status: Any) -> None:
         raise SolverError("HiGHS refused the model or an option")
 
 
-def _watch(event: Any, interrupts: list[int]) -> None:
+def _watch(event: Any, limits: Limits, interrupts: list[int]) -> None:
     progress = event.data_out
-    report_search(progress.mip_node_count, progress.mip_primal_bound, progress.mip_dual_bound)
+    report_search(limits, progress.mip_node_count, progress.mip_primal_bound, progress.mip_dual_bound)
     if interrupts:
         event.interrupt()

@@ -136,6 +136,8 @@ class Limits:
     # How far a point may be from whole numbers and from meeting its rows.
     tolerance: float = 1e-6
     absolute_gap: float = 0.0
+    # The cost that stands for one unit of the user's money, in which progress is reported.
+    money: float = 1.0
 
 
 class NoOptimumError(Exception):

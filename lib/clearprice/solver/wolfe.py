@@ -25,7 +25,7 @@ class NearestToZero:
         if -self.point @ toward <= self._least_step * np.linalg.norm(toward):
             return False
         corners, weights = np.vstack([self._corners, corner]), np.append(self._weights, 0)
-        # Walk toward the nearest point of the corners' affine hull, dropping each corner whose weight runs out.
+        # Walk toward the nearest point of their affine hull, and drop each corner whose weight runs out.
         while ((target := _affine_weights(corners)) < 0).any():
             falling = np.flatnonzero(target < 0)
             shares = weights[falling] / (weights - target)[falling]

@@ -85,8 +85,9 @@ def price(allocation: Allocation, rule: str | Rule, *, formulation: Formulation 
     log.info("Pricing under %s", _name(rule))
     choice, seconds = _timed_prices(allocation, rule, formulation)
     workings, began = allocation._workings, time.monotonic()
-    bound = 0 - workings.hull.bound if _chosen(rule) == _chosen("chp") else allocation.welfare_bound
-    table, reserve = _tables(workings.auction, choice, _name(rule))
+    dual_value = 0 - workings.hull.bound / choice.goods.scale.money
+    bound = dual_value if _chosen(rule) == _chosen("chp") else allocation.welfare_bound
+    table, reserve = _tables(choice, _name(rule))
     settlement = settle(allocation, table, reserve_prices=reserve)
     return Outcome(
         rule=_name(rule),
@@ -102,11 +103,11 @@ def price(allocation: Allocation, rule: str | Rule, *, formulation: Formulation 
     )
 
 
-def _tables(auction: Auction, choice: Choice, rule: str) -> tuple[pd.DataFrame, pd.Series]:
+def _tables(choice: Choice, rule: str) -> tuple[pd.DataFrame, pd.Series]:
     """The prices of energy and of reserve."""
     if choice.among is None:
-        warnings.warn(TOO_MANY.format(rule=rule), ClearpriceWarning, stacklevel=3)
-    return auction.goods.frame(choice.prices), auction.goods.reserve_series(choice.prices)
+        warnings.warn(f"under {rule}, {TOO_MANY}", ClearpriceWarning, stacklevel=3)
+    return choice.goods.frame(choice.prices), choice.goods.reserve_series(choice.prices)
 
 
 def _name(rule: str | Rule) -> str:
@@ -133,7 +134,7 @@ def _timed_prices(allocation: Allocation, rule: str | Rule, formulation: Formula
             choice, seconds = _timed_prices(allocation, chosen.target, formulation)
             target = choice.prices
         began = time.monotonic()
-        nearest = Choice.unique(nearest_min_mwp(auction, dispatch, target, solver))
+        nearest = Choice.unique(auction.goods, nearest_min_mwp(auction, dispatch, target, solver))
         return nearest, seconds + time.monotonic() - began
     if (chosen, formulation) in workings.priced:
         return workings.priced[chosen, formulation]
@@ -168,8 +169,9 @@ def prices(
     auction, engine, name = Auction(market), solver_named(solver), _name(rule)
     found = chosen.solve(auction, [], formulation, engine)
     choice = chosen.choose(auction, found, engine)
-    tables, seconds = _tables(auction, choice, name), time.monotonic() - began
-    return options.noted_in(Pricing(name, *tables, 0 - found.bound, seconds, market, _choice=choice))
+    tables, seconds = _tables(choice, name), time.monotonic() - began
+    bound = 0 - found.bound / auction.goods.scale.money
+    return options.noted_in(Pricing(name, *tables, bound, seconds, market, _choice=choice))
 
 
 def compare(
@@ -229,7 +231,7 @@ def _compare(market: Market, rules: list[str | Rule], options: _Options) -> Comp
 def _marked_up(market: Market, name: str, options: _Options) -> MarkupOutcome:
     began, found = time.monotonic(), run_markup(market, options.markup, options.limits, options.solver)
     allocation = found.allocation
-    table, reserve = _tables(allocation._workings.auction, found.choice, name)
+    table, reserve = _tables(found.choice, name)
     settlement = settle(allocation, table, (1 + found.alpha) * table, reserve)
     return MarkupOutcome(
         rule=name,

@@ -95,13 +95,13 @@ def book_outcomes(
 
 def _outcome(rule: str, found: BookResult, began: float, conventional: BookOutcome | None) -> BookOutcome:
     allocation, goods = found.allocation, found.allocation._workings.auction.goods
-    prices = goods.frame(found.prices)
+    prices = goods.frame(found.choice.prices)
     buyer_prices = prices if conventional is None else goods.frame(found.buyer_prices)
     settlement = settle(allocation, prices, buyer_prices)
     outcome = BookOutcome(
         rule=rule,
         prices=prices,
-        reserve_prices=goods.reserve_series(found.prices),
+        reserve_prices=goods.reserve_series(found.choice.prices),
         welfare_bound=allocation.welfare_bound,
         seconds=time.monotonic() - began,
         market=allocation.market,
@@ -110,6 +110,7 @@ def _outcome(rule: str, found: BookResult, began: float, conventional: BookOutco
         unproven=found.unproven,
         conventional=conventional,
         _buyer_prices=buyer_prices,
+        _choice=found.choice,
     )
     if faults := list(broken_promises(outcome)):
         raise SolverError(f"the outcome of {rule} failed its check:\n{itemise(faults)}")
@@ -119,7 +120,8 @@ def _outcome(rule: str, found: BookResult, began: float, conventional: BookOutco
 def broken_promises(outcome: BookOutcome) -> Iterator[str]:
     """From the settlement, which knows nothing of the mechanism."""
     accounts, market = outcome.settlement, outcome.allocation.market
-    tolerance = TOLERANCE + RELATIVE_TOLERANCE * accounts["receipts"].abs().sum()
+    money = outcome.allocation._workings.auction.goods.scale.money
+    tolerance = TOLERANCE / money + RELATIVE_TOLERANCE * accounts["receipts"].abs().sum()
     is_block = accounts["kind"] == "block"
     for name in accounts.index[~is_block & (accounts["gloc"] > tolerance)]:
         yield f"{name!r} is not cleared as its prices say"

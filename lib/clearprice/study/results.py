@@ -13,7 +13,6 @@ from clearprice.display.periods import with_labels
 from clearprice.display.tables import as_text, for_jupyter, html_table
 from clearprice.errors import InputError
 from clearprice.market import Market, title_of
-from clearprice.market.schema import RESERVES
 from clearprice.settlement import (
     Explainer,
     Explanation,
@@ -23,6 +22,7 @@ from clearprice.settlement import (
     sellers_with_gloc,
 )
 from clearprice.settlement.parties import A_CENT
+from clearprice.settlement.payments import buyer_payments, reserve_payments
 from clearprice.study.ties import price_ranges
 from clearprice.ties import Choice
 
@@ -58,7 +58,9 @@ class Pricing:
 
         Each end may need other prices to move with it, and may be infinite. It takes two LPs for each tie.
         """
-        return price_ranges(self)
+        if self._choice is None:
+            raise InputError("only the results of compare, price and prices have price_ranges")
+        return price_ranges(self.rule, self._choice)
 
     @property
     def buyer_prices(self) -> pd.DataFrame:
@@ -168,11 +170,7 @@ class Outcome(Pricing):
     @property
     def buyer_payments(self) -> float:
         """What buyers pay for energy and reserve, before any share of the make-whole payments."""
-        workings = self.allocation._workings
-        auction = workings.auction
-        paid = auction.goods.prices_from(self.buyer_prices, self.reserve_prices)
-        for_bids = sum((group.purchases(own) @ paid).sum() for group, own in workings.by_group)
-        return float(auction.demand @ paid + for_bids) + 0.0
+        return buyer_payments(self.allocation, self.prices, self.buyer_prices, self.reserve_prices)
 
     def explain(self, participant: str) -> Explanation:
         """Why it has a lost opportunity: its dispatch beside its best response and the price."""
@@ -261,7 +259,7 @@ def totals(result: Pricing) -> dict[str, Any]:
     if isinstance(result, Outcome):
         record["buyer_payments"] = result.buyer_payments
         if len(result.reserve_prices):
-            record["reserve_payments"] = 0 - float(result.settlement["reserve_revenue"][RESERVES])
+            record["reserve_payments"] = reserve_payments(result.allocation, result.reserve_prices)
         for figure, amounts in result.by_party.items():
             record |= {f"{figure}_{party}": amount for party, amount in amounts.items()}
         record |= {name: float(result.settlement[name].sum()) for name in _PARTS}

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
-from clearprice.arrays import Floats
+import numpy as np
+
+from clearprice.arrays import Bools, Floats
 from clearprice.hull import Equilibrium
 from clearprice.model.goods import Goods
 from clearprice.solver import Solver
@@ -20,22 +22,31 @@ class Choice:
     It is a function if the rule makes no choice, and so has no need of the set until ranges are asked for.
     """
 
+    goods: Goods
     prices: Floats
     among: PriceSet | Callable[[], PriceSet] | None
 
     @classmethod
-    def unique(cls, prices: Floats) -> Self:
-        return cls(prices, PriceSet.of_one(prices))
+    def unique(cls, goods: Goods, prices: Floats) -> Self:
+        return cls(goods, prices, PriceSet.of_one(prices))
 
     @classmethod
     def nearest_to_zero(cls, goods: Goods, found: Equilibrium, solver: Solver) -> Self:
         """Of the optimal prices, those with the least sum of squares, in which each counts for its hours."""
         try:
             among = optimal_prices(goods, found, solver)
-            return cls(among.nearest_to_zero(goods.duration), among)
+            return cls(goods, among.nearest_to_zero(goods.duration), among)
         except TooManyTiesError:
-            return cls(found.prices, None)
+            return cls(goods, found.prices, None)
 
     @classmethod
     def left_to_solver(cls, goods: Goods, found: Equilibrium, solver: Solver) -> Self:
-        return cls(found.prices, partial(optimal_prices, goods, found, solver))
+        return cls(goods, found.prices, partial(optimal_prices, goods, found, solver))
+
+    def ranges(self, wanted: Bools) -> tuple[Floats, Floats]:
+        """The lowest and highest price of each good that is `wanted`, in the user's money."""
+        if self.among is None:
+            raise TooManyTiesError
+        lowest, highest = (self.among if isinstance(self.among, PriceSet) else self.among()).ranges(wanted)
+        factor = self.goods.scale.price
+        return np.minimum(lowest, self.prices) / factor + 0.0, np.maximum(highest, self.prices) / factor + 0.0

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from clearprice.arrays import Floats, Ints
-from clearprice.grid import NO_LIMITS, LineLimits
+from clearprice.grid import LineLimits
 from clearprice.hull import Equilibrium
 from clearprice.hull.result import Optimality
 from clearprice.model.goods import Goods
@@ -58,7 +58,8 @@ def optimal_prices(goods: Goods, found: Equilibrium, solver: Solver) -> PriceSet
         programme = grid.substituted(programme, to_bundles, live)
         equations = sparse.csc_array(sparse.hstack([by_setter[:, live], own]))
         programme = programme.with_rows(equations, np.zeros(len(equal)), np.zeros(len(equal)))
-    to_bundles.resize((len(first), len(programme.cost)))
+    own_duals = sparse.csr_array((len(first), len(programme.cost) - to_bundles.shape[1]))
+    to_bundles = sparse.csr_array(sparse.hstack([to_bundles, own_duals]))
     return PriceSet(found.prices, bundles, to_bundles, programme, low, high, optimality.mixtures, solver)
 
 
@@ -78,7 +79,7 @@ def _random_change(by_setter: sparse.csr_array, own: sparse.csr_array) -> Floats
     if not side[:count].any():
         return np.zeros(count)
     matrix = matrix[np.flatnonzero(np.diff(matrix.indptr) > 1)]
-    matrix = sparse.diags_array(1 / abs(matrix).sum(axis=1)) @ matrix
+    matrix = sparse.csr_array(sparse.diags_array(1 / abs(matrix).sum(axis=1)) @ matrix)
     cost, none = np.append(rng.uniform(1, 2, count), np.zeros(len(used))), np.zeros(matrix.shape[0])
     programme = replace(Programme.box(cost, -side, side), matrix=sparse.csc_array(matrix))
     return solver_named("highs")(replace(programme, row_lower=none, row_upper=none)).optimise().x[:count]
@@ -135,7 +136,7 @@ class _GridSetters:
     def to_prices(self, goods: Ints, live: Ints) -> sparse.csr_array:
         """How the setters `live` move the prices of `goods`."""
         periods, islands = self._limits.periods, live[live < self._islands]
-        limits = self._binding[live[len(islands) :] - self._islands] if len(live) else NO_LIMITS
+        limits = self._binding[live[len(islands) :] - self._islands]
         if np.bincount(goods % periods, minlength=periods)[limits % periods].sum() > MOST_ENTRIES:
             raise TooManyTiesError
         each = sparse.eye_array(self._limits.island_sums.shape[1], format="csc")[:, goods]

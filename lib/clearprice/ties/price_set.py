@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -129,7 +129,8 @@ class PriceSet:
         members = sparse.vstack([sparse.csr_array((0, bundles)), *by_member])
         each = sparse.eye_array(bundles)
         # Its columns are the bundles and the programme's columns, and each row joins some of them.
-        joins = sparse.coo_array(sparse.block_array([[None, own], [each, self.to_bundles], [members, None]]))
+        blocks: Any = [[None, own], [each, self.to_bundles], [members, None]]
+        joins = sparse.coo_array(sparse.block_array(blocks))
         size, joining = joins.shape[1], joins.data != 0
         ends = joins.col[joining], size + joins.row[joining]
         graph = sparse.coo_array((np.ones(len(ends[0]), bool), ends), shape=(size + joins.shape[0],) * 2)
@@ -145,7 +146,7 @@ class PriceSet:
 
 
 class _Corners:
-    """Minimises linear functions over the part of a PriceSet in which no price changes by more than `reach`."""
+    """Minimises linear functions over a PriceSet, with no price changed by more than `reach`."""
 
     def __init__(self, prices: PriceSet, reach: float) -> None:
         self._set = prices
@@ -170,7 +171,7 @@ class _Corners:
         raise TooManyTiesError
 
     def _cut_off(self, change: Floats, mixed: MixedSchedules) -> int:
-        """Add a row for each member that would rather have another schedule after `change`, and count them."""
+        """Add a row for each member that would rather deviate after `change`, and count those rows."""
         origin, bundles = self._set.origin, self._set.bundles
         assert self._set.solver is not None
         best = mixed.hull.respond(origin + bundles @ change, self._set.solver)

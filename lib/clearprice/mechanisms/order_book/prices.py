@@ -8,22 +8,46 @@ from scipy import sparse
 from clearprice.arrays import Floats
 from clearprice.mechanisms.order_book.book import Book, Clearing
 from clearprice.mechanisms.order_book.curves import AT_EDGE
+from clearprice.solver import Programme
 from clearprice.solver.nearest import nearest_point
+from clearprice.ties import PriceSet
 
 
 def at_middle_prices(book: Book, clearing: Clearing) -> Clearing:
     """The prices nearest to the middle of the range that the steps and links leave each of them."""
     low, high = clearing.curves.price_ranges(clearing.volumes)
-    across = sparse.csr_array(book.delivery.T)
-    # The price cannot rise along a link that could carry more, nor fall along one that could carry less.
-    could_rise, could_fall = book.most - clearing.flows > AT_EDGE, clearing.flows - book.least > AT_EDGE
-    order = sparse.csr_array(sparse.vstack([-across[could_rise], across[could_fall]]))
+    order = _order_along_links(book, clearing)
     dearer, cheaper = order.indices[order.data > 0], order.indices[order.data < 0]
     for _ in book.auction.goods.nodes:
         np.maximum.at(low, dearer, low[cheaper])
         np.minimum.at(high, cheaper, high[dearer])
     prices = _nearest(book, clearing, (low, high), order, np.zeros(len(dearer)), (low + high) / 2)
     return replace(clearing, prices=prices)
+
+
+def supporting_prices(book: Book, clearing: Clearing) -> PriceSet:
+    """All prices that clear the steps and links as `clearing` does, with no loss to an accepted block."""
+    prices, accepted = clearing.prices, np.flatnonzero(clearing.ratios)
+    low, high = clearing.curves.price_ranges(clearing.volumes)
+    if not len(free := np.flatnonzero(low < high)):
+        return PriceSet.of_one(prices)
+    order = _order_along_links(book, clearing)
+    rows = sparse.csc_array(sparse.vstack([order, book.blocks.energy[accepted]]))
+    least = np.minimum(np.append(np.zeros(order.shape[0]), book.blocks.cost[accepted]) - rows @ prices, 0)
+    low, high = np.minimum(low - prices, 0)[free], np.maximum(high - prices, 0)[free]
+    changes = Programme.box(0 * low, low, high).with_rows(rows[:, free], least, np.full(len(least), np.inf))
+    each = sparse.eye_array(len(prices), format="csr")[:, free]
+    return PriceSet(prices, each, sparse.eye_array(len(free), format="csr"), changes, low, high)
+
+
+def _order_along_links(book: Book, clearing: Clearing) -> sparse.csr_array:
+    """Rows whose product with the prices must be at least zero.
+
+    The price cannot rise along a link that could carry more, nor fall along one that could carry less.
+    """
+    across = sparse.csr_array(book.delivery.T)
+    could_rise, could_fall = book.most - clearing.flows > AT_EDGE, clearing.flows - book.least > AT_EDGE
+    return sparse.csr_array(sparse.vstack([-across[could_rise], across[could_fall]]))
 
 
 def at_nearest_prices(book: Book, clearing: Clearing, target: Floats, most_revenue: float) -> Clearing:

@@ -17,10 +17,12 @@ from clearprice.grid import NO_LIMITS, Guess
 from clearprice.market import Market
 from clearprice.mechanisms.order_book.book import Book, Clearing
 from clearprice.mechanisms.order_book.decoupled import Decoupling
+from clearprice.mechanisms.order_book.prices import supporting_prices
 from clearprice.mechanisms.order_book.search import Searcher
 from clearprice.mechanisms.order_book.uniform import clear_uniform
 from clearprice.model import Auction
 from clearprice.solver import Limits, solver_named
+from clearprice.ties import Choice, PriceSet
 
 DEFAULT_ABSOLUTE_GAP = 0.01
 # In money: all the bonuses that settle ties between blocks, and what rounding errors may leave of a proof.
@@ -32,7 +34,7 @@ class BookResult:
     """`unproven` is how much better the mechanism's objective may be at its optimum."""
 
     allocation: Allocation
-    prices: Floats
+    choice: Choice
     buyer_prices: Floats
     unproven: float
 
@@ -67,10 +69,11 @@ def check_scope(market: Market, rule: str) -> None:
 class BookAuction:
     def __init__(self, auction: Auction, limits: Limits, absolute_gap: float, solver: str) -> None:
         """The time of `limits` is for each step, and their nodes for each search."""
-        self._began, self._solver, self._gap = time.monotonic(), solver, absolute_gap
+        self._began, self._solver, self._money = time.monotonic(), solver, auction.goods.scale.money
+        self._gap = absolute_gap * self._money
         # The default gap is left to the bonuses, which a solver sees only if it closes its own.
-        own_gap = max(absolute_gap - DEFAULT_ABSOLUTE_GAP, 0)
-        self._limits = replace(limits, gap=0, absolute_gap=own_gap)
+        own_gap = max(absolute_gap - DEFAULT_ABSOLUTE_GAP, 0) * self._money
+        self._limits = replace(limits, gap=0, absolute_gap=own_gap, money=self._money)
         self._book = Book(auction, solver_named(solver))
 
     def uniform(self) -> BookResult:
@@ -101,7 +104,7 @@ class BookAuction:
 
     def _warn_unproven(self, step: str, unproven: float) -> None:
         if unproven > self._gap + PRECISION:
-            message = f"{step} stopped at a limit, within {unproven:,.2f} of its optimum"
+            message = f"{step} stopped at a limit, within {unproven / self._money:,.2f} of its optimum"
             warnings.warn(message, ClearpriceWarning, stacklevel=3)
 
     def _result(self, clearing: Clearing, least_loss: float, unproven: float) -> BookResult:
@@ -117,4 +120,8 @@ class BookAuction:
         workings = Workings(book.auction, solution, book.relaxation, book.relaxation_seconds)
         bound, one_price = cost - clearing.loss + least_loss, clearing.curves.sides == 1
         allocation = allocation_of(workings, bound, self._solver, self._began, at_own_values=one_price)
-        return BookResult(allocation, clearing.prices[:goods], clearing.prices[-goods:], max(unproven, 0))
+        # A decoupled rule asks for the nearest prices, which are unique.
+        prices = clearing.prices[:goods]
+        among = supporting_prices(book, clearing) if one_price else PriceSet.of_one(prices)
+        choice = Choice(book.auction.goods, prices, among)
+        return BookResult(allocation, choice, clearing.prices[-goods:], max(unproven, 0) / self._money)

@@ -41,7 +41,7 @@ def clear_uniform(book: Book, searcher: Searcher, all_bonuses: float) -> tuple[C
     bonuses = all_bonuses * shares / shares.sum()
 
     def search(budget: float, start: Clearing | None, **changes: Any) -> tuple[Clearing | None, float, bool]:
-        log.info("Uniform prices: searching within a loss of %.2f", budget)
+        log.info("Uniform prices: searching within a loss of %.2f", budget / searcher.limits.money)
         try:
             window = Window(book, curves, choices, budget)
         except NoOptimumError:
@@ -81,13 +81,13 @@ def _greatest_loss(book: Book) -> float:
 
 
 def _no_prices(book: Book, solver: Solver) -> ClearpriceError:
-    auction, curves = book.auction, book.curves(1)
+    auction, market, curves = book.auction, book.auction.given, book.curves(1)
     forms = [group.form() for group in auction.groups]
     if grid.search(auction.assemble(forms), solver, Limits(first_point=True)).x is None:
         return infeasibility(auction, solver, DIAGNOSIS_SECONDS)
     message = (
-        f"no prices from the floor of {curves.floor:g} to the cap of {curves.cap:g} clear every step, "
-        "meet the firm bids and leave each accepted block without a loss."
+        f"no prices from the floor of {market.price_floor:g} to the cap of {market.price_cap:g} "
+        "clear every step, meet the firm bids and leave each accepted block without a loss."
     )
     # The bidders are the first group.
     low, high = curves.price_ranges(curves.volumes(book.relaxation.point[: len(book.bidders.prices)]))

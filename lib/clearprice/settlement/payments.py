@@ -1,0 +1,54 @@
+"""What buyers pay, and what they go without."""
+
+import numpy as np
+import pandas as pd
+
+from clearprice.arrays import Floats
+from clearprice.clearing import Allocation
+from clearprice.market.schema import SHORTAGE_PRICES
+from clearprice.model.bids import Bidders
+
+# MWh. A smaller shortage is a solver's noise.
+NOT_SHORT = 1e-6
+
+
+def buyer_payments(
+    allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.DataFrame, reserve_prices: pd.Series
+) -> float:
+    """What buyers pay for energy and reserve, less the sellers' price of what is short."""
+    workings, goods = allocation._workings, allocation._workings.auction.goods
+    received, paid = (goods.prices_from(own, reserve_prices) for own in (prices, buyer_prices))
+    for_bids = sum((group.purchases(own) @ paid).sum() for group, own in workings.by_group)
+    total = workings.auction.demand @ paid + for_bids - _unserved(allocation) @ received
+    return float(total) / goods.scale.money + 0.0
+
+
+def reserve_payments(allocation: Allocation, reserve_prices: pd.Series) -> float:
+    auction = allocation._workings.auction
+    held = (auction.demand - _unserved(allocation))[auction.goods.reserve] / auction.goods.scale.power
+    return float(held @ reserve_prices.to_numpy()) + 0.0
+
+
+def shortage_notes(allocation: Allocation) -> list[str]:
+    """A sentence on the firm demand that goes unserved, and one on the reserve that is short, if any is."""
+    goods, unserved, notes = allocation._workings.auction.goods, _unserved(allocation), []
+    for what, which in (("Firm demand", goods.is_energy), ("Reserve", ~goods.is_energy)):
+        short = np.where(which & (unserved > NOT_SHORT), unserved, 0) / goods.duration / goods.scale.power
+        by_period = short.reshape(-1, goods.periods).sum(axis=0)
+        if count := np.count_nonzero(by_period):
+            worst = f"{by_period.max():,.6g} MW in period {by_period.argmax() + 1}"
+            notes.append(
+                f"{what} is short {'by' if count == 1 else f'in {count:,} periods, by up to'} {worst}."
+            )
+    return notes
+
+
+def _unserved(allocation: Allocation) -> Floats:
+    """MWh by good."""
+    auction = allocation._workings.auction
+    names = [name for setting, name in SHORTAGE_PRICES.items() if getattr(auction.market, setting)]
+    unserved = np.zeros(len(auction.goods))
+    for group, own in allocation._workings.by_group:
+        if isinstance(group, Bidders) and names:
+            unserved += np.isin(group.names, names) @ own.injection
+    return unserved

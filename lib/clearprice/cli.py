@@ -18,7 +18,8 @@ from clearprice.market import title_of
 from clearprice.market.schema import SHORTAGE_PRICES
 from clearprice.mechanisms.order_book import DEFAULT_ABSOLUTE_GAP
 from clearprice.pricing import RULES
-from clearprice.report.saving import check_destination, price_rows, reserve_price_rows, save_run
+from clearprice.report.notes import ABOUT_TIES, Notes, notes_on
+from clearprice.report.saving import check_destination, for_json, price_rows, reserve_price_rows, save_run
 from clearprice.study import DEFAULT_RULES
 from clearprice.study.results import MARKUP_TOTALS, NETWORK_TOTALS, price_unit, totals
 from clearprice.terminal import print_table, progress, replace_what_cannot_be_encoded
@@ -33,6 +34,7 @@ app = typer.Typer(
 _ALL_DEFAULT_RULES = ",".join(DEFAULT_RULES)
 _ALPHAS, _DELTAS = (",".join(f"{v:g}" for v in values) for values in (cp.Markup.alphas, cp.Markup.deltas))
 _SHOWN = ("rule", "mean_price", "gloc", "lloc", "mwp", "budget_surplus", "seconds")
+_MOST_TIES_SHOWN = 30
 _SHOWN_FOR_BOOK = ("rule", "welfare", "bidder_surplus", "traded", "paradoxically_rejected")
 _SHOWN_FOR_RESERVE = ("rule", "mean_reserve_price", "reserve_payments")
 _SHOWN_FOR_NETWORK = ("rule", *NETWORK_TOTALS, "gloc_network", "mwp_network")
@@ -74,6 +76,9 @@ Rounding = Annotated[Literal["threshold", "milp"], _markup_option(help="How comm
 Delta = Annotated[str, _markup_option(metavar="A,B", help="The thresholds to try.")]
 Balance = Annotated[Literal["strict", "weak"], _markup_option(help="Under weak, supply may exceed demand.")]
 Solver = Annotated[Literal["highs", "gurobi"], typer.Option(help="The LP and MILP solver.")]
+PriceRanges = Annotated[
+    bool, typer.Option("--price-ranges", help="Also give the lowest and highest price that is as good.")
+]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write the results, and report.html, to this folder.")
 ]
@@ -119,6 +124,7 @@ def compare(
     rounding: Rounding = "threshold",
     delta: Delta = _DELTAS,
     balance: Balance = "strict",
+    price_ranges: PriceRanges = False,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
@@ -128,9 +134,10 @@ def compare(
         comparison = cp.compare(market, rules, **_solving(context))
         outcomes = list(comparison.outcomes.values())
         records = [totals(outcome) for outcome in outcomes]
-        _save(context, out, outcomes)
+        tied = {outcome.rule: _tied_rows(outcome) for outcome in outcomes if price_ranges}
+        notes = _note_and_save(context, out, outcomes)
     if as_json:
-        _print_json(records)
+        _print_json([own | {"tied_prices": tied[own["rule"]]} for own in records] if tied else records, notes)
         return
     allocation = comparison.allocation
     print(f"{title_of(market)}, cleared in {allocation.seconds:.1f} s")
@@ -138,7 +145,8 @@ def compare(
         print(f"Money is in {market.currency}")
     owners = [own.rule for own in outcomes if own.allocation is allocation and own._is_mechanism]
     whose = f" under {owners[0]}" if owners else ""
-    print(f"Welfare{whose} {allocation.welfare:,.2f}, at most {allocation.welfare_bound:,.2f}\n")
+    print(f"Welfare{whose} {allocation.welfare:,.2f}, at most {allocation.welfare_bound:,.2f}")
+    print(*notes.shortages, "", sep="\n")
     _print_columns(records, _SHOWN)
     for record in (record for record in records if "alpha" in record):
         print()
@@ -152,6 +160,14 @@ def compare(
     if len(market.lines):
         print()
         _print_columns(records, _SHOWN_FOR_NETWORK)
+    _print_ties(notes, price_ranges)
+    if rows := [{"rule": rule} | row for rule, own in tied.items() for row in own]:
+        print()
+        print_table(rows[:_MOST_TIES_SHOWN], decimals=4)
+        if len(rows) > _MOST_TIES_SHOWN:
+            print(f"... and {len(rows) - _MOST_TIES_SHOWN:,} more, which --out and --json have")
+    elif price_ranges:
+        print("\nNo price of energy is tied.")
 
 
 @app.command()
@@ -178,6 +194,7 @@ def prices(
     rounding: Rounding = "threshold",
     delta: Delta = _DELTAS,
     balance: Balance = "strict",
+    price_ranges: PriceRanges = False,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
@@ -186,23 +203,25 @@ def prices(
         market = _read(context, out)
         result = cp.prices(market, rule, **_solving(context))
         record = totals(result)
-        _save(context, out, [result])
-    rows = with_labels(price_rows(result), market.period_labels)
+        rows = with_labels(price_rows(result, price_ranges), market.period_labels)
+        notes = _note_and_save(context, out, [result])
     if result.buyer_prices is result.prices:
         del rows["buyer_price"]
     reserve = with_labels(reserve_price_rows(result), market.period_labels).to_dict("records")
     if as_json:
         _print_json(
-            record | {"prices": rows.to_dict("records")} | ({"reserve_prices": reserve} if reserve else {})
+            record | {"prices": rows.to_dict("records")} | ({"reserve_prices": reserve} if reserve else {}),
+            notes,
         )
         return
     mean = round(result.mean_price, 4) + 0.0  # never -0.0000
     print(f"Mean {rule} price {mean:,.4f} {price_unit(market)}; welfare at most {result.welfare_bound:,.2f}")
-    print()
+    print(*notes.shortages, "", sep="\n")
     print_table(rows.to_dict("records"), decimals=4)
     if reserve:
         print("\nReserve, per MW and hour\n")
         print_table(reserve, decimals=4)
+    _print_ties(notes, price_ranges)
 
 
 @app.command()
@@ -279,17 +298,31 @@ def _read(context: typer.Context, out: Path | None = None) -> cp.Market:
     return cp.read(**_reading(context))
 
 
-def _save(context: typer.Context, out: Path | None, results: Sequence[cp.Pricing]) -> None:
+def _note_and_save(context: typer.Context, out: Path | None, results: Sequence[cp.Pricing]) -> Notes:
+    notes = notes_on(results)
     if out is not None:
-        save_run(out.expanduser(), results, _reading(context))
+        save_run(out.expanduser(), results, _reading(context), notes, context.params["price_ranges"])
+    return notes
+
+
+def _tied_rows(result: cp.Pricing) -> list[dict[Any, Any]]:
+    rows = price_rows(result, price_ranges=True).drop(columns="buyer_price")
+    return with_labels(rows[rows["lowest"] < rows["highest"]], result.market.period_labels).to_dict("records")
+
+
+def _print_ties(notes: Notes, with_ranges: bool) -> None:
+    if notes.ties:
+        print("", *notes.ties, *([] if with_ranges else [ABOUT_TIES]), sep="\n")
 
 
 def _print_columns(records: Sequence[dict[str, Any]], names: Sequence[str]) -> None:
     print_table([{name: record[name] for name in names} for record in records])
 
 
-def _print_json(value: object) -> None:
-    print(json.dumps(value, indent=2, allow_nan=False))
+def _print_json(value: object, notes: Notes | None = None) -> None:
+    print(json.dumps(for_json(value), indent=2, allow_nan=False))
+    for note in notes.shortages + notes.ties if notes else ():
+        print(note, file=sys.stderr)
 
 
 def main() -> None:

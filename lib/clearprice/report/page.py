@@ -19,11 +19,12 @@ from clearprice.display.colours import colours_of
 from clearprice.display.periods import with_labels
 from clearprice.display.tables import as_text, html_table
 from clearprice.market import title_of
+from clearprice.report.notes import ABOUT_TIES, Notes
 from clearprice.report.wording import described, findings
 from clearprice.study.results import LOSSES, Outcome, Pricing, losers, price_unit, totals
 
-# The most that a table shows. The CSV files have the rest.
-PERIODS, NODES, PARTICIPANTS, LINES, EXPLAINED = 96, 10, 10, 10, 3
+# The most that a table shows. The CSV files have the rest. A day of 25 hours has 100 quarters.
+PERIODS, NODES, PARTICIPANTS, LINES, EXPLAINED = 100, 10, 10, 10, 3
 _TITLES = {
     "welfare": "Welfare",
     "mean_price": "Mean price",
@@ -47,7 +48,7 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def report_page(results: Sequence[Pricing], record: Mapping[str, Any]) -> str:
+def report_page(results: Sequence[Pricing], record: Mapping[str, Any], notes: Notes) -> str:
     outcomes, market = [result for result in results if isinstance(result, Outcome)], results[0].market
     summary = pd.DataFrame([totals(result) for result in results]).set_index("rule")
     environment = Environment(
@@ -61,6 +62,8 @@ def report_page(results: Sequence[Pricing], record: Mapping[str, Any]) -> str:
         market=title_of(market),
         currency=market.currency,
         warnings=market.warnings,
+        notes=notes,
+        about_ties=ABOUT_TIES,
         unproven=_unproven(outcomes, record),
         findings=list(findings(outcomes)) if outcomes else [],
         summary=_table(
@@ -155,7 +158,7 @@ def _table(table: pd.DataFrame, caption: str = "", rows: int = PERIODS) -> Marku
 
 
 def _flat(record: Mapping[str, Any]) -> pd.Series:
-    items = pd.json_normalize(dict(record), sep=" ").iloc[0].drop("warnings").dropna()
+    items = pd.json_normalize(dict(record), sep=" ").iloc[0].drop(["warnings", "notes"]).dropna()
     return items.map(_as_given)
 
 

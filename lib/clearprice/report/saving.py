@@ -16,6 +16,7 @@ from clearprice.errors import InputError
 from clearprice.formats.formulas import guarded_csv
 from clearprice.formats.publish import check_folder, publish_folder
 from clearprice.market import fingerprint
+from clearprice.report.notes import Notes, notes_on
 from clearprice.study.results import Comparison, Outcome, Pricing, totals
 
 FORMAT_VERSION = 1
@@ -24,12 +25,15 @@ _TABLES = ("prices", "reserve_prices", "dispatch", "settlement", "flows", "summa
 FILES = (*(f"{table}.csv" for table in _TABLES), RECORD, REPORT)
 
 
-def save(result: Comparison | Pricing, folder: str | PathLike[str]) -> None:
-    """Write the files of `--out`, report.html among them. They replace an earlier run's, and no others."""
+def save(result: Comparison | Pricing, folder: str | PathLike[str], *, price_ranges: bool = False) -> None:
+    """Write the files of `--out`, report.html among them. They replace an earlier run's, and no others.
+
+    With `price_ranges`, prices.csv also has the lowest and the highest price that would be as good.
+    """
     if not isinstance(result, Comparison | Pricing):
         raise InputError(f"save takes what compare, price or prices gives, not a {type(result).__name__}")
     results = list(result.outcomes.values()) if isinstance(result, Comparison) else [result]
-    save_run(Path(folder).expanduser(), results, {})
+    save_run(Path(folder).expanduser(), results, {}, notes_on(results), price_ranges)
 
 
 def check_destination(folder: Path) -> None:
@@ -49,25 +53,28 @@ def _holds_a_run(folder: Path) -> bool:
         return False
 
 
-def price_rows(result: Pricing) -> pd.DataFrame:
+def price_rows(result: Pricing, price_ranges: bool) -> pd.DataFrame:
     """The prices with one row for each node and period. `price` is the sellers'."""
     index = pd.MultiIndex.from_product([result.prices.columns, result.prices.index])
     columns = {"price": result.prices, "buyer_price": result.buyer_prices}
     by_node = {name: own.to_numpy().T.ravel() for name, own in columns.items()}
-    return pd.DataFrame(by_node, index).reset_index()
+    rows = pd.DataFrame(by_node, index)
+    return (rows.join(result.price_ranges) if price_ranges else rows).reset_index()
 
 
 def reserve_price_rows(result: Pricing) -> pd.DataFrame:
     return result.reserve_prices.rename("price").reset_index()
 
 
-def save_run(folder: Path, results: Sequence[Pricing], reading: Mapping[str, Any]) -> None:
+def save_run(
+    folder: Path, results: Sequence[Pricing], reading: Mapping[str, Any], notes: Notes, price_ranges: bool
+) -> None:
     """Write all the files or none. `reading` has the options with which the market was read."""
     from clearprice.report.page import report_page  # it imports Matplotlib
 
     check_destination(folder)
     tables = {
-        "prices.csv": _by_rule({result.rule: price_rows(result) for result in results}),
+        "prices.csv": _by_rule({result.rule: price_rows(result, price_ranges) for result in results}),
         "summary.csv": pd.DataFrame([totals(result) for result in results]),
     }
     if len(results[0].reserve_prices):
@@ -82,10 +89,10 @@ def save_run(folder: Path, results: Sequence[Pricing], reading: Mapping[str, Any
         )
         if len(results[0].market.lines):
             tables["flows.csv"] = _by_rule({outcome.rule: outcome.congestion for outcome in settled})
-    record = _record(results, settled, reading)
+    record = _record(results, settled, reading) | {"notes": notes.shortages + notes.ties}
     labels = results[0].market.period_labels
     files = {name: guarded_csv(with_labels(table, labels)) for name, table in tables.items()}
-    files |= {RECORD: json.dumps(record, indent=2) + "\n", REPORT: report_page(results, record)}
+    files |= {RECORD: json.dumps(record, indent=2) + "\n", REPORT: report_page(results, record, notes)}
     publish_folder(folder, files, replaces=FILES)
 
 
@@ -99,7 +106,7 @@ def _record(
     return {
         "format_version": FORMAT_VERSION,
         "input_hash": fingerprint(results[0].market),
-        "options": _for_json(options),
+        "options": for_json(options),
         "versions": {"python": platform.python_version()} | {name: version(name) for name in packages},
         "gap": cleared and cleared.gap,
         "clearing_seconds": cleared and cleared.seconds,
@@ -107,11 +114,13 @@ def _record(
     }
 
 
-def _for_json(value: Any) -> Any:
+def for_json(value: Any) -> Any:
     """JSON has no infinity, so "no limit" is null. Nor does it know NumPy's numbers."""
     if isinstance(value, Mapping):
-        return {name: _for_json(own) for name, own in value.items()}
-    if value == math.inf:
+        return {name: for_json(own) for name, own in value.items()}
+    if isinstance(value, list):
+        return [for_json(own) for own in value]
+    if value in (math.inf, -math.inf):
         return None
     return value.item() if hasattr(value, "item") else value
 

@@ -40,9 +40,9 @@ def findings(outcomes: Sequence[Outcome]) -> Iterator[str]:
         yield _ranked(outcomes, lambda o: o.mwp, "The side payment needed so that nobody loses money")
     yield _ranked(outcomes, lambda o: o.buyer_payments, "What buyers pay at the prices")
     if deficits := [outcome.rule for outcome in outcomes if outcome.budget_surplus < -A_CENT]:
-        yield f"Under {_listed(deficits)}, the operator pays out more than the prices bring in."
+        yield f"Under {listed(deficits)}, the operator pays out more than the prices bring in."
     if misled := [outcome.rule for outcome in outcomes if outcome.false_signals]:
-        yield f"Under {_listed(misled)}, prices signal congestion on a line that is not full."
+        yield f"Under {listed(misled)}, prices signal congestion on a line that is not full."
     best = max(outcome.welfare for outcome in outcomes)
     for outcome in outcomes:
         if isinstance(outcome, MarkupOutcome):
@@ -57,10 +57,10 @@ def _ranked(outcomes: Sequence[Outcome], amount: Callable[[Outcome], float], sub
     if most - least <= A_CENT:
         return f"{subject} is {money(least)}{' under every rule' if len(amounts) > 1 else ''}."
     low, high = (
-        _listed([rule for rule, own in amounts.items() if abs(own - end) <= A_CENT]) for end in (least, most)
+        listed([rule for rule, own in amounts.items() if abs(own - end) <= A_CENT]) for end in (least, most)
     )
     return f"{subject} is least under {low} ({money(least)}) and greatest under {high} ({money(most)})."
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -100,6 +100,24 @@ def test_a_bad_case_is_named(old, new, message, tmp_path):
         cp.read(write(tmp_path, RAW.replace(old, new)))
 
 
+def test_a_transformer_with_an_impedance_correction_table_is_named(tmp_path):
+    raw = RAW.replace("3.0,25", "3.0,25,0,0,-3,0,30,-30,0,0,31,7")
+    with pytest.warns(cp.ClearpriceWarning, match=r"correction tables are not .*: T1-2-1 \(table 7\)\."):
+        cp.read(write(tmp_path, raw))
+    with pytest.warns(cp.ClearpriceWarning) as said:
+        cp.read(write(tmp_path, raw.replace("31,7", "31,0")))
+    assert "correction" not in str(said[0].message)
+
+
+def test_loads_whose_ids_differ_by_an_invisible_character_stay_apart(tmp_path):
+    twin = device(2, "1\u200b", (5, 70), tmin=0, tmax=1)
+    (tmp_path / "case.raw").write_text(RAW.replace("2,'2',0,1,1,99", "2,'1\u200b',1,1,1,99"), "utf-8")
+    (tmp_path / "case.json").write_text(json.dumps(BIDS | {"loads": [twin, *BIDS["loads"]]}))
+    with pytest.warns(cp.ClearpriceWarning, match=r"is 'D2-1 \(2\)'"):
+        bids = cp.read(tmp_path).bids
+    assert steps(bids[bids["participant"] == "D2-1 (2)"]) == [[5, 70]]
+
+
 def test_limits_are_refused_elsewhere():
     with pytest.raises(cp.InputError, match="only to a GO Challenge 2 folder"):
         cp.read("example:stevens-1", limits="blocks")

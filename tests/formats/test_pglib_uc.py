@@ -107,3 +107,12 @@ def test_a_bad_case_is_named(unit, changes, message, tmp_path):
 def test_an_unknown_field_is_reported(tmp_path):
     with pytest.warns(cp.ClearpriceWarning, match="ignored the unknown fields 'ramp_limit', 'storage'"):
         read(tmp_path, generator(ramp_limit=1), storage={})
+
+
+def test_generators_whose_names_look_alike_stay_apart(tmp_path):
+    wind = {"power_output_minimum": [0, 0], "power_output_maximum": [3, 3]}
+    with pytest.warns(cp.ClearpriceWarning, match=r"'wind ' is 'wind \(2\)', 'demand' is 'demand \(2\)'"):
+        market = read(
+            tmp_path, generator(), renewable_generators=dict.fromkeys(["wind ", "wind", "demand"], wind)
+        )
+    assert market.bids["participant"].unique().tolist() == ["demand", "wind (2)", "wind", "demand (2)"]

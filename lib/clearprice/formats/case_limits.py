@@ -10,9 +10,9 @@ from clearprice.formats.text import read_text
 
 MAX_BYTES = 64_000_000
 MAX_LINES = 1_000_000
-# Those of a MATPOWER case, where each becomes up to 11 rows.
+# Each generator becomes many rows.
 MAX_GENERATORS = 100_000
-# The cells of one record, or the numbers in one row of a matrix.
+# The characters in one line of a GO case, or the numbers in one row of a matrix.
 MAX_ROW_LENGTH = 10_000
 # The rows of all the market tables that one file gives.
 MAX_MARKET_ROWS = 2_000_000

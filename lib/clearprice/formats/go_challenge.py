@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from clearprice.errors import InputError
+from clearprice.formats.case_limits import MAX_ROW_LENGTH, check_count, check_size, read_lines
 from clearprice.formats.records import Records, finite, number
-from clearprice.formats.text import read_json, read_text
+from clearprice.formats.text import read_json
 from clearprice.market import Market
 from clearprice.market.schema import BASE_MVA
 
@@ -22,6 +23,10 @@ Limits: TypeAlias = Literal["physical", "blocks"]
 RAW, JSON = "case.raw", "case.json"
 _ISOLATED = 4
 _PAPERS_LOAD_BLOCKS = 3
+_INITIALS = {"load": "D", "generator": "G"}
+_UNCORRECTED = (
+    "Impedance correction tables are not applied, so these transformers keep their nominal reactance"
+)
 _SECTIONS = ("bus", "load", "fixed shunt", "generator", "branch", "transformer")
 
 Cells = list[str]
@@ -49,7 +54,8 @@ def read_go_challenge(folder: Path, limits: Limits) -> Market:
 
 def _raw_lines(path: Path) -> Iterator[tuple[int, Cells]]:
     """Each record's line number and cells. Lines 2 and 3 are titles, and an unquoted / starts a comment."""
-    for count, line in enumerate(read_text(path).splitlines(), 1):
+    for count, line in enumerate(read_lines(path), 1):
+        check_count(path, len(line), f"characters in line {count}", MAX_ROW_LENGTH)
         line = re.sub(r"""'[^']*'|"[^"]*"|/.*""", lambda m: "" if m[0][0] == "/" else _requoted(m[0]), line)
         if count not in (2, 3) and line.strip():
             cells = next(csv.reader([line.replace("\t", " ")], skipinitialspace=True))
@@ -71,6 +77,7 @@ def _field(cells: Cells, place: int, name: str) -> float:
 
 def _bids_by_device(path: Path) -> dict[tuple[str, int, str], dict[str, Any]]:
     """The two files order their devices differently, so they are matched by bus and id."""
+    check_size(path)
     case = read_json(path)
     try:
         pairs = [
@@ -78,7 +85,7 @@ def _bids_by_device(path: Path) -> dict[tuple[str, int, str], dict[str, Any]]:
             for kind in ("load", "generator")
             for device in case[f"{kind}s"]
         ]
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, OverflowError, TypeError, ValueError):
         raise InputError(
             f"{path}: needs the lists 'loads' and 'generators', each with 'bus' and 'id'"
         ) from None
@@ -93,6 +100,8 @@ class _Scenario:
     ) -> None:
         self._records, self._bids, self._limits = records, bids, limits
         self._in_service: dict[int, bool] = {}
+        devices = [f"{_INITIALS[kind]}{bus}-{name}" for kind, bus, name in bids]
+        self._names = dict(zip(bids, records.names(devices), strict=True))
 
     def read(self, lines: Iterator[tuple[int, Cells]], base_mva: float) -> None:
         self._per_unit = BASE_MVA / base_mva
@@ -139,7 +148,7 @@ class _Scenario:
         if nodes is None or not _field(cells, 2, "STATUS"):
             self._bids.pop(("load", int(cells[0]), cells[1]), None)
             return self._records.leave_out("loads out of service")
-        (device, blocks), name = self._bid("load", cells), f"D{nodes[0]}-{cells[1]}"
+        (device, blocks), name = self._bid("load", cells), self._names["load", int(cells[0]), cells[1]]
         if load < 0:
             firm, blocks = load, []
         elif self._limits == "blocks":
@@ -165,7 +174,8 @@ class _Scenario:
         minimum = _field(cells, 17, "PB")
         self._records.leave_out("consumption by generators", minimum < 0)
         columns = {"min_output": max(minimum, 0), "no_load_cost": number(device, "oncost")}
-        return self._records.unit(f"G{nodes[0]}-{cells[1]}", nodes[0], blocks, **columns)
+        name = self._names["generator", int(cells[0]), cells[1]]
+        return self._records.unit(name, nodes[0], blocks, **columns)
 
     def _line(
         self,
@@ -176,6 +186,7 @@ class _Scenario:
         reactance: float,
         rating: float,
         shift: float = 0,
+        correction_table: float = 0,
     ) -> None:
         if (nodes := self._nodes(*cells[:2])) is None or not status:
             return self._records.leave_out("lines out of service")
@@ -184,7 +195,10 @@ class _Scenario:
             "reactance": reactance * self._per_unit,
             "phase_shift": shift,
         }
-        return self._records.line(f"{kind}{nodes[0]}-{nodes[1]}-{circuit}", nodes[0], nodes[1], **columns)
+        name = f"{kind}{nodes[0]}-{nodes[1]}-{circuit}"
+        if correction_table:
+            self._records.note(_UNCORRECTED, f"{name} (table {correction_table:g})")
+        return self._records.line(name, nodes[0], nodes[1], **columns)
 
     def _branch(self, cells: Cells) -> None:
         status, reactance, rating = _field(cells, 13, "ST"), _field(cells, 4, "X"), _field(cells, 6, "RATEA")
@@ -197,7 +211,8 @@ class _Scenario:
             raise ValueError("WINDV2 is 0")
         reactance = _field(impedance, 1, "X1-2") * _field(first, 0, "WINDV1") / _field(second, 0, "WINDV2")
         status, rating, shift = _field(cells, 11, "STAT"), _field(first, 3, "RATA1"), _field(first, 2, "ANG1")
-        self._line("T", cells[3], cells, status, reactance, rating, shift)
+        table = _field(first, 13, "TAB1") if any(first[13:14]) else 0
+        self._line("T", cells[3], cells, status, reactance, rating, shift, table)
 
 
 def _between(blocks: list[tuple[float, float]], low: float, high: float) -> list[tuple[float, float]]:

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from clearprice.errors import InputError, warn_ignored
-from clearprice.formats.case_limits import check_size
+from clearprice.formats.case_limits import MAX_GENERATORS, check_count, check_size
 from clearprice.formats.cost_curve import offer_through
 from clearprice.formats.records import Records, finite, number
 from clearprice.formats.text import read_json
 from clearprice.market import Market
-from clearprice.market.schema import MAX_PERIODS
+from clearprice.market.schema import MAX_PERIODS, RESERVES
 
 NODE = "system"
 DEMAND = "demand"
@@ -57,11 +57,15 @@ def read_pglib_uc(path: Path) -> Market:
             for period, reserve in enumerate(_series(case, "reserves", periods), 1):
                 if reserve:
                     records.add("reserves", period=period, quantity=reserve)
-        for name, generator in case["thermal_generators"].items():
-            with records.at(f"thermal generator {name!r}"):
+        thermal, renewable = case["thermal_generators"], case.get("renewable_generators", {})
+        check_count(path, len(thermal) + len(renewable), "generators", MAX_GENERATORS)
+        built_in = [DEMAND, RESERVES] if any(case.get("reserves") or ()) else [DEMAND]
+        names = iter(records.names([*thermal.keys(), *renewable.keys()], built_in))
+        for (given, generator), name in zip(thermal.items(), names, strict=False):
+            with records.at(f"thermal generator {given!r}"):
                 _thermal(records, name, generator)
-        for name, generator in case.get("renewable_generators", {}).items():
-            with records.at(f"renewable generator {name!r}"):
+        for (given, generator), name in zip(renewable.items(), names, strict=True):
+            with records.at(f"renewable generator {given!r}"):
                 _renewable(records, name, generator, periods)
     market = records.market(periods=periods)
     thermal_fields = set().union(*case["thermal_generators"].values())

@@ -7,7 +7,10 @@ PyPSA is refused too.
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from clearprice.formats.pypsa_values import is_close
 
 _COMMITMENT = (
     "start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time up_time_before down_time_before"
@@ -93,17 +96,27 @@ def _fault(network: Any, kind: str, attribute: str, default: Any) -> str | None:
     table, series = active(network, kind), network.components[kind].dynamic.get(attribute, pd.DataFrame())
     series = series[series.columns.intersection(table.index)]
     if attribute in CONSTANT[kind].split():
-        names = series.columns[series.nunique(dropna=False) > 1]
+        if series.empty:
+            return None
+        names = series.columns[_differs(series, series.iloc[:1].to_numpy()).any()]
         return f"{_named(kind, names)}: {attribute} that varies by snapshot" if len(names) else None
     if attribute in _HARMLESS.split() or (kind, attribute) == ("Generator", "efficiency"):
         return None
 
     def is_set(values: Any) -> Any:
-        return values.notna() & (values != default)
+        return values.notna() & _differs(values, default)
 
     static = is_set(table[attribute].drop(series.columns))
     names = static.index[static].append(series.columns[is_set(series).any()])
     return f"{_named(kind, names)}: {attribute} other than {default!r}" if len(names) else None
+
+
+def _differs(values: Any, other: Any) -> Any:
+    """Where a Series or a DataFrame differs from `other`, in numbers by more than a rounding error."""
+    differs = (values != other) & ~(values.isna() & pd.isna(other))
+    if values.to_numpy().dtype.kind == "f" and np.asarray(other).dtype.kind in "fi":
+        return differs & ~is_close(values.to_numpy(), other)
+    return differs
 
 
 def _named(kind: str, names: pd.Index) -> str:

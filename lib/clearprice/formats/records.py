@@ -5,7 +5,7 @@ import reprlib
 import sys
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,13 @@ import pandas as pd
 
 from clearprice.errors import ClearpriceWarning, InputError, itemise
 from clearprice.formats.case_limits import MAX_MARKET_ROWS, check_count
+from clearprice.formats.names import distinct_names, renamings
 from clearprice.market import Market
 from clearprice.market.faults import Faults
 from clearprice.market.schema import TABLES
 
 _MOST_FAULTS = 10_000
+_MOST_NAMED = 5
 
 
 class Records:
@@ -30,6 +32,7 @@ class Records:
         self._rows: dict[str, list[tuple[str, dict[str, Any]]]] = defaultdict(list)
         self._faults: list[str] = []
         self._left_out: Counter[str] = Counter()
+        self._notes: dict[str, list[str]] = defaultdict(list)
 
     @contextmanager
     def at(self, place: str) -> Iterator[None]:
@@ -69,11 +72,22 @@ class Records:
     def line(self, name: str, start: str, end: str, **columns: Any) -> None:
         self.add("lines", line=name, **{"from": start, "to": end}, **columns)
 
+    def names(self, given: Sequence[str], taken: Iterable[str] = ()) -> list[str]:
+        """A distinct name for each of `given`. The warning tells of those that had to change."""
+        names = distinct_names(given, taken)
+        for change in renamings(given, names):
+            self.note("Names that a market could not hold or tell apart are changed", change)
+        return names
+
+    def note(self, sentence: str, whom: str) -> None:
+        """The warning will have the sentence once, followed by those whom it concerns."""
+        self._notes[sentence].append(whom)
+
     def leave_out(self, things: str, count: int = 1) -> None:
         self._left_out[things] += count
 
     def market(self, note: str = "", periods: int | None = None, period_hours: float = 1) -> Market:
-        """The market. One warning gives the `note`, and all that was left out."""
+        """The market. One warning gives the `note`, the other notes, and all that was left out."""
         if self._faults:
             raise InputError(itemise(self._faults))
         tables: dict[str, Any] = {
@@ -83,9 +97,16 @@ class Records:
         sources = dict.fromkeys([*TABLES, "market"], str(self.source))
         market = Market(**tables, periods=periods, period_hours=period_hours, _faults=Faults(sources))
         counts = [f"{things} ({count:,})" for things, count in self._left_out.items() if count]
-        if message := note + (f" Also left out: {', '.join(counts)}." if counts else ""):
+        sentences = [note, *(f"{sentence}: {_some(whom)}." for sentence, whom in self._notes.items())]
+        sentences += [f"Also left out: {', '.join(counts)}."] if counts else []
+        if message := " ".join(filter(None, sentences)):
             warnings.warn(f"{self.source.name}: {message}", ClearpriceWarning, stacklevel=2)
         return market
+
+
+def _some(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def finite(value: object, field: str) -> float:

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import clearprice as cp
-from clearprice.formats import read_case
 
 CASE = """function mpc = small
 mpc.version = '2';
@@ -158,7 +157,7 @@ def triangle(generators, costs, angles="0 0"):
 def kept_on(folder, text):
     (folder / "small.m").write_text(text)
     with pytest.warns(cp.ClearpriceWarning) as said:
-        market = read_case(folder / "small.m", keep_on=True)
+        market = cp.read(folder / "small.m", keep_on=True)
     assert "switch off" not in str(said[0].message)
     return cp.price(cp.clear(market), "ip")
 
@@ -191,4 +190,4 @@ def test_with_keep_on_a_limit_on_the_angle_difference_limits_the_flow(angles, bi
 @pytest.mark.parametrize("case", ["example:stevens-1", "pglib:rts_gmlc/2020-01-27"])
 def test_keep_on_is_refused_for_other_formats(case):
     with pytest.raises(cp.InputError, match=r"--keep-on .* only to a MATPOWER case"):
-        read_case(case, keep_on=True)
+        cp.read(case, keep_on=True)

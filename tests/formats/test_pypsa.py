@@ -122,6 +122,20 @@ def test_a_convex_network_has_pypsas_nodal_prices(seed, weights):
         assert outcome.prices[theirs.columns].to_numpy() == pytest.approx(theirs.to_numpy(), abs=1e-5)
 
 
+def test_limits_that_vary_by_snapshot_give_pypsas_nodal_prices():
+    n, rng = network(4), np.random.default_rng(4)
+    assert cp.read(n).line_limits.empty
+    n.lines_t.s_max_pu["ab"] = rng.uniform(0.1, 0.6, 6)
+    n.transformers_t.s_max_pu["cd"] = [1, 0.2, 1, 0.1, 1, 1]
+    n.links_t.p_max_pu["de"] = [0.1, 1, 0, -0.1, 0.5, 1]
+    n.links_t.p_min_pu["de"] = [-1, 0.4, 0, -0.3, 0, -0.1]
+    outcome = cp.price(cp.clear(cp.read(n), gap=0), "ip")
+    assert outcome.market.line_limits["line"].value_counts().to_dict() == {"ab": 5, "cd": 2, "de": 6}
+    theirs = optimised(n).buses_t.marginal_price
+    assert outcome.welfare == pytest.approx(-n.objective, abs=1e-4)
+    assert outcome.prices[theirs.columns].to_numpy() == pytest.approx(theirs.to_numpy(), abs=1e-5)
+
+
 @pytest.mark.parametrize("seed", range(9))
 def test_a_network_with_commitment_has_pypsas_objective(seed):
     n = network(seed, committable=True, weights=[None, "equal", "unequal"][seed % 3])
@@ -168,11 +182,8 @@ def test_a_solved_network_reads_as_it_did_before():
             "'odd': ramp_limit_start_up",
         ),
         ("StorageUnit", {"bus": "a", "inflow": [0, 1, 0, 0, 0, 0]}, "'odd': inflow"),
-        (
-            "Line",
-            {"bus0": "a", "bus1": "b", "x": 1, "s_max_pu": [1, 1, 1, 0.5, 1, 1]},
-            "s_max_pu that varies",
-        ),
+        ("StorageUnit", {"bus": "a", "p_max_pu": [1, 1, 1, 0.5, 1, 1]}, "p_max_pu that varies"),
+        ("Link", {"bus0": "a", "bus1": "b", "p_max_pu": [1, 1, np.nan, 1, 1, 1]}, "p_max_pu .* snapshot 3"),
     ],
 )
 def test_what_would_change_the_optimum_is_refused_by_name(component, attributes, named):

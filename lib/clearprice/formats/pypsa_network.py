@@ -18,7 +18,7 @@ from clearprice.errors import InputError, itemise
 from clearprice.formats.grid import MAX_ROWS
 from clearprice.formats.pypsa_generators import Generators
 from clearprice.formats.pypsa_scope import CONSTANT, VARYING, active, by_snapshot, refusals
-from clearprice.formats.pypsa_values import finite_series, snapped
+from clearprice.formats.pypsa_values import finite_series, in_mw, is_close, snapped
 from clearprice.formats.records import Records
 from clearprice.market import Market
 from clearprice.market.schema import BASE_MVA, NETWORK
@@ -156,24 +156,31 @@ class _Reader:
                 raise ValueError(f"there is no bus {bus!r}")
         return row._replace(**{end: self._nodes[bus] for end, bus in buses.items()})
 
-    def _line(self, name: str, line: Any) -> None:
+    def _line(self, name: str, line: Any, s_max_pu: Floats) -> None:
         reactance = BASE_MVA * (line.x_pu_eff if line.bus0 in self._on_ac else line.r_pu_eff)
-        limit, shift = line.s_nom * snapped(line.s_max_pu, 0), getattr(line, "phase_shift", 0)
-        if not math.isfinite(reactance):
-            if not snapped(limit, most=0):
-                return  # It has no circuits, so it carries nothing and does not tie its ends' angles.
+        limit, shift = in_mw(s_max_pu, line.s_nom, "s_max_pu"), getattr(line, "phase_shift", 0)
+        if math.isfinite(reactance):
+            self._add_line(name, line, {"capacity": limit}, reactance=reactance, phase_shift=shift)
+        # One with no circuits is left out: it carries nothing, and does not tie its ends' angles.
+        elif snapped(limit, most=0).any():
             raise ValueError(
                 "it has a capacity, but its impedance per unit is not a finite number; "
                 "if it has no circuits, set active to False"
             )
-        self._records.line(name, line.bus0, line.bus1, capacity=limit, reactance=reactance, phase_shift=shift)
 
-    def _link(self, name: str, link: Any) -> None:
-        most, least = (share and share * link.p_nom for share in (link.p_max_pu, link.p_min_pu))
-        least = snapped(least, most=most, scale=link.p_nom if math.isfinite(link.p_nom) else 1)
-        self._records.line(
-            name, link.bus0, link.bus1, capacity=most, reactance=math.nan, reverse_capacity=0 - least
-        )
+    def _link(self, name: str, link: Any, p_min_pu: Floats, p_max_pu: Floats) -> None:
+        most = in_mw(p_max_pu, link.p_nom, "p_max_pu")
+        least = in_mw(snapped(p_min_pu, most=p_max_pu), link.p_nom, "p_min_pu")
+        self._add_line(name, link, {"capacity": most, "reverse_capacity": 0 - least}, reactance=math.nan)
+
+    def _add_line(self, name: str, branch: Any, limits: dict[str, Floats], **columns: float) -> None:
+        """The line gets the widest of its limits, and `line_limits` a row for each snapshot with others."""
+        widest = {column: series.max() for column, series in limits.items()}
+        self._records.line(name, branch.bus0, branch.bus1, **widest, **columns)
+        usual = np.all([is_close(series, widest[column]) for column, series in limits.items()], axis=0)
+        for place in np.flatnonzero(~usual):
+            own = {column: series[place] for column, series in limits.items()}
+            self._records.add("line_limits", line=name, period=self._periods[place], **own)
 
     def _load(self, name: str, load: Any, p_set: Floats) -> None:
         for period, mw in zip(self._periods, finite_series(p_set, "p_set"), strict=True):

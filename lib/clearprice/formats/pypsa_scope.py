@@ -16,7 +16,7 @@ _COMMITMENT = (
     "start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time up_time_before down_time_before"
 )
 _RAMPS = "ramp_limit_up ramp_limit_down ramp_limit_start_up ramp_limit_shut_down p_init"
-_BRANCH = "bus0 bus1 type x r s_nom s_max_pu length num_parallel"
+_BRANCH = "bus0 bus1 type x r s_nom length num_parallel"
 # The inputs that are read as one value, and those that may vary by snapshot.
 CONSTANT = {
     "Generator": f"bus p_nom sign committable {_COMMITMENT} {_RAMPS}",
@@ -25,12 +25,15 @@ CONSTANT = {
     "standing_loss state_of_charge_initial cyclic_state_of_charge",
     "Line": _BRANCH,
     "Transformer": f"{_BRANCH} tap_ratio tap_side tap_position phase_shift",
-    "Link": "bus0 bus1 p_nom p_min_pu p_max_pu",
+    "Link": "bus0 bus1 p_nom",
 }
 VARYING = {
     "Generator": "p_min_pu p_max_pu p_set marginal_cost",
     "Load": "p_set",
     "StorageUnit": "state_of_charge_set",
+    "Line": "s_max_pu",
+    "Transformer": "s_max_pu",
+    "Link": "p_min_pu p_max_pu",
 }
 # These matter only to power flows and statistics, or together with something that is refused.
 _HARMLESS = (

@@ -27,6 +27,13 @@ def snapped(value: Any, least: Any = -np.inf, most: Any = np.inf, scale: float =
     return np.where(is_close(value, within, scale), within, value)[()]
 
 
+def in_mw(shares: Floats, nominal: float, attribute: str) -> Floats:
+    """A branch's limit in each snapshot. A share of 0 gives 0 MW even where `nominal` is infinite."""
+    if (wrong := np.flatnonzero(np.isnan(shares))).size:
+        raise ValueError(f"{attribute} is not a number in snapshot {wrong[0] + 1}")
+    return np.multiply(shares, nominal, out=np.zeros(len(shares)), where=~is_close(shares, 0))
+
+
 def finite_series(values: Floats, attribute: str) -> Floats:
     if (wrong := np.flatnonzero(~np.isfinite(values))).size:
         raise ValueError(f"{attribute} is not a finite number in snapshot {wrong[0] + 1}")

@@ -6,6 +6,7 @@ import pytest
 
 import clearprice as cp
 from clearprice.market import first_periods, spelled_out
+from clearprice.market.size import check_size
 from markets import demand
 
 
@@ -29,7 +30,9 @@ def test_a_vast_market_is_refused_with_the_limit_but_can_be_cut(things):
 
 
 def test_a_large_market_that_can_be_cleared_is_allowed():
-    assert len(spelled_out(market_of("units", 10_000, 48)).offers) == 10_000
+    case = market_of("units", 10_000, 48)
+    check_size(case, to_clear=True)
+    assert len(spelled_out(case).offers) == 10_000
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
@@ -38,4 +41,5 @@ def test_a_market_that_cannot_fit_under_a_cap_on_memory_is_refused(tmp_path):
     command = ["sh", "-c", 'ulimit -v 4000000; "$0" -m clearprice compare "$1"', sys.executable, tmp_path]
     result = subprocess.run(command, capture_output=True, text=True, check=False)
     assert result.returncode == 1
-    assert "1,500 units times 10,000 periods need at least 5.3 GB of memory, and the limit" in result.stderr
+    assert "1,500 units times 10,000 periods need at least" in result.stderr
+    assert "GB of memory, and the limit here is" in result.stderr

@@ -16,11 +16,14 @@ from clearprice.market.market import Market
 MAX_TIMES_PERIODS = 20_000_000
 # The bytes that each takes in each period, at the least. These are below what convex hull prices alone were
 # measured to take, which is the lightest use, so that no market is refused that would have fitted.
-_BYTES = {"units": 300, "nodes": 50, "lines": 50, "storage units": 300, "bids for every period": 200}
+_BYTES = {"units": 300, "nodes": 50, "lines": 50, "storage units": 1000, "bids for every period": 300}
+# Likewise for a unit, where a dispatch is to be proven.
+_BYTES_TO_CLEAR = _BYTES | {"units": 1000}
 _GB = 1e9
 
 
-def check_size(market: Market) -> None:
+def check_size(market: Market, to_clear: bool = False) -> None:
+    """Raise InputError if the market cannot be priced, or with `to_clear`, if it cannot be cleared."""
     tables, periods = market._tables, market.periods
     sizes = [len(tables["units"]), len(market.nodes), len(tables["lines"]), len(tables["storage"])]
     counts = dict(zip(_BYTES, [*sizes, int(tables["bids"]["period"].isna().sum())], strict=True))
@@ -31,7 +34,8 @@ def check_size(market: Market) -> None:
                 f"the market is too large: {count:,} {things} times {periods:,} periods is "
                 f"{count * periods:,}, and the limit is {MAX_TIMES_PERIODS:,}. {remedy}"
             )
-    needs = {things: count * periods * _BYTES[things] for things, count in counts.items()}
+    each = _BYTES_TO_CLEAR if to_clear else _BYTES
+    needs = {things: count * periods * each[things] for things, count in counts.items()}
     # The units' dynamic programme has one number for each pair of periods.
     needed = sum(needs.values()) + 8 * periods**2 * (counts["units"] > 0)
     if needed > (limit := _memory_limit()):

@@ -177,9 +177,9 @@ def test_faults_of_every_kind_in_every_file_come_at_once(tmp_path):
     (tmp_path / "units.csv").write_text("unit,node,min_ouput\nG,a,1\nG,,1\n")
     (tmp_path / "offers.csv").write_text("unit,period,quantity,price\nG,,-5,1\nH,,5,1\n")
     with pytest.raises(cp.InputError) as error:
-        read_bids(tmp_path, f"{HEADER}\nload,purchase,a,1,5,\n")
+        read_bids(tmp_path, f"{HEADER}\nload,hold,a,1,5,\n")
     assert sorted(line.removeprefix(f"{tmp_path}/") for line in str(error.value).splitlines()) == [
-        "bids.csv, row 2, column side: 'purchase' is not buy or sell",
+        "bids.csv, row 2, column side: 'hold' is not buy or sell",
         "offers.csv, row 2, column quantity: '-5' is negative",
         "offers.csv, row 3, column unit: unknown unit 'H': it has no row in units",
         "units.csv, column 'min_ouput': unknown column; did you mean 'min_output'?",

@@ -43,12 +43,12 @@ def test_empty_cells_take_their_defaults():
         ({"bids": BIDS + "a,buy,n,1,5,cheap"}, "column price: 'cheap' is not a number"),
         ({"bids": BIDS + "a,buy,n,1,5,NaN"}, "column price: 'NaN' is not a number"),
         ({"bids": BIDS + "a,buy,n,1,inf,1"}, "column quantity: 'inf' is above"),
-        ({"bids": BIDS + "a,buy,n,0,5,1"}, "column period: '0' is not a period"),
+        ({"bids": BIDS + "a,buy,n,-1,5,1"}, "column period: '-1' is not a period"),
         ({"bids": BIDS + "a,buy,n,1.5,5,1"}, "'1.5' is not a period"),
-        ({"bids": BIDS + "a,buy,n,20240101,5,1"}, "'20240101' is not a period.* 1 to 10,000"),
+        ({"bids": BIDS + "a,buy,n,46109,5,1"}, "'46109' is not a period.* 1 to 10,000"),
         (
-            {"bids": "participant,side,node,period,quantity\na,buy,n,1,5"},
-            "column price: the column is missing",
+            {"bids": "participant,side,node,period,price\na,buy,n,1,5"},
+            "column quantity: the column is missing",
         ),
         ({"bids": BIDS}, "no bids, units, storage or blocks"),
         ({"units": "unit,node,min_ouput\nG,n,5", "offers": OFFERS}, "did you mean 'min_output'"),
@@ -95,11 +95,14 @@ def test_a_fault_is_named_with_its_place(tables, message):
         market(**tables)
 
 
-def test_all_faults_come_at_once_and_a_flood_is_cut_short():
+def test_all_faults_come_at_once_with_one_line_for_each_cause():
     with pytest.raises(cp.InputError) as error:
         market(bids=BIDS + "a,hold,n,1,5,1\n" + "a,buy,n,1,-5,1\n" * 100)
-    lines = str(error.value).splitlines()
-    assert ("hold" in lines[0], "negative" in lines[1], lines[-1]) == (True, True, "... and 71 more")
+    assert str(error.value).splitlines() == [
+        "bids, row 0, column side: 'hold' is not buy or sell",
+        "bids, row 1, column quantity: '-5' is negative "
+        "(100 rows in all; also row 2, row 3, row 4, row 5, ...)",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -1,36 +1,64 @@
-"""From the rows of a CSV file or a sheet to a table, and from tables to a market."""
+"""What a folder and a workbook share: which table a name stands for, and the way to and from a market."""
 
 import difflib
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import pandas as pd
 
-from clearprice.errors import InputError
+from clearprice.errors import InputError, warn_ignored
 from clearprice.formats.notes import as_typed
 from clearprice.market import Market
-from clearprice.market.cells import header_key
 from clearprice.market.faults import Faults
 from clearprice.market.market import format_version, stated
-from clearprice.market.schema import FORMAT_VERSION, SETTINGS, TABLES
+from clearprice.market.parsing import header_key
+from clearprice.market.parsing.decimals import reading_of
+from clearprice.market.schema import FORMAT_VERSION, SETTINGS, TABLE_NAMES, TABLES
 from clearprice.market.slips import warn_of_likely_slips
 
-MAX_ROWS = 10_000_000
-# How far down a header is looked for, below titles and notes.
-HEADER_DEPTH = 30
-
-# A row's number, as an editor or a spreadsheet shows it, and its cells.
-Row = tuple[int, Sequence[Any]]
-
-
-def is_blank(cell: object) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip())
+SETTING_NAMES = {header_key(name): name for name in ("format_version", *SETTINGS, "period_minutes")}
+_TEXT_SETTINGS = ("currency", "timezone", "period_labels")
+_OWN_NAMES = {header_key(table): table for table in TABLES}
+_OTHER_NAMES = {header_key(name): table for table, names in TABLE_NAMES.items() for name in names}
 
 
 def table_named(name: str) -> str | None:
-    """The table that a file or sheet called `name` holds, if any."""
-    return {header_key(table): table for table in TABLES}.get(header_key(name))
+    """The table whose own name this is, in any letter case and spacing."""
+    return _OWN_NAMES.get(header_key(name))
+
+
+def tables_in(
+    names: Mapping[str, str], read: Callable[[str, str], pd.DataFrame | None], kind: str, faults: Faults
+) -> dict[str, pd.DataFrame | None]:
+    """The tables in files or sheets, which `kind` says. `names` has the name of each by its source.
+
+    `read` takes a table's name and a source. A synonym such as `generators` is read only where no other
+    file or sheet has the table's own name.
+    """
+    sources: dict[str, str] = {}
+    unread = {}
+    stems = {source: name.partition(".")[0] if kind == "files" else name for source, name in names.items()}
+    for source in sorted(names, key=lambda source: not table_named(stems[source])):
+        own = table_named(stems[source])
+        table = own or _OTHER_NAMES.get(header_key(stems[source]))
+        if table is None or (table in sources and not own and table_named(stems[sources[table]])):
+            unread[source] = names[source]
+        elif table in sources:
+            faults.add(source, f"holds the same table as {names[sources[table]]}: remove one")
+        else:
+            sources[table] = source
+    faults.sources |= sources
+    tables = {table: read(table, source) for table, source in sources.items()}
+    for table, source in sources.items():
+        # Under a synonym, something that has no header of the table is something else.
+        if tables[table] is None and not table_named(stems[source]):
+            faults.withdraw(table)
+            unread[source] = names[source]
+            del tables[table], faults.sources[table]
+    warn_ignored(faults.source("market"), kind, check_unread(unread, tables, faults))
+    return tables
 
 
 def check_unread(unread: Mapping[str, str], read: Collection[str], faults: Faults) -> list[str]:
@@ -38,7 +66,7 @@ def check_unread(unread: Mapping[str, str], read: Collection[str], faults: Fault
 
     One that nearly names a missing table is a fault.
     """
-    missing = {header_key(table): table for table in TABLES if table not in read}
+    missing = {key: table for key, table in _OWN_NAMES.items() if table not in read}
     ignored = []
     for source, name in unread.items():
         key = header_key(name.partition(".")[0])
@@ -49,70 +77,30 @@ def check_unread(unread: Mapping[str, str], read: Collection[str], faults: Fault
     return ignored
 
 
-def known_headers(table: str, cells: Iterable[Any]) -> int:
-    """How many of a table's columns `cells` name."""
-    return len({header_key(cell) for cell in cells} & {header_key(column.name) for column in TABLES[table]})
-
-
-def frame_of(table: str, rows: Iterable[Row], faults: Faults) -> pd.DataFrame | None:
-    """The cells under the table's header, indexed by row number. Empty rows and # comments are skipped."""
-    filled: list[Row] = []
-    for number, cells in rows:
-        content = [cell for cell in cells if not is_blank(cell)]
-        if len(content) > 1 or (content and not str(content[0]).lstrip().startswith("#")):
-            filled.append((number, cells))
-        if len(filled) > MAX_ROWS:
-            raise InputError(f"{faults.source(table)}: has more than {MAX_ROWS:,} rows")
-    if not filled:
-        return None
-    enough = min(2, len(TABLES[table]))
-    top = next(
-        (i for i, row in enumerate(filled[:HEADER_DEPTH]) if known_headers(table, row[1]) >= enough), None
-    )
-    if top is None:
-        names = ", ".join(column.name for column in TABLES[table] if column.required)
-        faults.add(table, f"found no header row with the columns {names}")
-        return None
-
-    header, body = filled[top][1], filled[top + 1 :]
-    named = [place for place, cell in enumerate(header) if not is_blank(cell)]
-    required = {header_key(column.name) for column in TABLES[table] if column.required}
-    shortest = 1 + max((place for place in named if header_key(header[place]) in required), default=0)
-    for number, cells in filled[:top]:
-        if sum(not is_blank(cell) for cell in cells) >= max(shortest - 1, 3):
-            faults.add(table, "looks like data, but is above the header; start a note with #", number)
-    for number, cells in body:
-        if len(cells) < shortest:
-            faults.add(
-                table, f"has {len(cells)} of the header's {len(named)} cells; keep the empty ones", number
-            )
-        elif not all(is_blank(cell) for cell in cells[named[-1] + 1 :]):
-            faults.add(
-                table, "has more cells than the header; is a comma in a name or number unquoted?", number
-            )
-    # A column with no header may number the rows, as pandas writes it, but only if it comes first.
-    for place in set(range(named[0], named[-1])) - set(named):
-        if any(place < len(cells) and not is_blank(cells[place]) for _, cells in body):
-            faults.add(table, "has cells but no header", column=str(place + 1))
-    return pd.DataFrame(
-        [[cells[place] if place < len(cells) else None for place in named] for _, cells in body],
-        index=[number for number, _ in body],
-        columns=[str(header[place]).strip() for place in named],
-        dtype=object,
-    )
+def _setting(name: str, value: Any) -> Any:
+    """A setting's value, with a number that was typed as text read as one where that leaves no doubt."""
+    if not isinstance(value, str) or name in _TEXT_SETTINGS or re.search(r"[^-+\d., ]", value):
+        return value
+    numbers = {number for number in reading_of(value.strip())[:2] if not math.isnan(number)}
+    if len(numbers) != 1:
+        return value
+    return int(number) if (number := numbers.pop()).is_integer() else number
 
 
 def market_of(
     tables: Mapping[str, pd.DataFrame | None], settings: Mapping[str, Any], faults: Faults
 ) -> Market:
     """The market, or an InputError with all the faults of its files."""
-    names = {header_key(name): name for name in ("format_version", *SETTINGS, "period_minutes")}
     given = {}
     for key, value in settings.items():
-        if header_key(key) in names:
-            given[names[header_key(key)]] = value
+        if (name := SETTING_NAMES.get(header_key(key))) is None:
+            faults.add(
+                "settings", f"unknown setting {key!r}; the settings are {', '.join(SETTING_NAMES.values())}"
+            )
+        elif name in given:
+            faults.add("settings", f"{key!r} appears twice")
         else:
-            faults.add("settings", f"unknown setting {key!r}; the settings are {', '.join(names.values())}")
+            given[name] = _setting(name, value)
     found = given.pop("format_version", 1)
     if not any(found in (version, str(version)) for version in range(1, FORMAT_VERSION + 1)):
         cause = f"format_version is {found!r}, and this clearprice reads 1 to {FORMAT_VERSION}"
@@ -132,6 +120,4 @@ def contents_of(market: Market, as_if_typed: bool) -> tuple[dict[str, pd.DataFra
     }
     if as_if_typed:
         tables = {name: as_typed(name, table) for name, table in tables.items()}
-    if settings.pop("period_labels", None):
-        raise InputError("tables cannot hold period_labels")
     return tables, {"format_version": format_version(market)} | settings

@@ -4,9 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-import pandas as pd
-
-from clearprice.market.cells import _text
+from clearprice.market.parsing.cells import text_of
 
 
 def distinct_names(given: Sequence[str], taken: Iterable[str] = ()) -> list[str]:
@@ -35,4 +33,4 @@ def renamings(given: Sequence[str], names: Sequence[str]) -> list[str]:
 
 
 def _cleaned(names: Iterable[str]) -> list[str]:
-    return _text(pd.Series(list(names), dtype=object)).tolist()
+    return [text_of(name) for name in names]

@@ -15,13 +15,12 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from clearprice.arrays import Floats
 from clearprice.errors import InputError, itemise
-from clearprice.formats.grid import MAX_ROWS
 from clearprice.formats.pypsa_generators import Generators
 from clearprice.formats.pypsa_scope import CONSTANT, VARYING, active, by_snapshot, refusals
 from clearprice.formats.pypsa_values import finite_series, in_mw, is_close, snapped
 from clearprice.formats.records import Records
 from clearprice.market import Market
-from clearprice.market.schema import BASE_MVA, NETWORK
+from clearprice.market.schema import BASE_MVA, MAX_ROWS, NETWORK
 
 _BUS_COLUMNS = ("bus", "bus0", "bus1")
 

@@ -1,13 +1,26 @@
-"""Decode a text file, however it was saved."""
+"""Decode a text file, however it was saved, and refuse one that is too large or too deeply nested."""
 
 import codecs
 import json
+import re
+import tomllib
 import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from clearprice.errors import ClearpriceWarning, InputError, unreadable
+
+MAX_TEXT_BYTES = 1_000_000_000
+# Parsed, these formats take many times the memory of the file.
+MAX_JSON_BYTES = 200_000_000
+MAX_TOML_BYTES = 2_000_000
+MAX_NESTING = 100
+_BLOCK_BYTES = 1 << 24
+_TOML_TEXT_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*""")
+_NOT_BRACKETS_OR_QUOTES = bytes(set(range(256)) - set(b'[]{}"'))
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -19,12 +32,39 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, code_page: str | None = None) -> str:
+def read_text(path: Path, code_page: str | None = None, limit: int = MAX_TEXT_BYTES) -> str:
     """The file as UTF-8, -16 or -32; failing those in `code_page`, or with a warning as Windows-1252."""
+    return _decoded(path, _read_bytes(path, limit), code_page)
+
+
+def read_utf8(path: Path, code_page: str | None) -> bytes:
+    """The same text as UTF-8. A file that is already in UTF-8 is not copied."""
+    data = _read_bytes(path, MAX_TEXT_BYTES)
+    if b"\0" in data or not (data.isascii() or _is_utf8(data)):
+        return _decoded(path, data, code_page).encode()
+    while data.startswith(codecs.BOM_UTF8):
+        data = data.removeprefix(codecs.BOM_UTF8)
+    return data.rstrip(b"\x1a")
+
+
+def _read_bytes(path: Path, limit: int) -> bytes:
     try:
-        data = path.read_bytes()
+        if path.stat().st_size > limit:
+            raise InputError(f"{path}: has more than {limit:,} bytes, which is the limit")
+        return path.read_bytes()
     except OSError as error:
         raise unreadable(path, error) from None
+
+
+def _is_utf8(data: bytes) -> bool:
+    blocks = (data[start : start + _BLOCK_BYTES] for start in range(0, len(data), _BLOCK_BYTES))
+    try:
+        return all(codecs.iterdecode(blocks, "utf-8"))
+    except UnicodeDecodeError:
+        return False
+
+
+def _decoded(path: Path, data: bytes, code_page: str | None) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -61,9 +101,46 @@ def read_json(path: Path) -> Any:
             raise InputError(f"{path}: {name!r} appears twice in one object")
         return fields
 
+    text = read_text(path, limit=MAX_JSON_BYTES)
+    marks = re.sub(r"\\.", "", text).encode().translate(None, _NOT_BRACKETS_OR_QUOTES)
+    _check_nesting(path, marks)
     try:
-        return json.loads(read_text(path), object_pairs_hook=without_repeats)
+        return json.loads(text, object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
         ) from None
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:  # such as a number with thousands of digits
+        raise InputError(f"{path}: not JSON that can be read: {error}") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = "\n".join(read_text(path, limit=MAX_TOML_BYTES).splitlines())
+    bare = _TOML_TEXT_OR_COMMENT.sub("", text)
+    _check_nesting(path, bare.encode().translate(None, _NOT_BRACKETS_OR_QUOTES))
+    # A key such as a.b.c nests too.
+    if any(key.count(".") > MAX_NESTING for key in re.split(r"[=,\n]", bare)):
+        raise _too_deep(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not TOML: {error}") from None
+
+
+def _check_nesting(path: Path, marks: bytes) -> None:
+    """`marks` are the brackets and double quotes of a text, in their order."""
+    depth, quoted = 0, False
+    for start in range(0, len(marks), _BLOCK_BYTES):
+        block = np.frombuffer(marks[start : start + _BLOCK_BYTES], np.uint8)
+        in_text = np.logical_xor.accumulate(block == ord('"')) ^ quoted
+        steps = np.isin(block, list(b"[{")).astype(np.int8) - np.isin(block, list(b"]}"))
+        depths = depth + np.cumsum(steps * ~in_text, dtype=np.int32)
+        if depths.max() > MAX_NESTING:
+            raise _too_deep(path)
+        depth, quoted = depths[-1], in_text[-1]
+
+
+def _too_deep(path: Path) -> InputError:
+    return InputError(f"{path}: is nested more than {MAX_NESTING} levels deep, which is the limit")

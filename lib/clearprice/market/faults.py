@@ -1,11 +1,24 @@
-"""Faults in the input, gathered so that one message can list them all."""
+"""Faults in the input, gathered so that one message can list them all, with one line for each cause."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from clearprice.errors import MOST_SHOWN, InputError, itemise
+from clearprice.errors import InputError, itemise
+
+# The levels of the index of a table that has a row for each cell of a wide one.
+CELL_INDEX = ("row", "column")
+_ROWS_SHOWN = 5
+
+
+@dataclass
+class _Fault:
+    """One cause: the first rows that it is in, and the number of all."""
+
+    rows: list[Hashable] = field(default_factory=list)
+    count: int = 0
 
 
 class Faults:
@@ -16,33 +29,43 @@ class Faults:
 
     def __init__(self, sources: Mapping[str, str] | None = None) -> None:
         self.sources = dict(sources or {})
-        self._found: list[str] = []
-        self._tables: set[str] = set()
+        self._found: dict[tuple[str, str | None, str], _Fault] = {}
 
     def concern(self, table: str) -> bool:
-        return table in self._tables
+        return any(place[0] == table for place in self._found)
+
+    def withdraw(self, table: str) -> None:
+        self._found = {place: fault for place, fault in self._found.items() if place[0] != table}
 
     def source(self, table: str) -> str:
         return self.sources.get(table, table)
 
     def add(self, table: str, cause: str, row: Hashable | None = None, column: str | None = None) -> None:
-        self._tables.add(table)
-        place = [self.source(table)]
-        if row is not None:
-            place.append(row if isinstance(row, str) else f"row {row}")
-        if column is not None:
-            place.append(f"column {column}")
-        self._found.append(f"{', '.join(place)}: {cause}")
+        self.add_at(table, [] if row is None else [row], column, cause)
+
+    def add_at(
+        self, table: str, rows: "Sequence[Hashable] | pd.Index", column: str | None, cause: str
+    ) -> None:
+        """Add one cause, which is in all of `rows`."""
+        if isinstance(rows, pd.MultiIndex) and tuple(rows.names) == CELL_INDEX:
+            column, rows = str(rows[0][1]), rows.get_level_values(0).unique()
+        fault = self._found.setdefault((table, column, cause), _Fault())
+        fault.rows += list(rows[: _ROWS_SHOWN - len(fault.rows)])
+        fault.count += len(rows)
 
     def add_rows(self, table: str, rows: pd.DataFrame, column: str, cause: Callable[[Any], str]) -> None:
-        """Add one fault for each of `rows`. `cause` words it, from the row's named tuple."""
-        if len(rows) == 0:
-            return
-        for label, row in zip(rows.index, rows.head(MOST_SHOWN).itertuples(), strict=False):
-            self.add(table, cause(row), label, column)
-        # The message never shows more, so the others only count.
-        self._found += [""] * max(0, len(rows) - MOST_SHOWN)
+        """Add one cause for all of `rows`, if any. `cause` words it, from the first row's named tuple."""
+        if len(rows):
+            self.add_at(table, rows.index, column, cause(next(rows.head(1).itertuples())))
 
     def raise_any(self) -> None:
         if self._found:
-            raise InputError(itemise(self._found))
+            raise InputError(itemise(self._line(*place, fault) for place, fault in self._found.items()))
+
+    def _line(self, table: str, column: str | None, cause: str, fault: _Fault) -> str:
+        rows = [row if isinstance(row, str) else f"row {row}" for row in fault.rows]
+        place = [self.source(table), *rows[:1], *([] if column is None else [f"column {column}"])]
+        others = ", ".join([*rows[1:], *["..."] * (fault.count > len(rows))])
+        return f"{', '.join(place)}: {cause}" + (
+            f" ({fault.count:,} rows in all; also {others})" if others else ""
+        )

@@ -13,10 +13,10 @@ from clearprice.arrays import Floats
 from clearprice.display.periods import with_labels
 from clearprice.display.tables import for_jupyter, html_table
 from clearprice.errors import InputError
-from clearprice.market.cells import typed_table
 from clearprice.market.checks import check_tables, last_period
 from clearprice.market.faults import Faults
 from clearprice.market.notices import noting_warnings
+from clearprice.market.parsing import typed_tables
 from clearprice.market.participant import Participant, as_text
 from clearprice.market.schema import (
     OFFER_COLUMNS,
@@ -27,7 +27,7 @@ from clearprice.market.schema import (
     VERSION_2_TABLES,
 )
 from clearprice.market.settings import typed_settings
-from clearprice.market.shorthand import demand_nodes, without_overruled
+from clearprice.market.shorthand import demand_nodes
 
 
 class Market:
@@ -86,8 +86,7 @@ class Market:
         if not all(isinstance(own, Participant) for own in self._participants):
             raise InputError("participants must be a list of clearprice.Participant")
         with noting_warnings(stacklevel=2) as noted:
-            tables = {name: typed_table(name, own, faults) for name, own in raw.items() if name != "units"}
-            tables["units"] = _typed_units(units, tables["offers"], faults)
+            tables, settings = typed_tables(raw, settings, period_minutes, faults)
         check_tables(tables, [own.name for own in self._participants], settings, faults)
         settings = typed_settings(settings, period_minutes, faults)
         faults.raise_any()
@@ -110,8 +109,8 @@ class Market:
             setattr(self, name, value)
         # A market that an earlier release pickled lacks the newer tables, columns and settings.
         if self._tables.keys() != TABLES.keys():
-            self._tables = {name: typed_table(name, self._tables.get(name), Faults()) for name in TABLES}
             self._settings = dict.fromkeys(SETTINGS) | self._settings
+            self._tables = typed_tables(self._tables, self._settings, None, Faults())[0]
 
     @property
     def bids(self) -> pd.DataFrame:
@@ -280,13 +279,6 @@ class Market:
         parts = [f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count]
         reserves = ", with reserves" * bool(self._tables["reserves"]["quantity"].any())
         return f"<Market of {', '.join(parts)} of {self.period_hours:g} h{reserves}>"
-
-
-def _typed_units(raw: pd.DataFrame | None, offers: pd.DataFrame, faults: Faults) -> pd.DataFrame:
-    units = typed_table("units", raw, faults, offered=offers.get("unit", ()))
-    if "unit" in units and len(offers.columns) == len(TABLES["offers"]):
-        return without_overruled(units, offers, faults.source("units"))
-    return units
 
 
 def title_of(market: Market) -> str:

@@ -10,6 +10,7 @@ from typing import Literal
 # The newest version of the files. A market that version 1 can hold is written as version 1.
 FORMAT_VERSION = 2
 MAX_PERIODS = 10_000
+MAX_ROWS = 10_000_000
 # Past this size, a solver's absolute tolerances are lost in rounding.
 MAX_MAGNITUDE = 1e12
 
@@ -149,3 +150,92 @@ OFFER_COLUMNS = ("capacity", "marginal_cost")
 VERSION_1_SETTINGS = ("periods", "period_hours", "price_floor", "price_cap")
 SETTINGS = (*VERSION_1_SETTINGS, *SHORTAGE_PRICES, "currency", "timezone", "period_labels")
 VERSION_2_TABLES = ("line_limits", "maximums", "availability", "demand")
+
+
+def _synonyms(**columns: str) -> dict[str, tuple[str, ...]]:
+    return {name.rstrip("_"): tuple(words.split()) for name, words in columns.items()}
+
+
+# The other headers that a column may have in every table that has it.
+SYNONYMS = _synonyms(
+    participant="bidder trader member company generator unit plant name",
+    side="direction buy/sell bid_type order_type type",
+    node="zone bus area region bidding_zone price_area bus_id country location",
+    period=(
+        "hour hours hr he hour_ending time timestamp datetime date/time start start_time time_step t "
+        "interval snapshot mtu delivery_period delivery_hour delivery_start settlement_period "
+        " trading_period"
+    ),
+    quantity="volume qty amount power energy capacity",
+    price="bid_price offer_price limit_price marginal_cost cost",
+    unit="generator gen plant power_plant unit_name unit_id generator_name generator_id resource name",
+    line="line_name line_id branch link interconnector border name",
+    from_="from_node from_zone from_bus from_area fbus bus0 source origin",
+    to="to_node to_zone to_bus to_area tbus bus1 sink destination",
+    reverse_capacity="reverse_ntc ntc_reverse reverse_limit backward_capacity",
+)
+_LINE_SYNONYMS = _synonyms(capacity="ntc atc limit rating rate_a max_flow transfer_capacity s_nom p_nom")
+# Those that hold in one table alone.
+TABLE_SYNONYMS = {
+    "units": _synonyms(
+        min_output="pmin min_power min_generation min_gen min_load minimum_output min_stable_level minimum",
+        no_load_cost="no_load",
+        startup_cost="start_cost startup_costs start_costs",
+        min_up="min_up_time minimum_up_time min_run_time mut",
+        min_down="min_down_time minimum_down_time min_off_time mdt",
+        ramp_up="ramp_up_rate ramp_up_limit max_ramp_up",
+        ramp_down="ramp_down_rate ramp_down_limit max_ramp_down",
+        initial_output="initial_power p0",
+        shutdown_cost="stop_cost",
+        capacity="pmax max_power max_output maximum_output max_capacity installed_capacity p_nom maximum",
+        marginal_cost="variable_cost srmc mc price cost",
+    ),
+    "startup_costs": _synonyms(
+        hours_offline="offline_hours time_offline lag", cost="startup_cost start_cost"
+    ),
+    "minimums": _synonyms(quantity="min_output pmin minimum"),
+    "storage": _synonyms(
+        storage="battery unit name",
+        power="pmax p_nom discharging_power discharge_power",
+        capacity="energy energy_capacity storage_capacity emax",
+        charging_power="charge_power",
+        charging_efficiency="charge_efficiency efficiency_store",
+        discharging_efficiency="discharge_efficiency efficiency_dispatch",
+        standing_loss="self_discharge",
+        min_charge="min_soc emin",
+        initial_charge="initial_soc",
+        final_charge="final_soc",
+    ),
+    "blocks": _synonyms(block="block_id order order_id name", min_ratio="mar minimum_acceptance_ratio"),
+    "lines": _LINE_SYNONYMS | _synonyms(reactance="x"),
+    "reserves": _synonyms(quantity="reserve reserves requirement reserve_requirement"),
+    "weights": _synonyms(hours="weight duration"),
+    "line_limits": _LINE_SYNONYMS,
+    "maximums": _synonyms(quantity="max_output pmax maximum available_capacity"),
+    "availability": _synonyms(availability="capacity_factor cf factor share profile p_max_pu"),
+    "demand": _synonyms(quantity="demand load consumption"),
+}
+# The columns that add to the period: the day that it is in, and the quarter of its hour.
+PERIOD_PARTS = _synonyms(date="day delivery_date delivery_day trading_date settlement_date", quarter="qh")
+# The other names of a file or sheet.
+TABLE_NAMES = _synonyms(
+    bids="orders order_book",
+    units="generators plants power_plants",
+    offers="cost_curves offer_curves",
+    storage="storages storage_units batteries",
+    blocks="block_orders block_bids",
+    lines="branches links interconnectors network transmission",
+    reserves="reserve_requirement",
+    line_limits="ntc ntcs atc",
+    availability="profile profiles capacity_factors",
+    demand="load loads",
+)
+SIDES = _synonyms(
+    buy="b bid buyer purchase demand load consumption",
+    sell="s ask offer seller sale supply generation production",
+)
+# Headers of columns that only describe a row. They are ignored, and never taken for a column that is missing.
+REMARKS = (
+    *("comment", "comments", "note", "notes", "remark", "remarks", "description"),
+    *("fuel", "technology", "carrier", "owner", "length", "voltage", "end"),
+)

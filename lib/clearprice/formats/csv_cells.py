@@ -1,0 +1,91 @@
+"""The cells of a CSV file's rows, parsed by pandas in blocks that several threads share."""
+
+import io
+import os
+from collections.abc import Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from clearprice.arrays import Ints
+from clearprice.errors import InputError
+from clearprice.formats.csv_lines import Lines
+from clearprice.formats.formulas import unguarded
+
+_BLOCK_CELLS = 500_000
+_MOST_THREADS = 4
+# A block of one column: its numbers, or else its distinct cells and the place of each row's cell among them.
+_Part = tuple[NDArray[Any], NDArray[Any] | None]
+
+
+def cells_of(
+    lines: Lines, rows: Ints, width: int, delimiter: str, numeric: Collection[int], mark: str, source: str
+) -> pd.DataFrame:
+    """The first `width` cells of the `rows`, indexed by row number.
+
+    The columns at the places `numeric` are numbers with the decimal `mark` where all their cells are. Any
+    other column is categorical.
+    """
+    names = [str(place) for place in range(width)]
+    header = f"{delimiter.join(names)}\n".encode()
+    size = max(1000, _BLOCK_CELLS // width)
+
+    def parsed(first: int) -> list[_Part]:
+        own = rows[first : first + size]
+        end = lines.starts[rows[first + size]] if first + size < len(rows) else len(lines.data)
+        try:
+            block = pd.read_csv(
+                io.BytesIO(header + memoryview(lines.data)[lines.starts[own[0]] : end]),
+                sep=delimiter,
+                usecols=range(width),
+                index_col=False,
+                dtype={name: object for place, name in enumerate(names) if place not in numeric},
+                decimal=mark,
+                keep_default_na=False,
+                na_values={names[place]: [""] for place in numeric},
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                low_memory=False,
+            )
+        except pd.errors.ParserError:
+            block = None
+        if block is None or len(block) != len(own):
+            raise InputError(f"{source}, row {own[0] + 1} or below: not CSV; is a quote left open?")
+        return [_part(column) for _, column in block.items()]
+
+    firsts = range(0, len(rows), size)
+    if len(firsts) > 1:
+        with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as threads:
+            blocks = list(threads.map(parsed, firsts))
+    else:
+        blocks = [parsed(first) for first in firsts]
+    in_one_run = len(rows) and rows[-1] - rows[0] < len(rows)
+    index = pd.RangeIndex(rows[0] + 1, rows[-1] + 2) if in_one_run else pd.Index(rows + 1)
+    # Each column's blocks are let go as soon as they are joined.
+    columns = {name: _joined([block.pop(0) for block in blocks]) for name in names}
+    return pd.DataFrame(columns, index=index, copy=False)
+
+
+def _part(column: pd.Series) -> _Part:
+    if column.dtype.kind in "if":
+        return column.to_numpy(), None
+    codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    return distinct.to_numpy(object), codes.astype(np.min_scalar_type(len(distinct)))
+
+
+def _joined(parts: Sequence[_Part]) -> Any:
+    if all(codes is None for _, codes in parts):
+        return np.concatenate([values for values, _ in parts] or [np.zeros(0)])
+    places, distinct = pd.factorize(np.concatenate([values.astype(object) for values, _ in parts]))
+    merged, distinct = pd.factorize(
+        np.array([unguarded(c) if isinstance(c, str) else c for c in distinct], object)
+    )
+    places = np.append(merged, -1).astype(np.min_scalar_type(-len(distinct) - 1))[places]
+    by_part = np.split(places, np.cumsum([len(values) for values, _ in parts])[:-1])
+    joined = np.concatenate(
+        [own if codes is None else own[codes] for own, (_, codes) in zip(by_part, parts, strict=True)]
+    )
+    return pd.Categorical.from_codes(joined, pd.Index(distinct, dtype=object), validate=False)

@@ -1,0 +1,163 @@
+"""One market table from a CSV file, in time and memory that are in proportion to the file."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from clearprice.arrays import Bools, Ints
+from clearprice.errors import InputError
+from clearprice.formats.csv_cells import cells_of
+from clearprice.formats.csv_lines import MAX_LINE_BYTES, Lines, first_lines_of_rows, lines_of, row_at
+from clearprice.formats.formulas import unguarded
+from clearprice.formats.header_row import (
+    HEADER_DEPTH,
+    Header,
+    Row,
+    has_content,
+    header_in,
+    header_score,
+    table_under,
+    too_large,
+)
+from clearprice.formats.text import read_utf8
+from clearprice.market.faults import Faults
+from clearprice.market.parsing.decimals import NOTATION, Notation, marks_in, reading_of
+from clearprice.market.parsing.draft import possible_columns
+from clearprice.market.parsing.headers import match_of
+from clearprice.market.schema import MAX_ROWS
+
+MAX_CELLS = 100_000_000
+_DELIMITERS = ",;\t|"
+# How many lines may stand above the header, with comments and empty lines.
+_HEAD_LINES = 10 * HEADER_DEPTH
+# How many rows, spread over the file, are searched for the decimal mark.
+_SAMPLE_ROWS = 200
+
+
+def read_csv_table(table: str, path: Path, code_page: str | None, faults: Faults) -> pd.DataFrame | None:
+    """The cells under the table's header, indexed by row number."""
+    source, data = str(path), read_utf8(path, code_page)
+    if not data or data.isspace():
+        faults.add(table, "is empty, as a failed export leaves it: give it a header, or remove it")
+        return None
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n")
+        data = data.replace(b"\r", b"\n")
+    data = data if data.endswith(b"\n") else data + b"\n"
+    if data.count(b"\n") > MAX_ROWS + _HEAD_LINES:
+        raise too_large(source, MAX_ROWS, "rows")
+    delimiter = _delimiter(table, data)
+    lines = lines_of(data, delimiter, source)
+    head = _first_rows(lines, delimiter, source)
+    if not head or not (header := header_in(table, head, faults)):
+        return None
+    below = header.number - 1 + row_at(lines, header.number - 1, delimiter, source)[1]
+    if len(lines) - below > MAX_ROWS:
+        raise too_large(source, MAX_ROWS, "rows")
+    if (len(lines) - below) * len(header.texts) > MAX_CELLS:
+        raise too_large(source, MAX_CELLS, "cells")
+    rows = np.flatnonzero(first_lines_of_rows(lines, below, delimiter, source))
+    _blank_comments(table, lines, rows, header, delimiter, faults)
+    body = _cells(table, lines, rows, header, delimiter, source)
+    overlong = _overlong(lines, rows, len(header.texts), delimiter, source)
+    frame = table_under(table, header, body, lines.widths[rows], overlong, faults)
+    frame.attrs = body.attrs
+    return frame
+
+
+def _delimiter(table: str, data: bytes) -> str:
+    head = data[: 2 * MAX_LINE_BYTES].decode(errors="ignore").split("\n", _HEAD_LINES)[:_HEAD_LINES]
+    head = [line.replace('"', "") for line in head if line.strip() and not line.startswith("#")][
+        :HEADER_DEPTH
+    ]
+
+    def fit(mark: str) -> tuple[float, int]:
+        return max(
+            ((header_score(table, line.split(mark, 99)), line.count(mark)) for line in head), default=(0, 0)
+        )
+
+    return max(_DELIMITERS, key=fit)
+
+
+def _first_rows(lines: Lines, delimiter: str, source: str) -> list[Row]:
+    rows: list[Row] = []
+    line = 0
+    while line < min(len(lines), _HEAD_LINES) and len(rows) < HEADER_DEPTH:
+        cells, taken = ([], 1) if lines.commented[line] else row_at(lines, line, delimiter, source)
+        if has_content(cells):
+            rows.append((line + 1, [unguarded(cell) for cell in cells]))
+        line += taken
+    if not rows and line < len(lines):
+        raise InputError(f"{source}: found no header in the first {_HEAD_LINES} lines")
+    return rows
+
+
+def _blank_comments(
+    table: str, lines: Lines, rows: Ints, header: Header, delimiter: str, faults: Faults
+) -> None:
+    """A comment is blanked before it can be split into cells, or open a quote."""
+    if not len(comments := rows[lines.commented[rows]]):
+        return
+    data, full = bytearray(lines.data), lines.text(header.number - 1).count(delimiter)
+    for line in comments.tolist():
+        text = lines.text(line)
+        if has_content(text.split(delimiter)) and (
+            text.count(delimiter) == full or not text.startswith("# ")
+        ):
+            faults.add(table, "may be a comment or data: delete the row, or quote its first cell", line + 1)
+        start, end = lines.starts[line], lines.starts[line + 1] - 1
+        data[start:end] = b" " * int(end - start)
+    lines.data, lines.widths[comments] = bytes(data), 1
+
+
+def _cells(table: str, lines: Lines, rows: Ints, header: Header, delimiter: str, source: str) -> pd.DataFrame:
+    """The cells as pandas parses them: as numbers where that is beyond doubt, and otherwise as categories."""
+    kinds = {column.name: column.kind for column in possible_columns(table)}
+    kind_at = [
+        kinds.get(match.column, "period") if (match := match_of(table, t)) else None for t in header.texts
+    ]
+    numeric, unknown = (
+        [p for p, kind in enumerate(kind_at) if kind == wanted] for wanted in ("number", None)
+    )
+    is_wide = table == "demand" or "period" not in kind_at or not numeric
+    mark = _decimal_mark(lines, rows, numeric + unknown * is_wide, delimiter)
+    as_numbers = {*numeric, *unknown} if mark else set()
+    body = cells_of(lines, rows, len(header.texts), delimiter, as_numbers, mark or ".", source)
+    body.attrs[NOTATION] = Notation("," if delimiter == ";" else ".", mark)
+    return body
+
+
+def _decimal_mark(lines: Lines, rows: Ints, places: Sequence[int], delimiter: str) -> str:
+    """The decimal mark that some numbers in a sample of the rows must have, if there is just one."""
+    sample = (
+        lines.text(line) for line in rows[:: len(rows) // _SAMPLE_ROWS + 1] if not lines.odd_quotes[line]
+    )
+    split = (
+        row
+        for text in sample
+        if len(text) < csv.field_size_limit()
+        for row in csv.reader([text], delimiter=delimiter, skipinitialspace=True)
+    )
+    texts = {cells[place].strip() for cells in split for place in places[:100] if place < len(cells)}
+    marks = marks_in(map(reading_of, texts))
+    return marks.pop() if len(marks) == 1 and delimiter not in marks else ""
+
+
+def _overlong(lines: Lines, rows: Ints, width: int, delimiter: str, source: str) -> Bools:
+    """Which rows have content past the header's `width`. Further delimiters alone are none."""
+    extra = lines.widths[rows] - width
+    overlong = extra > 0
+    places = np.flatnonzero(overlong)
+    data, ends = np.frombuffer(lines.data, np.uint8), lines.starts[rows[places] + 1] - 1
+    overlong[places] = (extra[places] > 1) | (data[ends - 1] != ord(delimiter))
+    for place in np.flatnonzero(overlong).tolist():
+        line = rows[place]
+        if lines.odd_quotes[line]:
+            rest = "".join(row_at(lines, line, delimiter, source)[0][width:])
+        else:
+            rest = "".join(lines.text(line).rsplit(delimiter, extra[place])[1:]).replace('""', "")
+        overlong[place] = bool(rest.strip())
+    return overlong

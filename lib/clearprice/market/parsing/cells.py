@@ -1,0 +1,149 @@
+"""A column of raw cells, held so that each distinct text is worked on only once."""
+
+import datetime as dt
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from clearprice.arrays import Bools, Ints
+
+# What people type for "nothing here". In a column of names these are names.
+EMPTY_MARKS = frozenset(["-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "n.a.", "na", "none", "null"])
+# Two names that look alike must be one name.
+_INVISIBLE = str.maketrans("\u00a0\u2009\u202f", "   ", "\u00ad\u200b\ufeff")
+# A spreadsheet holds 24:00 as a date, one day after this.
+_DAY_ZERO = dt.datetime(1899, 12, 31)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Row i holds `values[codes[i]]`, which is trimmed text or a number. An empty cell is "".
+
+    A column of numbers alone has no codes: `values` has one number for each row, and NaN if it is empty.
+    """
+
+    values: NDArray[Any]
+    codes: Ints | None = None
+
+    @staticmethod
+    def of(column: "pd.Series | pd.Index") -> "Cells":
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            categorical = pd.Categorical(column)
+            return Cells.coded(categorical.categories.tolist(), categorical.codes)
+        if column.dtype.kind in "iuf":
+            whole = column.dtype.kind != "f" and not column.hasnans
+            return Cells(column.to_numpy(np.int64) if whole else column.to_numpy(float, na_value=np.nan))
+        codes, distinct = pd.factorize(column)
+        return Cells.coded(distinct.tolist(), codes)
+
+    @staticmethod
+    def coded(distinct: Sequence[Any], codes: NDArray[Any]) -> "Cells":
+        """The code -1 stands for an empty cell."""
+        merged, values = pd.factorize(np.array([*map(_cleaned, distinct), ""], dtype=object))
+        return Cells(values, merged.astype(np.min_scalar_type(-len(merged)))[codes])
+
+    @staticmethod
+    def filled(text: str, rows: int) -> "Cells":
+        return Cells(np.array([text], dtype=object), np.zeros(rows, np.int8))
+
+    def __len__(self) -> int:
+        return len(self.values if self.codes is None else self.codes)
+
+    def take(self, rows: Ints | Bools) -> "Cells":
+        return Cells(self.values[rows]) if self.codes is None else Cells(self.values, self.codes[rows])
+
+    @cached_property
+    def as_text(self) -> tuple[list[str], Ints]:
+        """The distinct cells that occur, as text, and the place of each row's cell among them."""
+        if self.codes is None:
+            codes, numbers = pd.factorize(self.values, use_na_sentinel=False)
+            return [text_of(number) for number in numbers.tolist()], codes.astype(np.int32)
+        used = pd.unique(self.codes)
+        merged, texts = pd.factorize(np.array([text_of(cell) for cell in self.values[used]], dtype=object))
+        places = np.zeros(len(self.values), np.min_scalar_type(-len(self.values)))
+        places[used] = merged
+        return texts.tolist(), places[self.codes]
+
+    @property
+    def texts(self) -> list[str]:
+        """The distinct texts of the cells that are not empty."""
+        return [text for text in self.as_text[0] if text]
+
+    def text(self, row: int) -> str:
+        return text_of(self.values[row if self.codes is None else self.codes[row]])
+
+    def where(self, test: Callable[[str], object]) -> Bools:
+        """The rows whose text passes `test`."""
+        texts, codes = self.as_text
+        passed = np.array([bool(test(text)) for text in texts], dtype=bool)
+        return passed[codes] if passed.any() else np.zeros(len(codes), bool)
+
+    def blank(self, marks: bool = False) -> Bools:
+        """The rows that are empty, and with `marks` also those that hold a mark such as n/a."""
+        if self.codes is None:
+            return np.asarray(np.isnan(self.values))
+        empty = [cell == "" or (marks and str(cell).lower() in EMPTY_MARKS) for cell in self.values]
+        return np.array(empty, dtype=bool)[self.codes]
+
+    def renamed(self, rename: Callable[[str], str]) -> "Cells":
+        texts, codes = self.as_text
+        return Cells.coded([rename(text) for text in texts], codes)
+
+
+def joined(left: Cells, right: Cells, between: str) -> Cells:
+    """The texts of two columns side by side in one."""
+    (lefts, high), (rights, low) = left.as_text, right.as_text
+    codes, pairs = pd.factorize(high.astype(np.int64) * len(rights) + low)
+    parts = ((lefts[pair // len(rights)], rights[pair % len(rights)]) for pair in pairs)
+    return Cells.coded([between.join(filter(None, both)) for both in parts], codes)
+
+
+def interleaved(columns: Sequence[Cells]) -> Cells:
+    """The cells of several columns as one column, read row by row."""
+    if all(column.codes is None for column in columns):
+        return Cells(np.column_stack([column.values for column in columns]).ravel())
+    starts = np.cumsum([0, *(len(column.values) for column in columns)])
+    codes = [
+        start + (np.arange(len(column)) if column.codes is None else column.codes)
+        for start, column in zip(starts, columns, strict=False)
+    ]
+    values = [cell for column in columns for cell in column.values.tolist()]
+    return Cells.coded(values, np.column_stack(codes).ravel())
+
+
+def text_of(cell: object) -> str:
+    """A cell or header as text: 1.0 is '1', and dates and times are in ISO form."""
+    cell = _cleaned(cell)
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def _cleaned(cell: object) -> str | int | float:
+    if isinstance(cell, str):
+        return (cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_INVISIBLE)).strip()
+    if isinstance(cell, np.number) and not isinstance(cell, np.timedelta64):
+        cell = cell.item()
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        return "" if cell != cell else cell
+    if cell is None or cell is pd.NaT:
+        return ""
+    if isinstance(cell, pd.Period):
+        cell = cell.start_time
+    if isinstance(cell, dt.time):
+        cell = dt.datetime.combine(_DAY_ZERO, cell, None)
+    if isinstance(cell, dt.datetime) and cell.year <= 1900:
+        cell = cell.replace(tzinfo=None) - _DAY_ZERO
+    # Times that a spreadsheet added up are off by some milliseconds.
+    if isinstance(cell, dt.timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
+    if isinstance(cell, dt.datetime):
+        if cell.microsecond >= 500_000:
+            cell += dt.timedelta(microseconds=500_000)
+        return cell.isoformat(" ", "seconds" if cell.second else "minutes")
+    return str(cell)

@@ -1,0 +1,117 @@
+"""Periods that take more than one column: a date and an hour, or an hour and its quarter."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from clearprice.market.parsing.cells import Cells, joined
+from clearprice.market.parsing.draft import Draft, Given
+from clearprice.market.parsing.headers import header_key, match_of
+from clearprice.market.parsing.labels import Label, label_of
+from clearprice.market.schema import MAX_PERIODS
+
+_MIDNIGHT = re.compile(r"[ T]0?0:00(?::00)?(?:Z|[-+]\d\d:\d\d)?$")
+
+
+def use_lone_date(draft: Draft) -> None:
+    """A column of dates or timestamps with no other beside it is the period."""
+    if "date" in draft.known and "period" not in draft.known:
+        given = draft.known.pop("date")
+        days = _days(given.cells)
+        only_days = not any(":" in text for text in days.texts)
+        draft.known["period"] = Given("date", days) if only_days else Given("time", given.cells, given.unit)
+
+
+def join_period_columns(drafts: Sequence[Draft]) -> None:
+    """Put all that a row says of its period into the column `period`."""
+    for draft in drafts:
+        known = draft.known
+        # In a list of lines that names each once, a period or date describes the line.
+        names = known.get("line") if draft.table == "lines" and "period" in known else None
+        if names and names.header and len(names.cells.texts) == len(draft):
+            draft.ignore("period")
+        if "quarter" in known:
+            _join_quarter(draft)
+        if "period" in known and not _is_own_column(known["period"]):
+            _reject_finer_column(draft)
+    dated = [draft for draft in drafts if "date" in draft.known]
+    numbered = _numbers_run_on(dated)
+    for draft in dated:
+        if "period" not in draft.known or numbered:
+            draft.ignore("date")
+        else:
+            _join_date(draft)
+
+
+def _is_own_column(period: Given) -> bool:
+    """Whether the column is called period and holds plain numbers, as the schema has it."""
+    return header_key(period.header) == "period" and all(
+        (label := label_of(text)) is None or label.is_number for text in period.cells.texts[:MAX_PERIODS]
+    )
+
+
+def _days(dates: Cells) -> Cells:
+    return dates.renamed(lambda text: _MIDNIGHT.sub("", text))
+
+
+def _join_quarter(draft: Draft) -> None:
+    period, quarters = draft.known.get("period"), draft.known["quarter"].cells
+    quarters = quarters.renamed(lambda text: text.upper().removeprefix("Q"))
+    if period is None or _is_own_column(period):
+        draft.ignore("quarter")
+        return
+    draft.reject("quarter", quarters.where(lambda text: text not in ("", *"1234")), "{} is not 1, 2, 3 or 4")
+    hours = period.cells.renamed(lambda text: f"H{text}" if text.isdigit() else text)
+    draft.known["period"] = Given(period.header, joined(hours, quarters, "Q"))
+    del draft.known["quarter"]
+
+
+def _reject_finer_column(draft: Draft) -> None:
+    """An ignored column such as 'Minute' that splits the periods would have its rows added together."""
+    period = draft.known["period"]
+    for other in draft.others:
+        match = match_of(draft.table, other.header)
+        is_time = (match and match.column == "period") or header_key(other.header) in ("minute", "minutes")
+        if is_time and len(joined(period.cells, other.cells, "\n").texts) > len(period.cells.texts):
+            cause = f"{other.header!r} divides {period.header!r} further"
+            draft.faults.add(
+                draft.table, f"{cause}: give one column of times, such as 00:15", column="period"
+            )
+
+
+def _numbers_run_on(drafts: Sequence[Draft]) -> bool:
+    """Whether columns called period number the periods of all days through, so that dates add nothing."""
+    days: dict[str, str] = {}
+    for draft in drafts:
+        if (period := draft.known.get("period")) is None:
+            continue
+        dates = _days(draft.known["date"].cells)
+        if not _is_own_column(period):
+            return False
+        if not all((label := label_of(text)) and label.dates for text in dates.texts[:MAX_PERIODS]):
+            continue
+        for pair in joined(period.cells, dates, "\n").texts:
+            number, _, day = pair.partition("\n")
+            if day and days.setdefault(number, day) != day:
+                return False
+    return True
+
+
+def _join_date(draft: Draft) -> None:
+    period, days = draft.known["period"], _days(draft.known["date"].cells)
+    labels = {text: label_of(text) for text in [*period.cells.texts[:1], *days.texts[:MAX_PERIODS]]}
+    if not any((label := labels.get(text)) and label.dates for text in period.cells.texts[:1]):
+        wrong = days.where(
+            lambda text: text and not ((label := labels.get(text)) and label == Label(label.dates))
+        )
+        draft.reject("date", wrong, "{} is not a date, such as 2026-01-31")
+        # On a single day, an empty period still means every period.
+        blank = period.cells.blank(marks=True)
+        draft.reject("date", days.blank() & ~blank, "the cell is empty")
+        texts, codes = joined(days, period.cells, " ").as_text
+        unused = wrong | days.blank() | (blank & (len(days.texts) == 1))
+        draft.known["period"] = Given(
+            period.header, Cells.coded(texts, np.where(unused, -1, codes)), period.unit
+        )
+    del draft.known["date"]

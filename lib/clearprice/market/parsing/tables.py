@@ -1,0 +1,154 @@
+"""The steps from a market's raw tables to its typed ones, in their order."""
+
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clearprice.market.durations import in_whole_minutes
+from clearprice.market.faults import Faults
+from clearprice.market.parsing.axis import number_periods
+from clearprice.market.parsing.columns import by_node, no_rows, typed_columns
+from clearprice.market.parsing.draft import Draft
+from clearprice.market.parsing.headers import draft_of
+from clearprice.market.parsing.lines import limits_by_line, name_lines, without_periods
+from clearprice.market.parsing.measures import currency_named, same_currency
+from clearprice.market.parsing.numbers import Numbers
+from clearprice.market.parsing.omissions import fill_omissions, warn_of_unknown_columns
+from clearprice.market.parsing.period_columns import join_period_columns
+from clearprice.market.parsing.timed import NoAxisError
+from clearprice.market.parsing.totals import drop_total_rows
+from clearprice.market.parsing.wide import NAMED_COLUMNS, make_long
+from clearprice.market.schema import TABLES, UNIT_DETAILS
+from clearprice.market.shorthand import without_overruled
+
+Drafts = dict[str, Draft]
+
+
+def typed_tables(
+    raw: Mapping[str, pd.DataFrame | None], settings: Mapping[str, Any], minutes: Any, faults: Faults
+) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """Every table in the layout of its schema, and the settings with those that the tables imply.
+
+    `minutes` is the argument `period_minutes`. A faulty cell is NaN, and a missing column is left out.
+    Each row keeps its place in the file as its index.
+    """
+    # The labels may come as an iterator, which can be read only once.
+    if isinstance(labels := settings["period_labels"], Iterator):
+        settings = {**settings, "period_labels": list(labels)}
+    drafts = {
+        name: draft_of(name, table, faults)
+        for name, table in raw.items()
+        if table is not None and (len(table) or list(table.columns) != list(no_rows(name).columns))
+    }
+    _settle_layouts(drafts, raw)
+    hours = _hours_set(settings["period_hours"], minutes)
+    try:
+        implied = number_periods(
+            [draft for draft in drafts.values() if "period" in draft.known], settings, hours
+        )
+    except NoAxisError:
+        faults.raise_any()
+        raise
+    hours = None if len(drafts.get("weights", ())) else implied.get("period_hours", hours or 1.0)
+    numbers = {name: Numbers(draft, hours) for name, draft in drafts.items()}
+    offered = _names_in(drafts, "offers", "unit")
+    tables = {
+        name: typed_columns(drafts[name], numbers[name], offered) if name in drafts else no_rows(name).copy()
+        for name in TABLES
+    }
+    last = max((np.nanmax(d.periods, initial=1) for d in drafts.values() if d.periods is not None), default=1)
+    stated = settings["periods"]
+    _reshape(tables, stated if isinstance(stated, int) else int(last), faults)
+    for draft in drafts.values():
+        warn_of_unknown_columns(draft)
+    if len(tables["units"]) and "unit" in tables["units"] and _whole(tables, "offers"):
+        tables["units"] = without_overruled(tables["units"], tables["offers"], faults.source("units"))
+    return tables, {**settings, **implied, **_currency(numbers, settings["currency"], faults)}
+
+
+def _whole(tables: Mapping[str, pd.DataFrame], name: str) -> bool:
+    return all(column.name in tables[name] for column in TABLES[name])
+
+
+def _names_in(drafts: Drafts, table: str, column: str) -> set[str]:
+    return (
+        set(drafts[table].known[column].cells.texts)
+        if table in drafts and column in drafts[table].known
+        else set()
+    )
+
+
+def _nodes_in(drafts: Drafts) -> set[str]:
+    named = (_names_in(drafts, table, column) for table in drafts for column in ("node", "from", "to"))
+    return set(drafts["demand"].nodes if "demand" in drafts else ()).union(*named)
+
+
+def _settle_layouts(drafts: Drafts, raw: Mapping[str, Any]) -> None:
+    """Bring each table to one row for each thing that it states, with all the columns that it needs."""
+    # With no other list of lines, a table of limits between pairs of nodes is that list.
+    limits = drafts.get("line_limits")
+    if (
+        limits is not None
+        and "lines" not in drafts
+        and ("line" not in limits.known or "from" in limits.known)
+    ):
+        limits.faults.sources["lines"] = limits.faults.source("line_limits")
+        drafts["lines"] = draft_of("lines", raw[drafts.pop("line_limits").table], limits.faults)
+    for name in sorted(drafts, key=lambda name: name in NAMED_COLUMNS or name in UNIT_DETAILS):
+        draft, named = drafts[name], "unit" if name in UNIT_DETAILS else NAMED_COLUMNS.get(name)
+        names = _nodes_in(drafts) if named == "node" else _names_in(drafts, f"{named}s", named or "")
+        drop_total_rows(draft, names if name in (*UNIT_DETAILS, "line_limits") else None)
+        make_long(draft, names)
+    for name in drafts.keys() & {"lines", "line_limits"}:
+        name_lines(drafts[name], _nodes_in(drafts))
+    join_period_columns(list(drafts.values()))
+    nodes = _nodes_in(drafts)
+    for draft in drafts.values():
+        fill_omissions(draft, nodes)
+
+
+def _hours_set(hours: Any, minutes: Any) -> float | None:
+    for value, per_hour in ((minutes, 60), (hours, 1)):
+        if isinstance(value, Real) and 0 < float(value) < np.inf:
+            return in_whole_minutes(float(value) / per_hour)
+    return None
+
+
+def _reshape(tables: dict[str, pd.DataFrame], periods: int, faults: Faults) -> None:
+    """Bring typed tables that are in another layout into that of the schema."""
+    if "node" in tables["demand"] and tables["demand"]["node"].dtype != float:
+        complete = {"period", "quantity"} <= set(tables["demand"])
+        tables["demand"] = by_node(tables["demand"], faults) if complete else pd.DataFrame()
+    if len(tables["line_limits"]) and _whole(tables, "line_limits") and _whole(tables, "lines"):
+        tables["line_limits"] = limits_by_line(tables["line_limits"], tables["lines"], faults)
+    if "period" in tables["lines"] and _whole(tables, "lines") and not faults.concern("lines"):
+        tables["lines"], limits = without_periods(tables["lines"], periods, faults)
+        if len(tables["line_limits"]):
+            faults.add(
+                "lines", f"move the rows with a period to {faults.source('line_limits')}", column="period"
+            )
+        else:
+            tables["line_limits"], faults.sources["line_limits"] = limits, faults.source("lines")
+    elif "period" in tables["lines"]:
+        tables["lines"] = (
+            tables["lines"]
+            .drop(columns="period")
+            .drop_duplicates("line" if _whole(tables, "lines") else None)
+        )
+    tables["line_limits"] = tables["line_limits"].drop(columns=["from", "to"], errors="ignore")
+
+
+def _currency(numbers: Mapping[str, Numbers], setting: object, faults: Faults) -> dict[str, str]:
+    """The one currency that headers and cells name, as a setting, if none is set."""
+    places = {currency_named(setting): "the setting currency"} if isinstance(setting, str) else {}
+    for table, own in numbers.items():
+        for currency, column in own.currencies.items():
+            if other := next((seen for seen in places if not same_currency(seen, currency)), None):
+                cause = f"is in {currency}, but {places[other]} is in {other}: convert one of them"
+                faults.add(table, cause, column=column)
+                return {}
+            places.setdefault(currency, f"{faults.source(table)}, column {column},")
+    return {"currency": max(places, key=len)} if places and setting is None else {}

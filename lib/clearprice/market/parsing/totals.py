@@ -1,0 +1,92 @@
+"""Rows and columns that add up the others, and are no part of the market."""
+
+import re
+import warnings
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from clearprice.arrays import Bools, Floats
+from clearprice.errors import ClearpriceWarning
+from clearprice.market.parsing.draft import Draft, Given
+from clearprice.market.parsing.numbers import plain_numbers
+
+_WORDS = r"(?:grand |sub-?)?totals?|sum|summe|gesamt|totale|totaal|suma"
+_TOTAL = re.compile(rf"(?:{_WORDS})(?:[ :(].*)?|.* (?:{_WORDS}):?", re.IGNORECASE)
+# A total that was rounded for display still counts as the sum.
+_TOLERANCE = 1e-3
+
+
+def says_total(text: str) -> bool:
+    return bool(_TOTAL.fullmatch(text))
+
+
+def drop_total_rows(draft: Draft, declared: Collection[str] | None) -> None:
+    """Drop the rows that say 'Total' and could not be data.
+
+    `declared` has the names that the table's first column may hold, if another table lists them.
+    """
+    kinds = {column.name: column.kind for column in draft.columns} | {"date": "period"}
+    keys = {
+        name: given.cells for name, given in draft.known.items() if kinds.get(name) not in ("number", "flag")
+    }
+    says = {name: cells.where(says_total) for name, cells in keys.items() if cells.codes is not None}
+    total = np.zeros(len(draft), bool)
+    for name, said in says.items():
+        if not said.any():
+            continue
+        rest = [
+            cells.blank(True)
+            for other, cells in keys.items()
+            if other != name and kinds.get(other) in ("name", "side")
+        ]
+        if kinds.get(name) != "name":
+            total |= said
+        elif declared is not None and name == draft.columns[0].name:
+            total |= said & keys[name].where(lambda text: text not in declared) & _unlike_data(draft, said)
+        elif rest:
+            total |= said & np.all(rest, axis=0)
+            _warn_if_sum(
+                draft, name, said & ~total, "is read as a name; if it is their total, delete the row"
+            )
+        elif _warn_if_sum(draft, name, said, "is left out; if it is a real name, change it"):
+            total |= said
+    if len(draft) > 2 and keys and not any(cells.text(-1) for cells in keys.values()):
+        last = np.arange(len(draft)) == len(draft) - 1
+        total |= last & _adds_up(draft, last)
+    if total.any():
+        draft.keep(~total)
+
+
+def _unlike_data(draft: Draft, rows: Bools) -> Bools:
+    """The rows that lack a cell which they need, or all of them if they hold the sum of the others."""
+    lacking = np.full(len(draft), _adds_up(draft, rows))
+    for column in draft.columns:
+        if column.default is None and column.name in draft.known:
+            lacking |= draft.known[column.name].cells.blank(True)
+    return lacking
+
+
+def _adds_up(draft: Draft, rows: Bools) -> bool:
+    """Whether `rows` is one row, and in some column the sum of several others."""
+    numeric = [draft.known[c.name] for c in draft.columns if c.kind == "number" and c.name in draft.known]
+    columns = (np.nan_to_num(plain_numbers(given.cells)) for given in [*numeric, *draft.others])
+    return rows.sum() == 1 and any(
+        np.count_nonzero(cells[~rows]) > 1 and np.allclose(cells[rows], cells[~rows].sum(), _TOLERANCE)
+        for cells in columns
+    )
+
+
+def _warn_if_sum(draft: Draft, name: str, rows: Bools, fate: str) -> bool:
+    if not _adds_up(draft, rows):
+        return False
+    row = int(rows.argmax())
+    place = f"{draft.faults.source(draft.table)}, row {draft.index[row]}"
+    message = f"{place}: {draft.known[name].cells.text(row)!r} holds the sum of the other rows, and {fate}"
+    warnings.warn(message, ClearpriceWarning, stacklevel=2)
+    return True
+
+
+def is_sum_of(total: Given, parts: Sequence[Given]) -> bool:
+    added: Floats = np.nansum([plain_numbers(part.cells) for part in parts], axis=0)
+    return np.allclose(np.nan_to_num(plain_numbers(total.cells)), added, _TOLERANCE)

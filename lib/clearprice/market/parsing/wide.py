@@ -1,0 +1,137 @@
+"""Wide layouts: a column for each period, or for each node, unit or line."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from clearprice.market.faults import CELL_INDEX
+from clearprice.market.parsing.cells import Cells, interleaved
+from clearprice.market.parsing.draft import Draft, Given
+from clearprice.market.parsing.headers import splits
+from clearprice.market.parsing.labels import labels_of
+from clearprice.market.parsing.measures import measure_of
+from clearprice.market.parsing.omissions import is_remark
+from clearprice.market.parsing.period_columns import use_lone_date
+from clearprice.market.parsing.totals import is_sum_of, says_total
+from clearprice.market.schema import MAX_ROWS
+
+# The columns that the cells of a wide table may stand for. They stand for the first one that it lacks.
+_VALUES = {
+    **dict.fromkeys(["bids", "offers", "blocks"], ("quantity", "price")),
+    **dict.fromkeys(["minimums", "maximums", "reserves", "demand"], ("quantity",)),
+    **dict.fromkeys(["lines", "line_limits"], ("capacity",)),
+    "availability": ("availability",),
+}
+# The tables that may have a column for each name, and what is named.
+NAMED_COLUMNS = {
+    **dict.fromkeys(["minimums", "maximums", "availability"], "unit"),
+    **dict.fromkeys(["lines", "line_limits"], "line"),
+    "demand": "node",
+}
+_DEMAND_WORD = re.compile(r"^(?:load|demand)[ _:-]+|[ _-]+(?:load|demand)$", re.IGNORECASE)
+
+
+def make_long(draft: Draft, names: Collection[str]) -> None:
+    """Give a wide table one row for each of its cells. Only `demand` keeps a column for each node.
+
+    `names` are the units, lines or nodes that the other tables name.
+    """
+    value = next((name for name in _VALUES.get(draft.table, ()) if name not in draft.known), None)
+    named = NAMED_COLUMNS.get(draft.table)
+    periods = _period_columns(draft.others) if value and "period" not in draft.known else []
+    # Beside a date, headers such as 1 and 2 are hours, unless they are the names of nodes or units.
+    if "date" in draft.known and all(name in names for _, name, _ in periods):
+        use_lone_date(draft)
+    if draft.table == "demand" and "period" in draft.known and not {"node", "quantity"} <= draft.known.keys():
+        _take_nodes(draft, names)
+    elif value and periods and "period" not in draft.known:
+        draft.others = [given for given in draft.others if not says_total(given.header)]
+        _melt(draft, "period", value, periods)
+    elif value and named and "period" in draft.known and not {named, "from"} & draft.known.keys():
+        _melt(draft, named, value, _name_columns(draft, names))
+
+
+def _name_and_unit(given: Given) -> tuple[str, str]:
+    """'DE (GW)' is 'DE' in GW. A word that only happens to be a unit, as in 'Coal C', stays in the name."""
+    for name, unit in splits(given.header):
+        rest, measure = given.header[len(name) :], measure_of(unit)
+        if (
+            measure
+            and not rest[0].isalnum()
+            and (measure.dimension[1] or unit.strip("()[]") in ("%", "p.u.", "pu"))
+        ):
+            return name, unit.strip("()[] ")
+    return given.header, str(given.unit)
+
+
+def _period_columns(others: Sequence[Given]) -> list[tuple[Given, str, str]]:
+    parts = [(given, *_name_and_unit(given)) for given in others]
+    labels = labels_of([name for _, name, _ in parts])
+    return [part for part, label in zip(parts, labels, strict=True) if label]
+
+
+def _name_columns(draft: Draft, names: Collection[str]) -> list[tuple[Given, str, str]]:
+    """Each column that stands for a name, with that name and its unit. A total is taken out of the table."""
+    found = []
+    for given in draft.others:
+        name, unit = (given.header, str(given.unit)) if given.header in names else _name_and_unit(given)
+        if name not in names and (bare := _DEMAND_WORD.sub("", name).strip("()[]")) in names:
+            name = bare
+        if name in names or not is_remark(name):
+            found.append((given, name, unit))
+    totals = [given for given, name, _ in found if says_total(name) and name not in names]
+    parts = [given for given, name, _ in found if not says_total(name) or name in names]
+    if totals and parts:
+        for total in totals:
+            if not is_sum_of(total, parts):
+                cause = "is not the sum of the other columns: correct it, or delete it"
+                draft.faults.add(draft.table, cause, column=repr(total.header))
+        dropped = set(map(id, totals))
+        draft.others = [given for given in draft.others if id(given) not in dropped]
+        return [column for column in found if id(column[0]) not in dropped]
+    return found
+
+
+def _take_nodes(draft: Draft, names: Collection[str]) -> None:
+    if "node" in draft.known:
+        draft.ignore("node")
+    if "date" in draft.known and draft.known["date"].header in names:
+        draft.ignore("date")
+    if "quantity" in draft.known:
+        alone = all(is_remark(given.header) for given in draft.others)
+        if alone and draft.known["quantity"].header not in names:
+            return
+        draft.ignore("quantity")
+    for given, name, unit in _name_columns(draft, names):
+        if name in draft.nodes or name == "period":
+            draft.faults.add("demand", "the column appears twice", column=name)
+        elif not name or re.search(r"[\x00-\x1f]", name):
+            draft.faults.add("demand", f"the header {name!r} cannot name a node")
+        else:
+            draft.nodes[name] = replace(given, unit=unit)
+        draft.others = [other for other in draft.others if other is not given]
+
+
+def _melt(draft: Draft, key: str, value: str, columns: Sequence[tuple[Given, str, str]]) -> None:
+    """Make a row of each cell of `columns` that is filled, with its column's name as `key`."""
+    if not columns:
+        return
+    givens, names, units = zip(*columns, strict=True)
+    cells, melted = interleaved([given.cells for given in givens]), set(map(id, givens))
+    # Where no row means no limit, a dash may mean 0 as well. It is kept, to be refused.
+    filled = np.flatnonzero(~cells.blank(marks=draft.table not in NAMED_COLUMNS or draft.table == "demand"))
+    if len(filled) > MAX_ROWS:
+        draft.faults.add(draft.table, f"stands for more than {MAX_ROWS:,} rows, which is the limit")
+        draft.faults.raise_any()
+    rows, places = np.divmod(filled, len(columns))
+    draft.others = [given for given in draft.others if id(given) not in melted]
+    row_codes, row_labels = pd.factorize(draft.index.to_flat_index(), use_na_sentinel=False)
+    header_codes, headers = pd.factorize(pd.Index([repr(given.header) for given in givens]))
+    draft.keep(rows)
+    levels, codes = [list(row_labels), list(headers)], [row_codes[rows], header_codes[places]]
+    draft.index = pd.MultiIndex(levels, codes, names=CELL_INDEX, verify_integrity=False)  # type: ignore[arg-type]
+    draft.known[key] = Given("", Cells.coded(names, places))
+    draft.known[value] = Given(value, cells.take(filled), Cells.coded(units, places) if any(units) else "")

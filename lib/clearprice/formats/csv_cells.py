@@ -1,9 +1,7 @@
 """The cells of a CSV file's rows, parsed by pandas in blocks that several threads share."""
 
 import io
-import os
 from collections.abc import Collection, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -14,9 +12,9 @@ from clearprice.arrays import Ints
 from clearprice.errors import InputError
 from clearprice.formats.csv_lines import Lines
 from clearprice.formats.formulas import unguarded
+from clearprice.formats.threads import in_threads
 
-_BLOCK_CELLS = 500_000
-_MOST_THREADS = 4
+_BLOCK_CELLS = 400_000
 # A block of one column: its numbers, or else its distinct cells and the place of each row's cell among them.
 _Part = tuple[NDArray[Any], NDArray[Any] | None]
 
@@ -30,38 +28,37 @@ def cells_of(
     other column is categorical.
     """
     names = [str(place) for place in range(width)]
-    header = f"{delimiter.join(names)}\n".encode()
+    # A first row of text keeps pandas from turning categories such as 001 into numbers.
+    first_row = ["0" if place in numeric else "text" for place in range(width)]
+    header = f"{delimiter.join(names)}\n{delimiter.join(first_row)}\n".encode()
     size = max(1000, _BLOCK_CELLS // width)
 
     def parsed(first: int) -> list[_Part]:
         own = rows[first : first + size]
         end = lines.starts[rows[first + size]] if first + size < len(rows) else len(lines.data)
+        data = header + memoryview(lines.data)[lines.starts[own[0]] : end]
         try:
             block = pd.read_csv(
-                io.BytesIO(header + memoryview(lines.data)[lines.starts[own[0]] : end]),
+                io.BytesIO(data),
                 sep=delimiter,
                 usecols=range(width),
                 index_col=False,
-                dtype={name: object for place, name in enumerate(names) if place not in numeric},
+                dtype={name: "category" for place, name in enumerate(names) if place not in numeric},
                 decimal=mark,
                 keep_default_na=False,
                 na_values={names[place]: [""] for place in numeric},
                 skip_blank_lines=False,
-                skipinitialspace=True,
+                # This is slow, and matters only before a quote, since cells are trimmed later.
+                skipinitialspace=b'"' in data and b' "' in data,
                 low_memory=False,
             )
         except pd.errors.ParserError:
             block = None
-        if block is None or len(block) != len(own):
+        if block is None or len(block) != 1 + len(own):
             raise InputError(f"{source}, row {own[0] + 1} or below: not CSV; is a quote left open?")
         return [_part(column) for _, column in block.items()]
 
-    firsts = range(0, len(rows), size)
-    if len(firsts) > 1:
-        with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as threads:
-            blocks = list(threads.map(parsed, firsts))
-    else:
-        blocks = [parsed(first) for first in firsts]
+    blocks = in_threads(parsed, range(0, len(rows), size))
     in_one_run = len(rows) and rows[-1] - rows[0] < len(rows)
     index = pd.RangeIndex(rows[0] + 1, rows[-1] + 2) if in_one_run else pd.Index(rows + 1)
     # Each column's blocks are let go as soon as they are joined.
@@ -71,9 +68,13 @@ def cells_of(
 
 def _part(column: pd.Series) -> _Part:
     if column.dtype.kind in "if":
-        return column.to_numpy(), None
-    codes, distinct = pd.factorize(column, use_na_sentinel=False)
-    return distinct.to_numpy(object), codes.astype(np.min_scalar_type(len(distinct)))
+        return column.to_numpy()[1:], None
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, distinct = column.cat.codes.to_numpy(), column.cat.categories
+    else:
+        codes, distinct = pd.factorize(column)
+    # The code -1 is for an empty cell.
+    return np.append(distinct.to_numpy(object), ""), codes[1:]
 
 
 def _joined(parts: Sequence[_Part]) -> Any:
@@ -86,6 +87,6 @@ def _joined(parts: Sequence[_Part]) -> Any:
     places = np.append(merged, -1).astype(np.min_scalar_type(-len(distinct) - 1))[places]
     by_part = np.split(places, np.cumsum([len(values) for values, _ in parts])[:-1])
     joined = np.concatenate(
-        [own if codes is None else own[codes] for own, (_, codes) in zip(by_part, parts, strict=True)]
+        [own if codes is None else own.take(codes) for own, (_, codes) in zip(by_part, parts, strict=True)]
     )
     return pd.Categorical.from_codes(joined, pd.Index(distinct, dtype=object), validate=False)

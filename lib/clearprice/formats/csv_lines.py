@@ -7,12 +7,16 @@ are scanned with NumPy first. Only comments and lines with an odd number of quot
 import csv
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from clearprice.arrays import Bools, Ints
 from clearprice.errors import InputError
 from clearprice.formats.header_row import MAX_COLUMNS, too_large
+from clearprice.formats.threads import in_threads
 
 MAX_LINE_BYTES = 1_000_000
 _NEWLINE, _QUOTE, _HASH = b'\n"#'
@@ -35,32 +39,40 @@ class Lines:
         return self.data[self.starts[line] : self.starts[line + 1] - 1].decode()
 
 
+def count_lines(data: bytes) -> int:
+    whole = np.frombuffer(data, np.uint8)
+    blocks = range(0, len(data), MAX_LINE_BYTES)
+    return sum(int(np.count_nonzero(whole[start : start + MAX_LINE_BYTES] == _NEWLINE)) for start in blocks)
+
+
 def lines_of(data: bytes, delimiter: str, source: str) -> Lines:
-    count = data.count(b"\n")
-    lines = Lines(data, np.zeros(count + 1, np.int32), np.zeros(count, np.int32), *np.zeros((2, count), bool))
-    start = done = 0
-    while start < len(data):
-        if (end := data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1) + 1) == 0:
-            raise too_large(f"{source}, row {done + 1}", MAX_LINE_BYTES, "bytes")
-        block = np.frombuffer(data, np.uint8, end - start, start)
-        breaks = block == _NEWLINE
-        marks = np.flatnonzero(breaks | (block == ord(delimiter)))
-        last_marks = np.flatnonzero(breaks[marks])
-        ends, widths = marks[last_marks], np.diff(last_marks, prepend=-1)
-        own = slice(done, done + len(ends))
-        if data.find(b'"', start, end) >= 0:
-            # A delimiter after an odd number of quotes in its line is part of a cell.
-            odd = np.logical_xor.accumulate(block == _QUOTE)[marks]
-            odd ^= np.repeat(np.append(False, odd[last_marks][:-1]), widths)
-            lines.odd_quotes[own] = odd[last_marks]
-            odd[last_marks] = False
-            widths -= np.diff(np.cumsum(odd)[last_marks], prepend=0)
-        lines.widths[own], lines.starts[1:][own] = widths, start + ends + 1
-        lines.commented[own] = block[np.append(0, ends[:-1] + 1)] == _HASH
-        start, done = end, own.stop
-    if len(wide := np.flatnonzero((lines.widths > MAX_COLUMNS) & ~lines.commented)):
+    cuts = [0]
+    while (start := cuts[-1]) < len(data):
+        cuts.append(data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1) + 1)
+        if cuts[-1] == 0:
+            raise too_large(f"{source}, row {count_lines(data[:start]) + 1}", MAX_LINE_BYTES, "bytes")
+    blocks = in_threads(lambda span: _scanned(data, *span, delimiter), list(pairwise(cuts)))
+    starts, widths, odd_quotes, commented = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
+    if len(wide := np.flatnonzero((widths > MAX_COLUMNS) & ~commented)):
         raise too_large(f"{source}, row {wide[0] + 1}", MAX_COLUMNS, "columns")
-    return lines
+    return Lines(data, np.append(starts, np.int32(len(data))), widths, odd_quotes, commented)
+
+
+def _scanned(data: bytes, start: int, end: int, delimiter: str) -> tuple[NDArray[Any], ...]:
+    """The fields of Lines, for the whole lines from `start` to `end`."""
+    block = np.frombuffer(data, np.uint8, end - start, start)
+    marks = np.flatnonzero((block == _NEWLINE) | (block == ord(delimiter)))
+    last_marks = np.flatnonzero(block.take(marks) == _NEWLINE)
+    starts, widths = np.append(0, marks.take(last_marks[:-1]) + 1), np.diff(last_marks, prepend=-1)
+    odd_quotes = np.zeros(len(starts), bool)
+    if data.find(b'"', start, end) >= 0:
+        # A delimiter after an odd number of quotes in its line is part of a cell.
+        odd = np.logical_xor.accumulate(block == _QUOTE)[marks]
+        odd ^= np.repeat(np.append(False, odd[last_marks][:-1]), widths)
+        odd_quotes = odd[last_marks]
+        odd[last_marks] = False
+        widths -= np.diff(np.cumsum(odd)[last_marks], prepend=0)
+    return (start + starts).astype(np.int32), widths.astype(np.int32), odd_quotes, block.take(starts) == _HASH
 
 
 def row_at(lines: Lines, first: int, delimiter: str, source: str) -> tuple[list[str], int]:
@@ -82,7 +94,8 @@ def row_at(lines: Lines, first: int, delimiter: str, source: str) -> tuple[list[
 
 def first_lines_of_rows(lines: Lines, below: int, delimiter: str, source: str) -> Bools:
     """Which lines from `below` on start a row. A quoted cell may hold line breaks."""
-    starts_row = np.arange(len(lines), dtype=np.int32) >= below
+    starts_row = np.ones(len(lines), bool)
+    starts_row[:below] = False
     for line in np.flatnonzero(lines.odd_quotes & ~lines.commented & starts_row).tolist():
         if starts_row[line]:
             cells, taken = row_at(lines, line, delimiter, source)

@@ -1,7 +1,9 @@
 """One market table from a CSV file, in time and memory that are in proportion to the file."""
 
 import csv
+import io
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +12,14 @@ import pandas as pd
 from clearprice.arrays import Bools, Ints
 from clearprice.errors import InputError
 from clearprice.formats.csv_cells import cells_of
-from clearprice.formats.csv_lines import MAX_LINE_BYTES, Lines, first_lines_of_rows, lines_of, row_at
+from clearprice.formats.csv_lines import (
+    MAX_LINE_BYTES,
+    Lines,
+    count_lines,
+    first_lines_of_rows,
+    lines_of,
+    row_at,
+)
 from clearprice.formats.formulas import unguarded
 from clearprice.formats.header_row import (
     HEADER_DEPTH,
@@ -18,7 +27,7 @@ from clearprice.formats.header_row import (
     Row,
     has_content,
     header_in,
-    header_score,
+    header_scores,
     table_under,
     too_large,
 )
@@ -47,7 +56,7 @@ def read_csv_table(table: str, path: Path, code_page: str | None, faults: Faults
         data = data.replace(b"\r\n", b"\n")
         data = data.replace(b"\r", b"\n")
     data = data if data.endswith(b"\n") else data + b"\n"
-    if data.count(b"\n") > MAX_ROWS + _HEAD_LINES:
+    if count_lines(data) > MAX_ROWS + _HEAD_LINES:
         raise too_large(source, MAX_ROWS, "rows")
     delimiter = _delimiter(table, data)
     lines = lines_of(data, delimiter, source)
@@ -62,24 +71,25 @@ def read_csv_table(table: str, path: Path, code_page: str | None, faults: Faults
     rows = np.flatnonzero(first_lines_of_rows(lines, below, delimiter, source))
     _blank_comments(table, lines, rows, header, delimiter, faults)
     body = _cells(table, lines, rows, header, delimiter, source)
-    overlong = _overlong(lines, rows, len(header.texts), delimiter, source)
-    frame = table_under(table, header, body, lines.widths[rows], overlong, faults)
+    widths = lines.widths.take(rows)
+    overlong = _overlong(lines, rows, widths - len(header.texts), delimiter, source)
+    frame = table_under(table, header, body, widths, overlong, faults)
     frame.attrs = body.attrs
     return frame
 
 
 def _delimiter(table: str, data: bytes) -> str:
-    head = data[: 2 * MAX_LINE_BYTES].decode(errors="ignore").split("\n", _HEAD_LINES)[:_HEAD_LINES]
+    first = islice(io.BytesIO(data[: 2 * MAX_LINE_BYTES]), _HEAD_LINES)
+    head = [line.decode(errors="ignore").rstrip("\n") for line in first]
     head = [line.replace('"', "") for line in head if line.strip() and not line.startswith("#")][
         :HEADER_DEPTH
     ]
 
     def fit(mark: str) -> tuple[float, int]:
-        return max(
-            ((header_score(table, line.split(mark, 99)), line.count(mark)) for line in head), default=(0, 0)
-        )
+        scores = header_scores(table, (line.split(mark, 99) for line in head))
+        return max(scores), head[int(np.argmax(scores))].count(mark)
 
-    return max(_DELIMITERS, key=fit)
+    return max((mark for mark in _DELIMITERS if any(mark in line for line in head)), key=fit, default=",")
 
 
 def _first_rows(lines: Lines, delimiter: str, source: str) -> list[Row]:
@@ -99,7 +109,7 @@ def _blank_comments(
     table: str, lines: Lines, rows: Ints, header: Header, delimiter: str, faults: Faults
 ) -> None:
     """A comment is blanked before it can be split into cells, or open a quote."""
-    if not len(comments := rows[lines.commented[rows]]):
+    if not len(comments := rows[lines.commented.take(rows)]):
         return
     data, full = bytearray(lines.data), lines.text(header.number - 1).count(delimiter)
     for line in comments.tolist():
@@ -146,9 +156,8 @@ def _decimal_mark(lines: Lines, rows: Ints, places: Sequence[int], delimiter: st
     return marks.pop() if len(marks) == 1 and delimiter not in marks else ""
 
 
-def _overlong(lines: Lines, rows: Ints, width: int, delimiter: str, source: str) -> Bools:
-    """Which rows have content past the header's `width`. Further delimiters alone are none."""
-    extra = lines.widths[rows] - width
+def _overlong(lines: Lines, rows: Ints, extra: Ints, delimiter: str, source: str) -> Bools:
+    """Which rows have content in the `extra` cells that are past the header. Delimiters alone are none."""
     overlong = extra > 0
     places = np.flatnonzero(overlong)
     data, ends = np.frombuffer(lines.data, np.uint8), lines.starts[rows[places] + 1] - 1
@@ -156,7 +165,7 @@ def _overlong(lines: Lines, rows: Ints, width: int, delimiter: str, source: str)
     for place in np.flatnonzero(overlong).tolist():
         line = rows[place]
         if lines.odd_quotes[line]:
-            rest = "".join(row_at(lines, line, delimiter, source)[0][width:])
+            rest = "".join(row_at(lines, line, delimiter, source)[0][-extra[place] :])
         else:
             rest = "".join(lines.text(line).rsplit(delimiter, extra[place])[1:]).replace('""', "")
         overlong[place] = bool(rest.strip())

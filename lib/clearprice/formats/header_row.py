@@ -1,6 +1,6 @@
 """Find the header among the rows of a CSV file or a sheet, and make a table of the cells below it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,12 +50,22 @@ def too_large(source: str, limit: int, things: str) -> InputError:
     return InputError(f"{source}: has more than {limit:,} {things}, which is the limit")
 
 
-def header_score(table: str, cells: Sequence[Any]) -> float:
+def header_scores(table: str, rows: Iterable[Sequence[Any]]) -> list[float]:
+    """How much each row looks like the header, down to the first that is sure to be it."""
+    scores = [0.0]
+    for cells in rows:
+        scores.append(_score(table, cells))
+        if scores[-1] > max(2, sum(column.required for column in TABLES[table])):
+            break
+    return scores[1:] or scores
+
+
+def _score(table: str, cells: Sequence[Any]) -> float:
     """How much `cells` look like the table's header. From 2 up, they may be it."""
     texts = [text for cell in cells[:_SCORED_CELLS] if (text := text_of(cell))]
     found = {match.column for text in texts if (match := match_of(table, text))}
-    others = [label_of(text) for text in texts if not match_of(table, text)]
     if len(found) == 1 and len(texts) > 1:
+        others = [label_of(text) for text in texts if not match_of(table, text)]
         by_name = table in NAMED_COLUMNS and found <= {"period", "date"}
         # Of a title such as 'Date, 2026-01-31' and a wide header, the header has more cells.
         if by_name or (len(others) > 1 and all(others[-3:-1])):
@@ -65,7 +75,7 @@ def header_score(table: str, cells: Sequence[Any]) -> float:
 
 def header_in(table: str, rows: Sequence[Row], faults: Faults) -> Header | None:
     """The header among a table's first rows that have content. Above it there may be titles."""
-    scores = [header_score(table, cells) for _, cells in rows]
+    scores = header_scores(table, (cells for _, cells in rows))
     top = int(np.argmax(scores)) if max(scores) >= 2 else 0
     texts = [text_of(cell) for cell in rows[top][1]]
     while not texts[-1]:
@@ -103,6 +113,8 @@ def table_under(
     filled = np.zeros(len(body), np.int16)
     for column in columns:
         filled += _filled(column)
+        if filled.min(initial=2) > 1:
+            break
     kept = (filled > 1) | overlong
     if len(lone := np.flatnonzero((filled == 1) & ~overlong)):
         comments = [

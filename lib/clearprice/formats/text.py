@@ -14,8 +14,6 @@ import numpy as np
 from clearprice.errors import ClearpriceWarning, InputError, unreadable
 
 MAX_TEXT_BYTES = 1_000_000_000
-# Parsed, these formats take many times the memory of the file.
-MAX_JSON_BYTES = 200_000_000
 MAX_TOML_BYTES = 2_000_000
 MAX_NESTING = 100
 _BLOCK_BYTES = 1 << 24
@@ -101,7 +99,7 @@ def read_json(path: Path) -> Any:
             raise InputError(f"{path}: {name!r} appears twice in one object")
         return fields
 
-    text = read_text(path, limit=MAX_JSON_BYTES)
+    text = read_text(path)
     marks = re.sub(r"\\.", "", text).encode().translate(None, _NOT_BRACKETS_OR_QUOTES)
     _check_nesting(path, marks)
     try:

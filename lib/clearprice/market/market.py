@@ -238,7 +238,10 @@ class Market:
         """The nodes, in order of name, with numbers in order of size."""
         mentions = [self._tables[name]["node"] for name in PARTICIPANT_COLUMNS]
         mentions += [self._tables["lines"][end] for end in ("from", "to")]
-        names = {*pd.concat(mentions).unique(), *demand_nodes(self._tables["demand"])}
+        names = {
+            *(name for column in mentions for name in column.unique()),
+            *demand_nodes(self._tables["demand"]),
+        }
         return tuple(sorted(names, key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name)))
 
     def replace(self, **changes: Any) -> "Market":

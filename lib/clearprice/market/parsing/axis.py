@@ -95,7 +95,7 @@ def _timed(draft: Draft, given_labels: Any) -> Timed:
         # The gaps that these rows leave in a time axis would only be further faults.
         if not all(label.is_number for label in valid if label):
             raise NoAxisError
-    places: Any = np.where(good, np.cumsum(good) - 1, -1).astype(np.int32)[codes]
+    places: Any = np.where(good, np.cumsum(good) - 1, -1).astype(np.int32).take(codes)
     return Timed(
         draft,
         [text for text, kept in zip(texts, good, strict=True) if kept],

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ class Cells:
     @staticmethod
     def of(column: "pd.Series | pd.Index") -> "Cells":
         if isinstance(column.dtype, pd.CategoricalDtype):
-            categorical = pd.Categorical(column)
+            categorical = cast("pd.Categorical", column.array)
             return Cells.coded(categorical.categories.tolist(), categorical.codes)
         if column.dtype.kind in "iuf":
             whole = column.dtype.kind != "f" and not column.hasnans
@@ -46,7 +46,9 @@ class Cells:
     def coded(distinct: Sequence[Any], codes: NDArray[Any]) -> "Cells":
         """The code -1 stands for an empty cell."""
         merged, values = pd.factorize(np.array([*map(_cleaned, distinct), ""], dtype=object))
-        return Cells(values, merged.astype(np.min_scalar_type(-len(merged)))[codes])
+        places = merged.astype(np.min_scalar_type(-len(merged)))
+        unchanged = (np.diff(merged[:-1]) == 1).all() and codes.min(initial=0) >= 0
+        return Cells(values, codes.astype(places.dtype, copy=False) if unchanged else places.take(codes))
 
     @staticmethod
     def filled(text: str, rows: int) -> "Cells":
@@ -64,11 +66,14 @@ class Cells:
         if self.codes is None:
             codes, numbers = pd.factorize(self.values, use_na_sentinel=False)
             return [text_of(number) for number in numbers.tolist()], codes.astype(np.int32)
-        used = pd.unique(self.codes)
+        used = np.zeros(len(self.values), bool)
+        used[self.codes] = True
         merged, texts = pd.factorize(np.array([text_of(cell) for cell in self.values[used]], dtype=object))
+        if np.array_equal(merged, np.flatnonzero(used)):
+            return texts.tolist(), self.codes
         places = np.zeros(len(self.values), np.min_scalar_type(-len(self.values)))
         places[used] = merged
-        return texts.tolist(), places[self.codes]
+        return texts.tolist(), places.take(self.codes)
 
     @property
     def texts(self) -> list[str]:
@@ -82,14 +87,14 @@ class Cells:
         """The rows whose text passes `test`."""
         texts, codes = self.as_text
         passed = np.array([bool(test(text)) for text in texts], dtype=bool)
-        return passed[codes] if passed.any() else np.zeros(len(codes), bool)
+        return passed.take(codes) if passed.any() else np.zeros(len(codes), bool)
 
     def blank(self, marks: bool = False) -> Bools:
         """The rows that are empty, and with `marks` also those that hold a mark such as n/a."""
         if self.codes is None:
             return np.asarray(np.isnan(self.values))
         empty = [cell == "" or (marks and str(cell).lower() in EMPTY_MARKS) for cell in self.values]
-        return np.array(empty, dtype=bool)[self.codes]
+        return np.array(empty, dtype=bool).take(self.codes)
 
     def renamed(self, rename: Callable[[str], str]) -> "Cells":
         texts, codes = self.as_text

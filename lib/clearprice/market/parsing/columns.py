@@ -49,7 +49,8 @@ def _typed(draft: Draft, column: Column) -> Any:
         if column.default is None:
             draft.reject(name, cells.blank(marks=True), "the cell is empty")
         absent = np.isnan(draft.periods)
-        return pd.arrays.IntegerArray(np.where(absent, 0, draft.periods).astype(np.int64), absent)
+        with np.errstate(invalid="ignore"):
+            return pd.arrays.IntegerArray(draft.periods.astype(np.int64), absent)
     if column.kind == "flag":
         unclear = cells.where(lambda text: text.lower() not in _TRUE and text.lower() not in _FALSE)
         draft.reject(name, unclear, "{} is not true, false, 1 or 0")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from clearprice.market.faults import Faults
-from clearprice.market.parsing.cells import EMPTY_MARKS, Cells, text_of
+from clearprice.market.parsing.cells import EMPTY_MARKS, Cells, joined, text_of
 from clearprice.market.parsing.decimals import NOTATION, Notation
 from clearprice.market.parsing.draft import Draft, Given, possible_columns
 from clearprice.market.parsing.measures import factor, measure_of
@@ -156,7 +156,7 @@ def _surest(draft: Draft, name: str, rivals: list[tuple[int, int]], givens: list
 
 
 def _agree(one: Cells, other: Cells) -> bool:
-    return one.as_text[0] == other.as_text[0] and np.array_equal(one.as_text[1], other.as_text[1])
+    return all(a == b for a, _, b in (pair.partition("\n") for pair in joined(one, other, "\n").texts))
 
 
 def _take_row_of_units(draft: Draft) -> None:

@@ -44,7 +44,7 @@ class Timed:
 
     def by_row(self, values: Sequence[float] | Floats | Ints) -> Floats:
         """From a value for each label, one for each row."""
-        return np.append(np.asarray(values, float), np.nan)[self.codes]
+        return np.append(np.asarray(values, float), np.nan).take(self.codes)
 
     def rows(self, test: Callable[[Label], object]) -> Bools:
         return np.array([*(bool(test(label)) for label in self.labels), False])[self.codes]

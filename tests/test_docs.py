@@ -7,6 +7,8 @@ from typer.testing import CliRunner
 
 import clearprice as cp
 from clearprice.cli import app
+from clearprice.formats import csv_lines, csv_table, header_row, sheet, text, workbook
+from clearprice.market import schema
 from clearprice.market.schema import SETTINGS, TABLES
 from clearprice.pricing import RULES
 
@@ -26,6 +28,36 @@ def test_the_tables_are_documented_as_their_schemas_have_them(table):
     assert [
         (name, not bracket, unit.strip(), bool(empty.strip())) for bracket, name, unit, empty in documented
     ] == [(column.name, column.required, column.unit, column.default is not None) for column in TABLES[table]]
+
+
+def test_the_synonyms_are_documented_as_the_schema_has_them():
+    section = page("docs/table-layouts.md").split("## Synonyms\n")[1]
+    documented = [tuple(re.findall(r"`([^`]+)`", row)) for row in re.findall(r"(?m)^\|.*`.*", section)]
+    general = [(name, *words) for name, words in (schema.SYNONYMS | schema.PERIOD_PARTS).items()]
+    by_table = [
+        (table, name, *words) for table, own in schema.TABLE_SYNONYMS.items() for name, words in own.items()
+    ]
+    others = [(name, *words) for name, words in (schema.TABLE_NAMES | schema.SIDES).items()]
+    assert documented == general + by_table + others
+    assert ", ".join(f"`{word}`" for word in schema.REMARKS) in page("docs/table-layouts.md")
+
+
+def test_the_limits_of_tables_are_documented():
+    section = page("docs/market-tables.md").split("### Limits\n")[1]
+    limits = {
+        "rows": [schema.MAX_ROWS, sheet.MAX_SHEET_ROWS],
+        "columns": [header_row.MAX_COLUMNS],
+        "cells": [csv_table.MAX_CELLS, sheet.MAX_SHEET_CELLS],
+        "bytes": [
+            csv_lines.MAX_LINE_BYTES,
+            text.MAX_TEXT_BYTES,
+            text.MAX_TOML_BYTES,
+            workbook.MAX_UNPACKED_BYTES,
+        ],
+        "levels": [text.MAX_NESTING],
+    }
+    stated = [f" {limit:,} {things}" for things, own in limits.items() for limit in own]
+    assert [limit for limit in stated if limit not in section] == []
 
 
 def test_every_setting_rule_and_public_name_is_documented():

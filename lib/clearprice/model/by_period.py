@@ -110,13 +110,14 @@ class UnitsByPeriod:
 
     def may_leave_hull(self, x: Floats) -> Bools:
         """The columns in which a small move from `x`, a point of the form, might lead out of the hull."""
-        on = x[: len(self._good)]
-        fractional = np.minimum(on, 1 - on) > NUDGE
-        # A unit that can follow a random nudge both ways is not at an edge of its hull in those shares.
-        nudge = NUDGE * np.random.default_rng(0).uniform(0.1, 1, len(on)) * fractional
-        inside = self.in_hull(self.binaries(on + nudge)) & self.in_hull(self.binaries(on - nudge))
-        free = fractional & inside.repeat(self._fleet.room.shape[1])
-        return np.append(~free, on[self._pair[self._later]] < 1 - ROUNDING)
+        on = x[: len(self._good)].reshape(self._fleet.room.shape)
+        free = np.minimum(on, 1 - on) > NUDGE
+        for t in np.flatnonzero(free.any(axis=0)):
+            for nudge in (NUDGE, -NUDGE):
+                nudged = on.copy()
+                nudged[:, t] += nudge
+                free[:, t] &= self.in_hull(self.binaries(nudged.ravel()))
+        return np.append(~free, on.ravel()[self._pair[self._later]] < 1 - ROUNDING)
 
 
 def _recent(events: Floats, window: Ints) -> Floats:

@@ -14,8 +14,10 @@ from clearprice.solver import Programme, Solver, solver_named
 from clearprice.solver.presolve import without_settled_rows
 from clearprice.solver.wolfe import NearestToZero
 
-# The most coefficients that the set may have, and the most of its corners that the choice may visit.
-MOST_ENTRIES, MOST_CORNERS = 2_000_000, 2000
+# The most coefficients that the set may have.
+MOST_ENTRIES = 2_000_000
+# The choice may solve MOST_LPS LPs over the set, and fewer where they have more than SMALL_LP coefficients.
+MOST_LPS, SMALL_LP = 5000, 20_000
 # Per MWh. Prices that differ by less are the same.
 SAME_PRICE = 1e-6
 # MWh. Schedules that differ by less are the same.
@@ -63,16 +65,13 @@ class PriceSet:
         corners = _Corners(self, 2 * float(np.linalg.norm(root * mean) / root.min()) + 1)
         searches = [(part, NearestToZero((root * mean)[part])) for part in self._parts]
         unfinished = searches
-        for _ in range(MOST_CORNERS):
+        while unfinished:
             direction = np.zeros(len(mean))
             for part, search in unfinished:
                 slope = search.point * root[part]
                 direction[part] = slope / (np.abs(slope).max() or 1)
             corner = root * (mean + corners.lowest(direction))
-            if not (unfinished := [(p, search) for p, search in unfinished if search.improve(corner[p])]):
-                break
-        else:
-            raise TooManyTiesError
+            unfinished = [(part, search) for part, search in unfinished if search.improve(corner[part])]
         change = np.zeros(len(mean))
         for part, search in searches:
             change[part] = search.point / root[part] - mean[part]
@@ -106,9 +105,9 @@ class PriceSet:
             # The parts are independent, so one LP serves a bundle from each.
             for end, sign in zip(ends, (1.0, -1.0), strict=True):
                 for turn in (asked & (place == nth) for nth in range(1, place.max() + 1)):
-                    corner = near.lowest(sign * turn)
+                    corner = near.lowest_afresh(sign * turn)
                     if np.abs(corner).max() > reach / 2:
-                        further = np.abs(far.lowest(sign * turn) - corner) > 1e-9 * reach
+                        further = np.abs(far.lowest_afresh(sign * turn) - corner) > 1e-9 * reach
                         corner[further] = -sign * np.inf
                     end[turn] = corner[turn]
         lowest, highest = (self.origin + self.bundles @ end for end in ends)
@@ -159,12 +158,20 @@ class _Corners:
         if programme.matrix.nnz > MOST_ENTRIES:
             raise TooManyTiesError
         self._session = solver_named("highs")(without_settled_rows(programme)[0])
+        self._allowed = MOST_LPS * SMALL_LP // max(programme.matrix.nnz, SMALL_LP)
+        self._left = self._allowed
+
+    def lowest_afresh(self, direction: Floats) -> Floats:
+        """The same, with a new allowance of LPs."""
+        self._left = self._allowed
+        return self.lowest(direction)
 
     def lowest(self, direction: Floats) -> Floats:
         """The change of each bundle's price that has the least product with `direction`."""
         cost = EMPHASIS * direction @ self._to_bundles
         self._session.set_costs(np.arange(len(cost)), cost)
-        for _ in range(MOST_CORNERS):
+        while self._left:
+            self._left -= 1
             change = np.asarray(self._to_bundles @ self._session.optimise().x)
             if not sum(self._cut_off(change, mixed) for mixed in self._set.mixtures):
                 return change

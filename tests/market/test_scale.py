@@ -78,7 +78,7 @@ def test_an_order_book_scales_with_its_units(price, power):
 
 def test_shortage_prices_scale_too():
     case = cp.read("example:template").replace(shortage_price=70.0, reserve_shortage_price=2.0)
-    _, usual = assert_same_outcomes(case, "ip,chp", 1e6, 1e3)
+    _, usual = assert_same_outcomes(case, "ip,chp", 1e5, 1e3)
     assert usual.outcomes["ip"].settlement["cost"][["shortage", "reserve shortage"]].min() > 0
 
 

@@ -21,6 +21,7 @@ from clearprice.display.tables import as_text, for_jupyter, html_table
 from clearprice.errors import ClearpriceWarning, InputError, SolverError, itemise
 from clearprice.hull import Equilibrium, convex_hulls, equilibrium
 from clearprice.market import Market
+from clearprice.market.size import check_size
 from clearprice.model import Auction, Participants, Schedules
 from clearprice.solver import Limits, solver_named
 from clearprice.ties import Choice
@@ -125,6 +126,8 @@ def clear(
     """
     limits = checked_limits(gap, time_limit, node_limit)
     began, engine = time.monotonic(), solver_named(solver)
+    if isinstance(market, Market):
+        check_size(market, to_clear=True)
     auction = Auction(market)
     hull = equilibrium(auction, convex_hulls(auction), engine)
     hull_seconds = time.monotonic() - began

@@ -50,7 +50,7 @@ class Scale:
     def applied_to(self, market: Market) -> Market:
         """The market, spelled out, in these units."""
         plain = spelled_out(market)
-        own = [replace(one, build=partial(self._build, one, market)) for one in market.participants]
+        own = [replace(one, build=partial(self._build, one, plain)) for one in market.participants]
         changes: dict[str, Any] = {"participants": own}
         if self != Scale():
             factors = dict.fromkeys(["MW", "MWh", "MW per hour"], self.power)
@@ -66,7 +66,7 @@ class Scale:
         return with_changes_unchecked(plain, **changes)
 
     def _build(self, participant: Participant, market: Market, block: Any, _: Market) -> None:
-        """A custom participant states itself in the user's units, for the user's market."""
+        """A custom participant states itself in the user's units, and sees the market in those."""
         import pyomo.environ as pyo
         from pyomo.common.modeling import unique_component_name
 

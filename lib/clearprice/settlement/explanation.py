@@ -11,6 +11,7 @@ from clearprice.arrays import Floats
 from clearprice.clearing import Allocation
 from clearprice.display.tables import as_text, for_jupyter, html_table
 from clearprice.errors import InputError
+from clearprice.market import Market
 from clearprice.model import Auction, Participants, Schedules
 from clearprice.model.network import Network
 from clearprice.response import best_response
@@ -37,6 +38,7 @@ class Explanation:
     profit: float
     best_profit: float
     table: pd.DataFrame = field(repr=False)
+    _market: Market | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def gloc(self) -> float:
@@ -117,7 +119,7 @@ class Explainer:
             # Of several best responses, the dispatch is the one to show.
             best = self._best[place] if gloc else dispatch
             table = self._schedules(workings.auction, group, group.names.index(name), dispatch, best)
-        return Explanation(name, profit, profit + gloc, table)
+        return Explanation(name, profit, profit + gloc, table, _market=self._allocation.market)
 
     def _flows(self, network: Network, best: Floats, gloc: float) -> pd.DataFrame:
         table = self._allocation.flows.set_index(["line", "period"]).rename(columns={"flow": "dispatch"})

@@ -26,6 +26,8 @@ SAME_ENERGY = 1e-6
 ENDLESS = 1e5
 # The largest coefficient of an objective. The solver's tolerance on it is absolute.
 EMPHASIS = 1e3
+# What it costs to move a price for no gain. That keeps best responses from being tried at wild prices.
+INERTIA = 1e-6
 
 
 class TooManyTiesError(Exception):
@@ -82,7 +84,7 @@ class PriceSet:
     def tied(self) -> Bools:
         """Whether each good has more than one price in the set."""
         moves, rng = np.zeros(len(self.low), bool), np.random.default_rng(0)
-        corners = _Corners(self, 2 * self._highest) if len(moves) else None
+        corners = _Corners(self, reach=1) if len(moves) else None
         # If any of the remaining prices can move, a random sum of them can.
         while corners and not moves.all():
             direction = rng.uniform(0.5, 1, len(moves)) * ~moves
@@ -157,7 +159,17 @@ class _Corners:
         )
         if programme.matrix.nnz > MOST_ENTRIES:
             raise TooManyTiesError
-        self._session = solver_named("highs")(without_settled_rows(programme)[0])
+        # Each column is split into a rise and a fall, so that the solver starts with no change at all.
+        own = without_settled_rows(programme)[0]
+        upper = np.maximum(np.append(own.upper, -own.lower), 0)
+        split = Programme.box(0 * own.cost.repeat(2), np.zeros(len(upper)), upper)
+        self._to_bundles = sparse.csr_array(sparse.hstack([self._to_bundles, -self._to_bundles]))
+        self._inertia = INERTIA * (abs(self._to_bundles).sum(axis=0) > 0)
+        self._session = solver_named("highs")(
+            split.with_rows(
+                sparse.csc_array(sparse.hstack([own.matrix, -own.matrix])), own.row_lower, own.row_upper
+            )
+        )
         self._allowed = MOST_LPS * SMALL_LP // max(programme.matrix.nnz, SMALL_LP)
         self._left = self._allowed
 
@@ -168,7 +180,7 @@ class _Corners:
 
     def lowest(self, direction: Floats) -> Floats:
         """The change of each bundle's price that has the least product with `direction`."""
-        cost = EMPHASIS * direction @ self._to_bundles
+        cost = EMPHASIS * direction @ self._to_bundles + self._inertia
         self._session.set_costs(np.arange(len(cost)), cost)
         while self._left:
             self._left -= 1

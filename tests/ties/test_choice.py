@@ -112,6 +112,19 @@ def test_a_range_runs_from_the_gain_of_less_demand_to_the_cost_of_more(seed):
         )
 
 
+@pytest.mark.parametrize("sliver", [1e-14, 1e-10, 1e-8, 1e-6])
+def test_a_sliver_of_room_above_the_minimum_frees_no_price(sliver):
+    """G sets the price at its average cost, though a rounding error gives it a step with next to no width."""
+    case = market(
+        bids=pd.concat([demand(51), steps("dump", "buy", [100], -20), steps("other", "sell", [50], 5)]),
+        units="unit,node,min_output,no_load_cost\nG,n,20,200",
+        offers=pd.DataFrame({"unit": "G", "period": np.nan, "quantity": [20 + sliver], "price": 30}),
+        reserves="period,quantity\n1,1e-15",
+    )
+    for outcome in cp.compare(case, "elmp,chp,join").outcomes.values():
+        assert outcome.price_ranges.loc["n", 1].tolist() == pytest.approx([40, 40], abs=1e-4)
+
+
 def test_an_idle_store_may_charge_whatever_the_solver(solver):
     case = market(
         bids=pd.concat([steps("seller", "sell", [100] * 3, 30), demand(50, 50, 50)]),

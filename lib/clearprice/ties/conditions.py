@@ -7,18 +7,20 @@ rounding errors those duals have.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from clearprice.arrays import Bools, Floats
 from clearprice.hull.result import Optimality
-from clearprice.solver import Programme
 
 # MWh. A column or a row that is this near to a bound is at it.
 AT_BOUND = 1e-7
 # How often rows that are only bounds are looked for. Those that stay make the problem larger, not wrong.
 PASSES = 3
+# A smaller coefficient is a rounding error.
+NOISE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,28 +42,40 @@ class Conditions:
     is_equation: Bools
 
 
+def without_noise(matrix: Any) -> sparse.csr_array:
+    cleaned = sparse.csr_array(matrix, copy=True)
+    cleaned.data[np.abs(cleaned.data) < NOISE] = 0
+    cleaned.eliminate_zeros()
+    return cleaned
+
+
 def conditions_of(optimality: Optimality, prices: Floats, grid_worth: float) -> Conditions:
     """`grid_worth` is what the shadow prices of the line limits pay for the use of the whole grid."""
     problem, x, apart = optimality.problem, optimality.x, optimality.problem.apart
-    size = abs(apart.matrix).sum(axis=0) + abs(problem.injection).sum(axis=0)
-    near = AT_BOUND / np.clip(size, 1, 1e4)
-    may_fall, may_rise = (
-        (x > apart.lower + near) & ~optimality.held,
-        (x < apart.upper - near) & ~optimality.held,
-    )
-    activity = apart.matrix @ x
-    at_floor, at_cap = activity <= apart.row_lower + AT_BOUND, activity >= apart.row_upper - AT_BOUND
-    rows = _binding_rows(apart, at_floor, at_cap, may_fall, may_rise)
+    matrix = without_noise(apart.matrix)
+    size = abs(matrix).sum(axis=0) + abs(problem.injection).sum(axis=0)
+    near = AT_BOUND * np.minimum(1 / np.clip(size, 1, 1e4), apart.upper - apart.lower)
+    free = ~optimality.held & (apart.lower < apart.upper)
+    may_fall, may_rise = free & (x > apart.lower + near), free & (x < apart.upper - near)
+    # A little slack in a row lets a column with a small coefficient move a long way.
+    smallest, entries = np.ones(matrix.shape[0]), matrix.tocoo()
+    np.minimum.at(smallest, entries.row, np.abs(entries.data))
+    activity, slack, duals = apart.matrix @ x, AT_BOUND * smallest, optimality.row_duals
+    at_floor = activity <= apart.row_lower + np.where(duals > NOISE, AT_BOUND, slack)
+    at_cap = activity >= apart.row_upper - np.where(duals < -NOISE, AT_BOUND, slack)
+    at_floor, at_cap = (at | (apart.row_lower == apart.row_upper) for at in (at_floor, at_cap))
+    rows = _binding_rows(entries, at_floor, at_cap, may_fall, may_rise)
 
     columns = np.flatnonzero(may_fall | may_rise)
-    injection, own = problem.injection[:, columns], apart.matrix[:, columns][np.flatnonzero(rows)]
+    injection, own = problem.injection[:, columns], sparse.csc_array(matrix[np.flatnonzero(rows)])[:, columns]
     share = np.zeros(len(columns)) if problem.grid is None else problem.grid[columns]
-    duals = optimality.row_duals[rows]
+    duals = duals[rows]
     reduced_cost = apart.cost[columns] - prices @ injection - duals @ own - grid_worth * share
     may_fall, may_rise = may_fall[columns], may_rise[columns]
 
     # Whoever mixes two schedules could take more of either, which is one more column between its bounds.
-    injection = sparse.csc_array(sparse.hstack([injection, *(m.swaps.T for m in optimality.mixtures)]))
+    swaps = (mixed.swaps.T for mixed in optimality.mixtures)
+    injection = sparse.csc_array(without_noise(sparse.hstack([injection, *swaps])))
     none = np.zeros(injection.shape[1] - len(columns))
     return Conditions(
         injection=injection,
@@ -76,16 +90,16 @@ def conditions_of(optimality: Optimality, prices: Floats, grid_worth: float) -> 
 
 
 def _binding_rows(
-    apart: Programme, at_floor: Bools, at_cap: Bools, may_fall: Bools, may_rise: Bools
+    entries: sparse.coo_array, at_floor: Bools, at_cap: Bools, may_fall: Bools, may_rise: Bools
 ) -> Bools:
     """The rows that bind and have at least two columns that could move.
 
     A binding row with one such column is only a bound on it, which is noted in `may_fall` and `may_rise`.
     """
-    entries, rows = apart.matrix.tocoo(), at_floor | at_cap
+    rows = at_floor | at_cap
     row, column, value = entries.row, entries.col, entries.data
     for _ in range(PASSES):
-        live = rows[row] & (may_fall | may_rise)[column] & (value != 0)
+        live = rows[row] & (may_fall | may_rise)[column]
         row, column, value = row[live], column[live], value[live]
         rows &= np.bincount(row, minlength=len(rows)) > 1
         alone = ~rows[row]

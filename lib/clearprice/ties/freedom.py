@@ -17,9 +17,9 @@ from clearprice.hull import Equilibrium
 from clearprice.model.goods import Goods
 from clearprice.solver import Programme, Solver, solver_named
 from clearprice.solver.presolve import without_settled_rows
-from clearprice.ties.conditions import Conditions, conditions_of
+from clearprice.ties.conditions import NOISE, Conditions, conditions_of, without_noise
 from clearprice.ties.price_set import PriceSet
-from clearprice.ties.setters import NOISE, GridSetters, without_noise
+from clearprice.ties.setters import GridSetters
 
 
 def optimal_prices(goods: Goods, found: Equilibrium, solver: Solver) -> PriceSet:

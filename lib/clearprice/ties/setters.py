@@ -3,20 +3,17 @@
 Every nodal price is a linear function of the setters of its period, through the transfer factors.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from clearprice.arrays import Floats, Ints
 from clearprice.grid import LineLimits
 from clearprice.hull.result import Optimality
+from clearprice.ties.conditions import NOISE, without_noise
 from clearprice.ties.price_set import TooManyTiesError
 
 # MW. A flow this near to a limit is at it.
 AT_LIMIT = 1e-6
-# A smaller coefficient, among others of about 1, is a rounding error.
-NOISE = 1e-9
 # The most transfer factors that are worked out at once.
 MOST_FACTORS = 50_000_000
 
@@ -60,8 +57,8 @@ class GridSetters:
     ) -> tuple[sparse.csr_array, sparse.csr_array]:
         """The ways in which the setters `live` can move, by [setter, way] and by [one of `goods`, way].
 
-        They keep those `equations` that lie within one period. Each way moves as few prices as it can. Transfer
-        factors are dense, and would otherwise hide that most ties have nothing to do with each other.
+        They keep those `equations` that lie within one period. Each way moves as few prices as it can.
+        Transfer factors are dense, and would otherwise hide that most ties have no bearing on each other.
         """
         from scipy.linalg import qr  # slow to import
 
@@ -87,10 +84,3 @@ class GridSetters:
                 sparse.eye_array(len(self._period), format="csc")[:, live[here]] @ ways[len(priced) :]
             )
         return sparse.csr_array(sparse.hstack(of_setters)), sparse.csr_array(sparse.hstack(of_prices))
-
-
-def without_noise(matrix: Any) -> sparse.csr_array:
-    cleaned = sparse.csr_array(matrix)
-    cleaned.data[np.abs(cleaned.data) < NOISE] = 0
-    cleaned.eliminate_zeros()
-    return cleaned

@@ -41,10 +41,10 @@ def test_every_saved_table_with_a_period_has_its_label_beside_it(comparison, tmp
 
 def test_plots_and_jupyter_tables_have_the_labels(comparison):
     ip = comparison.outcomes["ip"]
-    for plot in (comparison.plot_prices, comparison.allocation.plot, ip.plot_prices):
+    for plot in (comparison.plot_prices, comparison.allocation.plot, ip.plot_prices, ip.explain("gas").plot):
         assert plot(Figure().subplots()).get_xticklabels()[1].get_text() == "2\nH8"
     assert ip.plot_prices(Figure().subplots()).get_ylabel() == "price in zł per MWh"
-    assert all("H7" in own._repr_html_() for own in (ip, ip.market, ip.allocation))
+    assert all("H7" in own._repr_html_() for own in (ip, ip.market, ip.allocation, ip.explain("gas")))
 
 
 @pytest.mark.parametrize("width", [4, 9])

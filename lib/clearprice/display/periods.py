@@ -47,7 +47,7 @@ def ticks(labels: Sequence[str], characters: float) -> tuple[list[int], list[str
     room = characters / (max(len(line) for own in parts for line in own) + 3)
     step = next((step for step in _STEPS if len(labels) / step <= room), len(labels))
     periods = list(range(1, len(labels) + 1, step))
-    title = f"period ({', '.join(shared)})" if shared else "period"
+    title = f"period ({', '.join(shared)})" if shared else "period, with its label below"
     return periods, ["\n".join(parts[period - 1]) for period in periods], title
 
 

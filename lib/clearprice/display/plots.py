@@ -106,9 +106,7 @@ def stacked_output(output: pd.DataFrame, ax: Axes | None, names: Names) -> Axes:
     return _by_period(ax, "MW sold (+) and bought (-)", names)
 
 
-def response_beside_dispatch(
-    table: pd.DataFrame, title: str, ax: Axes | None, names: Names | None = None
-) -> Axes:
+def response_beside_dispatch(table: pd.DataFrame, title: str, ax: Axes | None, names: Names | None) -> Axes:
     """`dispatch` and `best_response` by period, with `price` on a second scale."""
     ax = _axes(ax)
     dispatch = ax.stairs(table["dispatch"], _edges(table), fill=True, color="#BBBBBB")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from clearprice.arrays import Floats
 from clearprice.clearing import Allocation
+from clearprice.display.periods import with_labels
 from clearprice.display.tables import as_text, for_jupyter, html_table
 from clearprice.errors import InputError
 from clearprice.market import Market
@@ -76,10 +77,12 @@ class Explanation:
             table, title = table.loc[[gain.idxmax()]], f"line {gain.idxmax()}"
         by_period = table.groupby("period").agg({"dispatch": "sum", "best_response": "sum", "price": "mean"})
         by_period = by_period.reindex(range(1, by_period.index.to_numpy().max(initial=1) + 1))
-        return response_beside_dispatch(by_period.fillna({"dispatch": 0, "best_response": 0}), title, ax)
+        by_period = by_period.fillna({"dispatch": 0, "best_response": 0})
+        return response_beside_dispatch(by_period, title, ax, self._market)
 
     def _repr_html_(self) -> str:
-        return for_jupyter(str(self), html_table(self.table))
+        labels = self._market.period_labels if self._market else None
+        return for_jupyter(str(self), html_table(with_labels(self.table, labels)))
 
 
 def _periods(where: pd.Series) -> str:

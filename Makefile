@@ -92,6 +92,7 @@ benchmark: .venv/installed
 	$(BIN)/python benchmarks/table_1.py
 	$(BIN)/python benchmarks/markup.py
 	$(BIN)/python benchmarks/order_books.py
+	$(BIN)/python benchmarks/ties.py
 	$(BIN)/python benchmarks/reading.py
 
 grids: .venv/installed

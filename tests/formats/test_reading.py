@@ -81,6 +81,13 @@ def test_any_node_reads_back_as_a_column_of_demand(node, out, tmp_path):
     assert case.demand.columns.tolist() == ["period", node]
 
 
+def test_a_unit_above_the_header_is_not_passed_over(tmp_path):
+    with pytest.raises(cp.InputError, match="row 1: 'kW' is not read above the header"):
+        cp.read(folder(tmp_path, demand=",kW\nhour,DE\n1,5"))
+    with pytest.warns(cp.ClearpriceWarning, match="row 1: 'GW' is not read above the header"):
+        cp.read(folder(tmp_path, demand="Load in GW\nhour,DE\n1,5"))
+
+
 @pytest.fixture
 def small_blocks(monkeypatch):
     monkeypatch.setattr(csv_cells, "_BLOCK_CELLS", 1)

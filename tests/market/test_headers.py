@@ -76,6 +76,7 @@ def test_other_units_are_converted(arguments, expected):
     ("header", "cell", "column", "value"),
     [
         ("Pmin", "20", "min_output", 20),
+        ("Pmin\uff08kW\uff09", "\uff12000", "min_output", 2),
         ("PminMW", "20", "min_output", 20),
         ("Min. Up Time (min)", "90", "min_up", 1.5),
         ("min_down (periods)", "4", "min_down", 2),
@@ -146,6 +147,15 @@ def test_the_currency_comes_from_the_tables_and_must_agree_with_the_setting():
 def test_a_row_of_units_counts_as_the_headers_do():
     case = market(bids=BIDS + ",,,,[kW],ct/kWh\na,buy,n,1,500,4")
     assert case.bids[["quantity", "price"]].to_numpy().tolist() == [[0.5, 40]]
+
+
+def test_columns_of_units_hold_row_by_row():
+    case = market(bids=BIDS.strip() + ",Unit,Price unit\na,buy,n,1,500,4,kW,ct/kWh\na,buy,n,1,2,30,MW,€/MWh")
+    assert case.bids[["quantity", "price"]].to_numpy().tolist() == [[0.5, 40], [2, 30]]
+
+
+def test_one_ramp_rate_holds_in_both_directions():
+    assert unit("Ramp rate (MW/min)", 2)[["ramp_up", "ramp_down"]].tolist() == [120, 120]
 
 
 def test_a_synonym_beside_the_real_column_is_ignored():

@@ -41,6 +41,7 @@ LIMITS = "line,period,capacity,reverse_capacity\n"
         ("demand", "period,DE,FR,Total\n1,1,2,3\n2,3,4,7\nTotal,4,6,10", DEMAND),
         ("demand", "period,DE,FR\n,kW,MW\n1,1000,2\n2,3000,4", DEMAND),
         ("demand", "zone,hour,load\nDE,1,1\nDE,2,3\nFR,1,2\nFR,2,4", DEMAND),
+        ("demand", "PERIOD,de,Fr\n-,-,-\n1,1,2\n2,3,4", DEMAND),
         ("demand", "zone,1,2\nDE,1,3\nFR,2,4", DEMAND),
         (
             "availability",
@@ -80,6 +81,11 @@ def test_a_transfer_capacity_for_each_direction_holds_in_that_direction_alone():
     assert lines[["capacity", "reverse_capacity"]].to_numpy().tolist() == [[9, 0], [4, 0]]
 
 
+def test_an_ignored_column_may_hold_anything():
+    with pytest.warns(cp.ClearpriceWarning, match="unknown columns 'tags'"):
+        assert cp.Market(bids=market(**BASE).bids.assign(tags=[[1], {}, None])).periods == 2
+
+
 def test_one_zone_needs_no_node():
     tables = {
         "units": "unit,Pmax,marginal_cost\nG,9,1",
@@ -97,9 +103,11 @@ def test_a_participant_called_total_is_kept():
     ]
     assert len(market(units="unit\nTotal", offers="unit,quantity,price\nTotal,5,3").offers) == 1
     with pytest.warns(
-        cp.ClearpriceWarning, match="'Total' holds the sum of the other rows, and is read as a name"
+        cp.ClearpriceWarning, match="'Total' holds the sum of other rows, and is read as a name"
     ):
-        assert len(market(bids=BIDS + "a,buy,n,1,5,\nb,buy,n,1,2,\nTotal,buy,n,1,7,").bids) == 3
+        assert (
+            len(market(bids=BIDS + "a,buy,n,1,5,\nb,buy,n,1,2,\nc,sell,n,1,3,1\nTotal,buy,n,,7,").bids) == 4
+        )
     with pytest.warns(cp.ClearpriceWarning, match="is left out"):
         assert len(market(units="unit,capacity,marginal_cost\nG,5,1\nH,2,3\nTotal,7,").units) == 2
 
@@ -121,6 +129,10 @@ def test_a_participant_called_total_is_kept():
         ),
         ({"bids": BIDS + "a,buy,DE,2,5,\nTotal,sell,,1,5,3"}, "row 1, column node: the cell is empty"),
         ({"bids": "name,side,zone,price,1,2\na,buy,DE,,5,x"}, "row 0, column '2': 'x' is not a number"),
+        ({"bids": "name,side,zone,P1,Q1,P2,Q2\na,buy,DE,9,1,8,2"}, "column quantity: the column is missing"),
+        ({"blocks": "block,side,node,start,end,volume,price\nB,sell,DE,1,2,5,5"}, "a row cannot run from"),
+        ({"demand": "period,DE,price\n1,2,50"}, "demand with a price belongs in bids"),
+        ({"demand": "period,Demand,Wind\n1,2,5"}, "has 'Demand' beside other columns"),
         ({"units": "unit\nG\nH"}, "other tables name 2 nodes"),
         (
             {"lines": "line,from,to,capacity,susceptance\nL,DE,FR,9,0.1"},
@@ -133,7 +145,7 @@ def test_a_participant_called_total_is_kept():
             "only its limits may change",
         ),
         ({"demand": "period,DE,FR,Total\n1,1,2,4"}, "'Total': is not the sum"),
-        ({"availability": "hour,G\n1,-"}, "column 'G': the cell is empty"),
+        ({"availability": "hour,G\n1,-"}, "column 'G': '-' stands for an empty cell"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*unknown columns")

@@ -155,6 +155,15 @@ def test_an_hour_and_its_quarter_in_two_columns():
     assert (case.period_labels, case.period_hours) == (("H1Q3", "H1Q4", "H2Q1"), 0.25)
 
 
+def test_a_start_and_an_end_in_two_columns():
+    case = cp.Market(bids=bids(["00:00"], End="00:15").rename(columns={"period": "Start"}))
+    assert (case.period_labels, case.period_hours) == (("00:00 - 00:15",), 0.25)
+
+
+def test_whole_numbers_in_any_notation_are_no_labels():
+    assert cp.Market(bids=bids(["1.000e+00", "+2", "03", "4.0"])) == cp.Market(bids=bids([1, 2, 3, 4]))
+
+
 def test_a_date_beside_periods_that_are_numbered_through_is_ignored():
     with pytest.warns(cp.ClearpriceWarning, match="ignored the unknown columns 'date'"):
         assert cp.Market(bids=bids([1, 2], date=["2026-01-05", "2026-01-06"])) == cp.Market(bids=bids([1, 2]))
@@ -201,7 +210,7 @@ def test_the_timezone_joins_local_times_to_those_in_utc():
         ({"bids": bids(["00-01", "01-02", "02-06"])}, "'02-06' is not as long as '00-01'"),
         ({"bids": bids(["00:00", "00:15"]), "period_hours": 1}, "set to 60 minutes, but .* last 15"),
         ({"bids": bids(["H1Q1"]), "period_minutes": 30}, "set to 30 minutes"),
-        ({"bids": bids(["00:00", "01:00"]), "periods": 6}, "periods is 6, but there are 2"),
+        ({"bids": bids(["00:00", "01:00"]), "periods": 6}, "periods is 6, but .* make 2"),
         ({"bids": bids(["H1", "peak"])}, "row 1, column period: 'peak' is not a period"),
         ({"bids": bids(["H1", "01:00"])}, "not in the style of 'H1'"),
         (

@@ -1,5 +1,7 @@
 """Find the header among the rows of a CSV file or a sheet, and make a table of the cells below it."""
 
+import re
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from clearprice.arrays import Bools, Ints
-from clearprice.errors import InputError
+from clearprice.errors import ClearpriceWarning, InputError
 from clearprice.market.faults import Faults
 from clearprice.market.parsing.cells import Cells, text_of
 from clearprice.market.parsing.headers import match_of
 from clearprice.market.parsing.labels import label_of
+from clearprice.market.parsing.measures import measure_of
 from clearprice.market.parsing.wide import NAMED_COLUMNS
 from clearprice.market.schema import TABLES
 
@@ -22,6 +25,7 @@ HEADER_DEPTH = 30
 MAX_COLUMNS = 16_384
 # A header is known by its first cells.
 _SCORED_CELLS = 50
+_OTHER_UNIT = re.compile(r"\b(?:[kg]wh?|keur|ct)\b", re.IGNORECASE)
 
 # A row's number, as an editor or a spreadsheet shows it, and its cells.
 Row = tuple[int, Sequence[Any]]
@@ -98,7 +102,22 @@ def header_in(table: str, rows: Sequence[Row], faults: Faults) -> Header | None:
     for number, cells in rows[:top]:
         if sum(not is_blank(cell) for cell in cells) >= max(shortest - 1, 3):
             faults.add(table, "looks like data, but is above the header; start a note with #", number)
+        else:
+            _check_no_unit_above(table, (number, cells), texts, faults)
     return Header(rows[top][0], texts, shortest)
+
+
+def _check_no_unit_above(table: str, row: Row, headers: Sequence[str], faults: Faults) -> None:
+    """What stands above the header is not read, so a unit there would leave kW to be taken for MW."""
+    for text in map(text_of, row[1]):
+        if (unit := _OTHER_UNIT.search(text)) and unit[0].lower() not in " ".join(headers).lower():
+            cause = f"{unit[0]!r} is not read above the header: put it into the header or a row below it"
+            if measure_of(text):
+                faults.add(table, cause, row[0])
+            else:
+                warnings.warn(
+                    f"{faults.source(table)}, row {row[0]}: {cause}", ClearpriceWarning, stacklevel=2
+                )
 
 
 def table_under(

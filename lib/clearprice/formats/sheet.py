@@ -8,6 +8,7 @@ from decimal import Decimal
 from functools import lru_cache
 from itertools import repeat
 from typing import Any
+from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
@@ -34,17 +35,17 @@ _PERCENT = re.compile("%|percent|pct", re.IGNORECASE)
 
 
 @dataclass
-class _Outline:
+class Outline:
     """What a quick pass over the XML shows. openpyxl lists merges only for a sheet that it loads whole."""
 
     has_formulas: bool = False
     merges_from: dict[int, list[CellRange]] = field(default_factory=lambda: defaultdict(list))
 
 
-def _outline(sheet: Any, source: str) -> _Outline:
+def outline_of(archive: ZipFile, member: str, source: str) -> Outline:
     """Refuses a sheet past the limits, which would take minutes to parse."""
-    outline, rows, cells, rest = _Outline(), 0, 0, b""
-    with sheet._get_source() as stream:
+    outline, rows, cells, rest = Outline(), 0, 0, b""
+    with archive.open(member) as stream:
         xml = stream.read(_BLOCK_BYTES)
         prefix = found[1] if (found := re.search(rb"<(\w+:|)sheetData", xml)) else b""
         while xml:
@@ -69,12 +70,13 @@ def _outline(sheet: Any, source: str) -> _Outline:
     return outline
 
 
-def rows_of(sheet: Any, formulas: Callable[[], Any], source: str, faults: Faults) -> Iterator[Row]:
+def rows_of(
+    sheet: Any, formulas: Callable[[], Any], outline: Outline, source: str, faults: Faults
+) -> Iterator[Row]:
     """Each row's values. Cells merged down a column all have the value that they show.
 
     `formulas` loads the same sheet with formulas in place of their saved values.
     """
-    outline = _outline(sheet, source)
     sheet.reset_dimensions()  # some programs state a wrong size, which would cut the sheet short
     written: Iterable[Any] = repeat(())
     if outline.has_formulas:

@@ -12,6 +12,7 @@ from typing import Any
 import openpyxl
 import pandas as pd
 from openpyxl.cell import WriteOnlyCell
+from openpyxl.reader.excel import ExcelReader
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
@@ -20,7 +21,7 @@ from clearprice.formats.grid import SETTING_NAMES, contents_of, market_of, table
 from clearprice.formats.header_row import Row, is_blank
 from clearprice.formats.notes import SETTINGS_NOTES, notes_on
 from clearprice.formats.publish import publish_folder
-from clearprice.formats.sheet import MAX_SHEET_ROWS, rows_of, table_in
+from clearprice.formats.sheet import MAX_SHEET_ROWS, Outline, outline_of, rows_of, table_in
 from clearprice.market import Market
 from clearprice.market.faults import Faults
 from clearprice.market.parsing import header_key
@@ -36,6 +37,7 @@ def read_workbook(path: Path) -> Market:
         if sum(member.file_size for member in zipfile.ZipFile(path).infolist()) > MAX_UNPACKED_BYTES:
             raise InputError(f"{path}: unpacks to more than {MAX_UNPACKED_BYTES:,} bytes; use CSV files")
         data = path.read_bytes()
+        outlines = _outlines(data, path)
 
         @cache
         def workbook(data_only: bool) -> Any:
@@ -43,7 +45,9 @@ def read_workbook(path: Path) -> Market:
 
         def rows(source: str) -> Iterator[Row]:
             title = titles[source]
-            return rows_of(workbook(True)[title], lambda: workbook(False)[title], source, faults)
+            return rows_of(
+                workbook(True)[title], lambda: workbook(False)[title], outlines[title], source, faults
+            )
 
         titles = {f"{path}, sheet {sheet.title}": sheet.title for sheet in workbook(True).worksheets}
         by_key = {header_key(title): source for source, title in titles.items()}
@@ -76,6 +80,18 @@ def read_workbook(path: Path) -> Market:
     if any(map(faults.concern, titles)):
         faults.raise_any()
     return market_of(tables, settings, faults)
+
+
+def _outlines(data: bytes, path: Path) -> dict[str, Outline]:
+    """Each sheet's outline by its title. This comes before loading, which may already parse whole sheets."""
+    reader: Any = ExcelReader(io.BytesIO(data), read_only=True)
+    reader.read_manifest()
+    reader.read_workbook()
+    return {
+        sheet.name: outline_of(reader.archive, part.target, f"{path}, sheet {sheet.name}")
+        for sheet, part in reader.parser.find_sheets()
+        if part.target in reader.valid_files
+    }
 
 
 def _settings(rows: Iterable[Row], faults: Faults) -> dict[str, Any]:

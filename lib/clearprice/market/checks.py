@@ -81,7 +81,7 @@ def last_period(tables: Tables, periods: int | None, faults: Faults) -> int:
             "Periods count from 1, so correct it if it is a year or a slip. If it is meant, add the setting "
             f"periods = {last}"
         )
-        faults.add(name, cause, (timed[name]["period"] == stray).idxmax(), "period")
+        faults.add_at(name, timed[name].index[timed[name]["period"] == stray][:1], "period", cause)
     return last
 
 

@@ -178,12 +178,13 @@ _LINE_SYNONYMS = _synonyms(capacity="ntc atc limit rating rate_a max_flow transf
 # Those that hold in one table alone.
 TABLE_SYNONYMS = {
     "units": _synonyms(
-        min_output="pmin min_power min_generation min_gen min_load minimum_output min_stable_level minimum",
+        min_output="pmin min_power min_generation min_gen min_load minimum_output min_stable_level "
+        "min_stable_load min_stable_generation minimum",
         no_load_cost="no_load",
         startup_cost="start_cost startup_costs start_costs",
         min_up="min_up_time minimum_up_time min_run_time mut",
         min_down="min_down_time minimum_down_time min_off_time mdt",
-        ramp_up="ramp_up_rate ramp_up_limit max_ramp_up",
+        ramp_up="ramp_up_rate ramp_up_limit max_ramp_up ramp_rate ramp",
         ramp_down="ramp_down_rate ramp_down_limit max_ramp_down",
         initial_output="initial_power p0",
         shutdown_cost="stop_cost",
@@ -236,6 +237,6 @@ SIDES = _synonyms(
 )
 # Headers of columns that only describe a row. They are ignored, and never taken for a column that is missing.
 REMARKS = (
-    *("comment", "comments", "note", "notes", "remark", "remarks", "description"),
-    *("fuel", "technology", "carrier", "owner", "length", "voltage", "end"),
+    *("comment", "comments", "note", "notes", "remark", "remarks", "description", "id", "type", "category"),
+    *("fuel", "technology", "carrier", "owner", "length", "voltage"),
 )

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,11 @@ def number_periods(
     if name is not None and zone is None:
         faults.add("settings", f"timezone is {name!r}, which is unknown: give a name such as 'Europe/Berlin'")
         raise NoAxisError
-    periods = settings["periods"] if isinstance(settings["periods"], int) else None
+    periods = (
+        int(settings["periods"])
+        if isinstance(settings["periods"], Integral) and int(settings["periods"]) > 0
+        else None
+    )
     _turn_dated_counts_into_times(tables, hours)
     leading = _leading(tables)
     by_clock = leading[0].labels[0].count is None or leading[0].labels[0].time is not None
@@ -187,7 +192,7 @@ def _implied(
         labels = with_gaps_filled(dict(enumerate(labels)), periods)
     if periods is not None and periods != len(labels):
         faults.add(
-            "settings", f"periods is {periods:,}, but there are {len(labels):,} {such_as}: remove the setting"
+            "settings", f"periods is {periods:,}, but {such_as} make {len(labels):,}: remove the setting"
         )
         raise NoAxisError
     if axis.length and hours and not math.isclose(hours * HOUR, axis.length):

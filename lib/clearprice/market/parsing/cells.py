@@ -17,6 +17,8 @@ from clearprice.arrays import Bools, Ints
 EMPTY_MARKS = frozenset(["-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "n.a.", "na", "none", "null"])
 # Two names that look alike must be one name.
 _INVISIBLE = str.maketrans("\u00a0\u2009\u202f", "   ", "\u00ad\u200b\ufeff")
+# The full-width letters, digits and signs of East Asian keyboards.
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 # A spreadsheet holds 24:00 as a date, one day after this.
 _DAY_ZERO = dt.datetime(1899, 12, 31)
 
@@ -39,7 +41,10 @@ class Cells:
         if column.dtype.kind in "iuf":
             whole = column.dtype.kind != "f" and not column.hasnans
             return Cells(column.to_numpy(np.int64) if whole else column.to_numpy(float, na_value=np.nan))
-        codes, distinct = pd.factorize(column)
+        try:
+            codes, distinct = pd.factorize(column)
+        except TypeError:  # a cell such as a list
+            codes, distinct = pd.factorize(column.map(_cleaned))
         return Cells.coded(distinct.tolist(), codes)
 
     @staticmethod
@@ -128,14 +133,18 @@ def text_of(cell: object) -> str:
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
+def half_width(text: str) -> str:
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
+
+
 def _cleaned(cell: object) -> str | int | float:
     if isinstance(cell, str):
         return (cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_INVISIBLE)).strip()
     if isinstance(cell, np.number) and not isinstance(cell, np.timedelta64):
         cell = cell.item()
     if isinstance(cell, int | float) and not isinstance(cell, bool):
-        return "" if cell != cell else cell
-    if cell is None or cell is pd.NaT:
+        return "" if cell != cell else str(cell) if isinstance(cell, int) and abs(cell) > 2**63 else cell
+    if cell is None or cell is pd.NaT or cell is pd.NA:
         return ""
     if isinstance(cell, pd.Period):
         cell = cell.start_time

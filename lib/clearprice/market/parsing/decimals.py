@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from clearprice.market.parsing.cells import half_width
 from clearprice.market.parsing.measures import measure_of
 
 _SPACES = " '\N{RIGHT SINGLE QUOTATION MARK}"
@@ -58,11 +59,11 @@ def reading_of(text: str) -> Reading:
         return NO_NUMBER
     if _PLAIN.fullmatch(text):
         return Reading(value := float(text), math.nan if "." in text else value)
-    text = text.translate(_MINUSES)
+    text = half_width(text).translate(_MINUSES)
     if found := _INFINITE.fullmatch(text):
         return Reading(value := float(f"{found[1]}inf"), value)
-    if text.startswith("(") and text.endswith(")"):  # as accountants write a negative number
-        text = f"-{text[1:-1]}"
+    # Accountants write a negative number as (45) or 45-.
+    text = re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", text)
     if not (found := _PARTS.fullmatch(text)):
         return NO_NUMBER
     sign, digits, unit = found[1] + found[3], found[4], f"{found[2]} {found[5] or ''}".strip()

@@ -5,14 +5,14 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
-import numpy as np
 import pandas as pd
 
 from clearprice.market.faults import Faults
-from clearprice.market.parsing.cells import EMPTY_MARKS, Cells, joined, text_of
+from clearprice.market.parsing.cells import Cells, half_width, joined, text_of
 from clearprice.market.parsing.decimals import NOTATION, Notation
 from clearprice.market.parsing.draft import Draft, Given, possible_columns
 from clearprice.market.parsing.measures import factor, measure_of
+from clearprice.market.parsing.stated_units import take_columns_of_units, take_row_of_units
 from clearprice.market.schema import PERIOD_PARTS, SYNONYMS, TABLE_SYNONYMS, TABLES
 
 # How surely a header names a column. Of several headers for one column, the surest is read.
@@ -60,7 +60,7 @@ def match_of(table: str, header: str) -> Match | None:
     """The column that `header` names. What follows the name must be in brackets, or be a unit."""
     if len(header) > _LONGEST_HEADER:
         return None
-    names = _names(table)
+    names, header = _names(table), half_width(header)
     if _key(header) in names:
         exact = names[_key(header)]
         return exact if _key(header) == header_key(header) else _with_unit(exact, "")
@@ -98,10 +98,11 @@ def draft_of(table: str, raw: pd.DataFrame, faults: Faults) -> Draft:
     draft = Draft(table, faults, raw.index, raw.attrs.get(NOTATION, Notation()))
     givens = [Given(text_of(header), Cells.of(cells)) for header, cells in raw.items()]
     matches = [match_of(table, given.header) for given in givens]
-    if from_index := _index_column(table, raw.index, {match.column for match in matches if match}):
-        givens.insert(0, from_index)
-        matches.insert(0, match_of(table, from_index.header))
-        draft.index = pd.RangeIndex(len(raw))
+    for level in map(raw.index.get_level_values, range(raw.index.nlevels)):
+        if from_index := _index_column(table, level, {match.column for match in matches if match}):
+            givens.append(from_index)
+            matches.append(match_of(table, from_index.header))
+            draft.index = pd.RangeIndex(len(raw))
     rivals = defaultdict(list)
     for place, match in enumerate(matches):
         if match:
@@ -113,7 +114,10 @@ def draft_of(table: str, raw: pd.DataFrame, faults: Faults) -> Draft:
             draft.known[chosen[place]] = replace(given, unit=match.unit)
         else:
             draft.others.append(given)
-    _take_row_of_units(draft)
+    take_row_of_units(draft)
+    take_columns_of_units(draft)
+    if (ramp := draft.known.get("ramp_up")) and "up" not in ramp.header.lower():
+        draft.known.setdefault("ramp_down", ramp)
     return draft
 
 
@@ -157,40 +161,3 @@ def _surest(draft: Draft, name: str, rivals: list[tuple[int, int]], givens: list
 
 def _agree(one: Cells, other: Cells) -> bool:
     return all(a == b for a, _, b in (pair.partition("\n") for pair in joined(one, other, "\n").texts))
-
-
-def _take_row_of_units(draft: Draft) -> None:
-    """A first row with units and no number says the same as units in the headers."""
-    if not len(draft):
-        return
-    kinds = {column.name: column.kind for column in draft.columns}
-    numeric = [given for name, given in draft.known.items() if kinds.get(name) == "number"]
-    texts = [text for given in numeric or draft.others if (text := _unit_in(given))]
-    if not any(map(measure_of, texts)) or any(re.match(r"\W*\d", t) and not measure_of(t) for t in texts):
-        return
-    for name, given in draft.known.items():
-        # A name that is neither empty nor a word such as 'text' makes this a row of data.
-        said = _unit_in(given).lower()
-        is_name = kinds.get(name) == "name" and said not in (
-            "",
-            "text",
-            "name",
-            "id",
-            "unit",
-            "units",
-            "string",
-        )
-        if is_name and not given.cells.text(0).startswith(("(", "[")):
-            return
-    for name, given in draft.known.items():
-        if kinds.get(name) in ("number", "period") and (unit := _unit_in(given)):
-            if kinds[name] == "number" and given.unit and measure_of(str(given.unit)) != measure_of(unit):
-                draft.reject(name, np.arange(len(draft)) == 0, f"{{}} is not the unit in {given.header!r}")
-            draft.known[name] = replace(given, unit=unit)
-    draft.others = [replace(given, unit=_unit_in(given)) for given in draft.others]
-    draft.keep(np.arange(1, len(draft)))
-
-
-def _unit_in(given: Given) -> str:
-    text = given.cells.text(0).strip("()[] ")
-    return "" if text.lower() in EMPTY_MARKS else text.removeprefix("in ")

@@ -5,6 +5,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from clearprice.market.parsing.cells import half_width
+
 HOUR, DAY = 3600, 86_400
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -69,7 +71,7 @@ def labels_of(texts: Sequence[str]) -> list[Label | None]:
 
 
 def label_of(text: str, minus_is_offset: bool = False) -> Label | None:
-    text = " ".join(text.lower().split())
+    text = " ".join(half_width(text).lower().split())
     if len(text) > 100:
         return None
     dates, rest, iso = _date_and_rest(text)
@@ -120,6 +122,8 @@ def _date(year: int, month: int, day: int) -> dt.date | None:
 
 
 def _counted(text: str) -> Label | None:
+    if re.fullmatch(r"\+\d+|\+?\d+\.\d*|\+?\d+\.?\d*e[-+]?\d+", text) and float(text).is_integer():
+        return Label(count=int(float(text)))
     if not (found := _COUNT.fullmatch(text)):
         return None
     prefix = (found["prefix"] or "h" * (found["suffix"] == "h")).replace(" ", "")

@@ -82,7 +82,8 @@ class Numbers:
         remedy = "; write a percentage as in 90%" * column.unit.startswith("share")
         reject((values > column.most) & (values != column.default), f"{{}} is above {column.most:g}{remedy}")
         if column.default is None:
-            reject(empty, "the cell is empty")
+            reject(given.cells.blank(), "the cell is empty")
+            reject(empty, "{} stands for an empty cell, but this one needs a number")
         else:
             values[empty] = column.default
         if faulty.any():
@@ -154,7 +155,10 @@ class Numbers:
 
     def _scaled_quantity(self) -> bool:
         unit = self._given["quantity"].unit if "quantity" in self._given else ""
-        return isinstance(unit, str) and (measure := measure_of(unit)) is not None and measure.scale != 1
+        return any(
+            (m := measure_of(text)) and m.scale != 1
+            for text in ([unit] if isinstance(unit, str) else unit.texts)
+        )
 
 
 def _spoken(column: Column) -> str:

@@ -25,7 +25,7 @@ _SAMPLE = 20
 
 def is_remark(header: str) -> bool:
     """Whether the header is one of those that describe a row, and never stand for a column of the schema."""
-    return header_key(header.partition("(")[0].partition("[")[0]) in map(header_key, REMARKS)
+    return header_key(header.partition("(")[0].partition("[")[0]) in REMARKS
 
 
 def fill_omissions(draft: Draft, nodes: Collection[str]) -> None:
@@ -40,13 +40,21 @@ def fill_omissions(draft: Draft, nodes: Collection[str]) -> None:
             draft.faults.add("demand", "needs a column for each node, beside period")
     absent = [column for column in needed if column.name not in draft.known]
     misspelt = _misspelt(draft, absent)
-    for column in absent:
-        if column.required and column.name not in misspelt:
-            if cause := _why_needed(draft, column, nodes):
-                draft.faults.add(draft.table, f"the column is missing; {cause}", column=column.name)
-            else:
-                text = next(iter(nodes), ONLY_NODE) if column.name == "node" else ""
-                draft.known[column.name] = Given(column.name, Cells.filled(text, len(draft)))
+    lacking = [column for column in absent if column.required and column.name not in misspelt]
+    needs = [column for column in lacking if _is_needed(draft, column)]
+    headers = [repr(given.header) for given in [*draft.known.values(), *draft.others] if given.header]
+    for column in needs:
+        found = f"{', '.join(headers[:_SAMPLE]) or 'no columns'}{', ...' * (len(headers) > _SAMPLE)}"
+        draft.faults.add(draft.table, f"the column is missing; found {found}", column=column.name)
+    for column in lacking:
+        if column in needs:
+            continue
+        # Beside another fault of the table, an unknown column is most likely the subject of that one.
+        if (cause := _why_needed(draft, column, nodes)) and not draft.faults.concern(draft.table):
+            draft.faults.add(draft.table, f"the column is missing; {cause}", column=column.name)
+        elif not cause:
+            text = next(iter(nodes), ONLY_NODE) if column.name == "node" else ""
+            draft.known[column.name] = Given(column.name, Cells.filled(text, len(draft)))
     period = draft.known.get("period")
     if period and period.header == "date" and (other := _stand_in(draft, "period")):
         cause = f"if {other.header!r} holds the time of day, call it hour; if not, delete it"
@@ -73,12 +81,13 @@ def _misspelt(draft: Draft, absent: list[Column]) -> set[str]:
     return found
 
 
+def _is_needed(draft: Draft, column: Column) -> bool:
+    return column.name != "node" and (column.default is None or draft.table == "line_limits")
+
+
 def _why_needed(draft: Draft, column: Column, nodes: Collection[str]) -> str | None:
     if column.name == "node" and len(nodes) > 1:
         return f"other tables name {len(nodes):,} nodes, so each row must say where it is"
-    if column.name != "node" and (column.default is None or draft.table == "line_limits"):
-        headers = [repr(given.header) for given in [*draft.known.values(), *draft.others]]
-        return f"found {', '.join(headers[:_SAMPLE]) or 'no columns'}{', ...' * (len(headers) > _SAMPLE)}"
     if other := _stand_in(draft, column.name):
         remedy = "add a column node" if column.name == "node" else f"add an empty column {column.name}"
         return f"if {other.header!r} is this column, call it {column.name}; if not, {remedy}"

@@ -1,4 +1,4 @@
-"""Periods that take more than one column: a date and an hour, or an hour and its quarter."""
+"""Periods in two columns: a date and an hour, an hour and its quarter, or a start and an end."""
 
 import re
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from clearprice.market.parsing.headers import header_key, match_of
 from clearprice.market.parsing.labels import Label, label_of
 from clearprice.market.schema import MAX_PERIODS
 
+_END = re.compile(r"^(?:delivery[ _-]?)?(?:end|stop)", re.IGNORECASE)
 _MIDNIGHT = re.compile(r"[ T]0?0:00(?::00)?(?:Z|[-+]\d\d:\d\d)?$")
 
 
@@ -34,6 +35,7 @@ def join_period_columns(drafts: Sequence[Draft]) -> None:
         if "quarter" in known:
             _join_quarter(draft)
         if "period" in known and not _is_own_column(known["period"]):
+            _join_end(draft)
             _reject_finer_column(draft)
     dated = [draft for draft in drafts if "date" in draft.known]
     numbered = _numbers_run_on(dated)
@@ -65,6 +67,22 @@ def _join_quarter(draft: Draft) -> None:
     hours = period.cells.renamed(lambda text: f"H{text}" if text.isdigit() else text)
     draft.known["period"] = Given(period.header, joined(hours, quarters, "Q"))
     del draft.known["quarter"]
+
+
+def _join_end(draft: Draft) -> None:
+    """The columns 'Start' and 'End' make a range. Without its end, a long row would hold for one period."""
+    start = draft.known["period"]
+    for end in [other for other in draft.others if _END.search(other.header)][:1]:
+        if "start" not in start.header.lower():
+            return
+        if not all(":" in text for text in start.cells.texts):
+            cause = (
+                f"a row cannot run from {start.header!r} to {end.header!r}: give each period a row of its own"
+            )
+            draft.faults.add(draft.table, cause, column="period")
+            return
+        draft.known["period"] = Given(start.header, joined(start.cells, end.cells, " - "), start.unit)
+        draft.others = [other for other in draft.others if other is not end]
 
 
 def _reject_finer_column(draft: Draft) -> None:
@@ -109,8 +127,10 @@ def _join_date(draft: Draft) -> None:
         # On a single day, an empty period still means every period.
         blank = period.cells.blank(marks=True)
         draft.reject("date", days.blank() & ~blank, "the cell is empty")
+        if wrong.any() or (days.blank() & ~blank).any():
+            draft.faults.raise_any()
         texts, codes = joined(days, period.cells, " ").as_text
-        unused = wrong | days.blank() | (blank & (len(days.texts) == 1))
+        unused = blank & (days.blank() | (len(days.texts) == 1))
         draft.known["period"] = Given(
             period.header, Cells.coded(texts, np.where(unused, -1, codes)), period.unit
         )

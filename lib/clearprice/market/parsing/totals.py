@@ -15,6 +15,8 @@ _WORDS = r"(?:grand |sub-?)?totals?|sum|summe|gesamt|totale|totaal|suma"
 _TOTAL = re.compile(rf"(?:{_WORDS})(?:[ :(].*)?|.* (?:{_WORDS}):?", re.IGNORECASE)
 # A total that was rounded for display still counts as the sum.
 _TOLERANCE = 1e-3
+# Each row that is checked for a sum takes a pass over the table.
+_MOST_CHECKED = 30
 
 
 def says_total(text: str) -> bool:
@@ -46,45 +48,54 @@ def drop_total_rows(draft: Draft, declared: Collection[str] | None) -> None:
             total |= said & keys[name].where(lambda text: text not in declared) & _unlike_data(draft, said)
         elif rest:
             total |= said & np.all(rest, axis=0)
-            _warn_if_sum(
+            _warn_of_sums(
                 draft, name, said & ~total, "is read as a name; if it is their total, delete the row"
             )
-        elif _warn_if_sum(draft, name, said, "is left out; if it is a real name, change it"):
-            total |= said
+        else:
+            total |= _warn_of_sums(draft, name, said, "is left out; if it is a real name, change it")
     if len(draft) > 2 and keys and not any(cells.text(-1) for cells in keys.values()):
         last = np.arange(len(draft)) == len(draft) - 1
-        total |= last & _adds_up(draft, last)
+        total |= _sums_among(draft, last)
     if total.any():
         draft.keep(~total)
 
 
 def _unlike_data(draft: Draft, rows: Bools) -> Bools:
-    """The rows that lack a cell which they need, or all of them if they hold the sum of the others."""
-    lacking = np.full(len(draft), _adds_up(draft, rows))
+    """The rows that lack a cell which they need, or that hold the sum of others."""
+    lacking = _sums_among(draft, rows)
     for column in draft.columns:
         if column.default is None and column.name in draft.known:
             lacking |= draft.known[column.name].cells.blank(True)
     return lacking
 
 
-def _adds_up(draft: Draft, rows: Bools) -> bool:
-    """Whether `rows` is one row, and in some column the sum of several others."""
-    numeric = [draft.known[c.name] for c in draft.columns if c.kind == "number" and c.name in draft.known]
-    columns = (np.nan_to_num(plain_numbers(given.cells)) for given in [*numeric, *draft.others])
-    return rows.sum() == 1 and any(
-        np.count_nonzero(cells[~rows]) > 1 and np.allclose(cells[rows], cells[~rows].sum(), _TOLERANCE)
-        for cells in columns
-    )
+def _sums_among(draft: Draft, rows: Bools) -> Bools:
+    """Those of `rows` that hold, in some column, the sum of several others.
+
+    The others are all other rows, or those with the side, node or period that the row names.
+    """
+    numeric = {column.name for column in draft.columns if column.kind == "number"}
+    givens = [given for name, given in draft.known.items() if name in numeric] + draft.others
+    columns = [np.nan_to_num(plain_numbers(given.cells)) for given in givens if rows.any()]
+    keys = [draft.known[name].cells for name in ("side", "node", "period") if name in draft.known]
+    found = np.zeros_like(rows)
+    for row in np.flatnonzero(rows)[:_MOST_CHECKED].tolist():
+        alike = [cells.where(cells.text(row).__eq__) for cells in keys if cells.text(row)]
+        found[row] = any(
+            np.count_nonzero(cells[peers]) > 1 and np.isclose(cells[row], cells[peers].sum(), _TOLERANCE)
+            for peers in (~rows, np.all([~rows, *alike], axis=0))
+            for cells in columns
+        )
+    return found
 
 
-def _warn_if_sum(draft: Draft, name: str, rows: Bools, fate: str) -> bool:
-    if not _adds_up(draft, rows):
-        return False
-    row = int(rows.argmax())
-    place = f"{draft.faults.source(draft.table)}, row {draft.index[row]}"
-    message = f"{place}: {draft.known[name].cells.text(row)!r} holds the sum of the other rows, and {fate}"
-    warnings.warn(message, ClearpriceWarning, stacklevel=2)
-    return True
+def _warn_of_sums(draft: Draft, name: str, rows: Bools, fate: str) -> Bools:
+    if (sums := _sums_among(draft, rows)).any():
+        row = int(sums.argmax())
+        place = f"{draft.faults.source(draft.table)}, row {draft.index[row]}"
+        message = f"{place}: {draft.known[name].cells.text(row)!r} holds the sum of other rows, and {fate}"
+        warnings.warn(message, ClearpriceWarning, stacklevel=2)
+    return sums
 
 
 def is_sum_of(total: Given, parts: Sequence[Given]) -> bool:

@@ -10,7 +10,7 @@ import pandas as pd
 from clearprice.market.faults import CELL_INDEX
 from clearprice.market.parsing.cells import Cells, interleaved
 from clearprice.market.parsing.draft import Draft, Given
-from clearprice.market.parsing.headers import splits
+from clearprice.market.parsing.headers import match_of, splits
 from clearprice.market.parsing.labels import labels_of
 from clearprice.market.parsing.measures import measure_of
 from clearprice.market.parsing.omissions import is_remark
@@ -39,6 +39,10 @@ def make_long(draft: Draft, names: Collection[str]) -> None:
 
     `names` are the units, lines or nodes that the other tables name.
     """
+    if draft.table == "demand" and (priced := [g for g in draft.others if _is_price(g.header, names)]):
+        cause = "the table demand is firm; demand with a price belongs in bids"
+        draft.faults.add("demand", cause, column=repr(priced[0].header))
+        _take_out(draft, priced)
     value = next((name for name in _VALUES.get(draft.table, ()) if name not in draft.known), None)
     named = NAMED_COLUMNS.get(draft.table)
     periods = _period_columns(draft.others) if value and "period" not in draft.known else []
@@ -52,6 +56,11 @@ def make_long(draft: Draft, names: Collection[str]) -> None:
         _melt(draft, "period", value, periods)
     elif value and named and "period" in draft.known and not {named, "from"} & draft.known.keys():
         _melt(draft, named, value, _name_columns(draft, names))
+
+
+def _is_price(header: str, names: Collection[str]) -> bool:
+    match = None if header in names else match_of("bids", header)
+    return match is not None and match.column == "price"
 
 
 def _name_and_unit(given: Given) -> tuple[str, str]:
@@ -70,16 +79,20 @@ def _name_and_unit(given: Given) -> tuple[str, str]:
 def _period_columns(others: Sequence[Given]) -> list[tuple[Given, str, str]]:
     parts = [(given, *_name_and_unit(given)) for given in others]
     labels = labels_of([name for _, name, _ in parts])
-    return [part for part, label in zip(parts, labels, strict=True) if label]
+    # As headers, P1 and Q1 are more likely the price and the quantity of a first step.
+    return [
+        part for part, label in zip(parts, labels, strict=True) if label and label.prefix not in ("p", "q")
+    ]
 
 
 def _name_columns(draft: Draft, names: Collection[str]) -> list[tuple[Given, str, str]]:
     """Each column that stands for a name, with that name and its unit. A total is taken out of the table."""
-    found = []
+    found, by_case = [], {name.casefold(): name for name in sorted(names)}
     for given in draft.others:
         name, unit = (given.header, str(given.unit)) if given.header in names else _name_and_unit(given)
-        if name not in names and (bare := _DEMAND_WORD.sub("", name).strip("()[]")) in names:
-            name = bare
+        if name not in names:
+            bare = _DEMAND_WORD.sub("", name).strip("()[]")
+            name = by_case.get(name.casefold()) or by_case.get(bare.casefold(), name)
         if name in names or not is_remark(name):
             found.append((given, name, unit))
     totals = [given for given, name, _ in found if says_total(name) and name not in names]
@@ -89,9 +102,8 @@ def _name_columns(draft: Draft, names: Collection[str]) -> list[tuple[Given, str
             if not is_sum_of(total, parts):
                 cause = "is not the sum of the other columns: correct it, or delete it"
                 draft.faults.add(draft.table, cause, column=repr(total.header))
-        dropped = set(map(id, totals))
-        draft.others = [given for given in draft.others if id(given) not in dropped]
-        return [column for column in found if id(column[0]) not in dropped]
+        _take_out(draft, totals)
+        return [column for column in found if not says_total(column[1]) or column[1] in names]
     return found
 
 
@@ -102,17 +114,28 @@ def _take_nodes(draft: Draft, names: Collection[str]) -> None:
         draft.ignore("date")
     if "quantity" in draft.known:
         alone = all(is_remark(given.header) for given in draft.others)
-        if alone and draft.known["quantity"].header not in names:
+        if (header := draft.known["quantity"].header) not in names:
+            if not alone:
+                cause = (
+                    f"has {header!r} beside other columns: give either that alone, or a column for each node"
+                )
+                draft.faults.add("demand", cause)
             return
         draft.ignore("quantity")
-    for given, name, unit in _name_columns(draft, names):
+    columns = _name_columns(draft, names)
+    _take_out(draft, [given for given, _, _ in columns])
+    for given, name, unit in columns:
         if name in draft.nodes or name == "period":
             draft.faults.add("demand", "the column appears twice", column=name)
         elif not name or re.search(r"[\x00-\x1f]", name):
             draft.faults.add("demand", f"the header {name!r} cannot name a node")
         else:
             draft.nodes[name] = replace(given, unit=unit)
-        draft.others = [other for other in draft.others if other is not given]
+
+
+def _take_out(draft: Draft, givens: Sequence[Given]) -> None:
+    taken = set(map(id, givens))
+    draft.others = [given for given in draft.others if id(given) not in taken]
 
 
 def _melt(draft: Draft, key: str, value: str, columns: Sequence[tuple[Given, str, str]]) -> None:
@@ -120,14 +143,14 @@ def _melt(draft: Draft, key: str, value: str, columns: Sequence[tuple[Given, str
     if not columns:
         return
     givens, names, units = zip(*columns, strict=True)
-    cells, melted = interleaved([given.cells for given in givens]), set(map(id, givens))
+    cells = interleaved([given.cells for given in givens])
     # Where no row means no limit, a dash may mean 0 as well. It is kept, to be refused.
     filled = np.flatnonzero(~cells.blank(marks=draft.table not in NAMED_COLUMNS or draft.table == "demand"))
     if len(filled) > MAX_ROWS:
         draft.faults.add(draft.table, f"stands for more than {MAX_ROWS:,} rows, which is the limit")
         draft.faults.raise_any()
     rows, places = np.divmod(filled, len(columns))
-    draft.others = [given for given in draft.others if id(given) not in melted]
+    _take_out(draft, givens)
     row_codes, row_labels = pd.factorize(draft.index.to_flat_index(), use_na_sentinel=False)
     header_codes, headers = pd.factorize(pd.Index([repr(given.header) for given in givens]))
     draft.keep(rows)

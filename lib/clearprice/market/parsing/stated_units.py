@@ -1,0 +1,65 @@
+"""Units that a table states apart from its headers: in a first row, or in a column of their own."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from clearprice.market.parsing.cells import EMPTY_MARKS
+from clearprice.market.parsing.draft import Draft, Given
+from clearprice.market.parsing.measures import measure_of
+
+_COLUMN_OF_UNITS = re.compile("unit|uom|currency|ccy", re.IGNORECASE)
+
+
+def take_columns_of_units(draft: Draft) -> None:
+    """A column such as 'Unit' or 'Currency' that holds kW or EUR is that of the quantity or of the price."""
+    for other in [given for given in draft.others if _COLUMN_OF_UNITS.search(given.header)]:
+        measures = [measure_of(text) for text in other.cells.texts]
+        kinds = {
+            m and ("price" if m.dimension[0] else "quantity" if m.dimension[1] else None) for m in measures
+        }
+        if len(kinds) == 1 and (name := kinds.pop()) in draft.known and name and not draft.known[name].unit:
+            draft.known[name] = replace(draft.known[name], unit=other.cells)
+            draft.others = [given for given in draft.others if given is not other]
+
+
+def take_row_of_units(draft: Draft) -> None:
+    """A first row with units and no number says the same as units in the headers."""
+    if not len(draft):
+        return
+    kinds = {column.name: column.kind for column in draft.columns}
+    numeric = [given for name, given in draft.known.items() if kinds.get(name) == "number"]
+    texts = [text for given in numeric or draft.others if (text := _unit_in(given))]
+    first = [given.cells.text(0) for given in [*draft.known.values(), *draft.others]]
+    only_dashes = first.count("-") > 1 and set(first) <= {"-", ""}
+    if not (only_dashes or any(map(measure_of, texts))) or any(
+        re.match(r"\W*\d", t) and not measure_of(t) for t in texts
+    ):
+        return
+    for name, given in draft.known.items():
+        # A name that is neither empty nor a word such as 'text' makes this a row of data.
+        said = _unit_in(given).lower()
+        is_name = kinds.get(name) == "name" and said not in (
+            "",
+            "text",
+            "name",
+            "id",
+            "unit",
+            "units",
+            "string",
+        )
+        if is_name and not given.cells.text(0).startswith(("(", "[")):
+            return
+    for name, given in draft.known.items():
+        if kinds.get(name) in ("number", "period") and (unit := _unit_in(given)):
+            if kinds[name] == "number" and given.unit and measure_of(str(given.unit)) != measure_of(unit):
+                draft.reject(name, np.arange(len(draft)) == 0, f"{{}} is not the unit in {given.header!r}")
+            draft.known[name] = replace(given, unit=unit)
+    draft.others = [replace(given, unit=_unit_in(given)) for given in draft.others]
+    draft.keep(np.arange(1, len(draft)))
+
+
+def _unit_in(given: Given) -> str:
+    text = given.cells.text(0).strip("()[] ")
+    return "" if text.lower() in EMPTY_MARKS else text.removeprefix("in ")

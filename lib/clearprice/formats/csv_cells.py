@@ -56,7 +56,8 @@ def cells_of(
             block = None
         if block is None or len(block) != 1 + len(own):
             raise InputError(f"{source}, row {own[0] + 1} or below: not CSV; is a quote left open?")
-        return [_part(column) for _, column in block.items()]
+        has_apostrophe = b"'" in data
+        return [_part(column, has_apostrophe) for _, column in block.items()]
 
     blocks = in_threads(parsed, range(0, len(rows), size))
     in_one_run = len(rows) and rows[-1] - rows[0] < len(rows)
@@ -66,25 +67,23 @@ def cells_of(
     return pd.DataFrame(columns, index=index, copy=False)
 
 
-def _part(column: pd.Series) -> _Part:
+def _part(column: pd.Series, has_apostrophe: bool) -> _Part:
     if column.dtype.kind in "if":
         return column.to_numpy()[1:], None
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes, distinct = column.cat.codes.to_numpy(), column.cat.categories
     else:
         codes, distinct = pd.factorize(column)
+    cells = [unguarded(cell) for cell in distinct.astype(str)] if has_apostrophe else distinct.tolist()
     # The code -1 is for an empty cell.
-    return np.append(distinct.to_numpy(object), ""), codes[1:]
+    return np.array([*cells, ""], object), codes[1:]
 
 
 def _joined(parts: Sequence[_Part]) -> Any:
     if all(codes is None for _, codes in parts):
         return np.concatenate([values for values, _ in parts] or [np.zeros(0)])
     places, distinct = pd.factorize(np.concatenate([values.astype(object) for values, _ in parts]))
-    merged, distinct = pd.factorize(
-        np.array([unguarded(c) if isinstance(c, str) else c for c in distinct], object)
-    )
-    places = np.append(merged, -1).astype(np.min_scalar_type(-len(distinct) - 1))[places]
+    places = places.astype(np.min_scalar_type(-len(distinct) - 1))
     by_part = np.split(places, np.cumsum([len(values) for values, _ in parts])[:-1])
     joined = np.concatenate(
         [own if codes is None else own.take(codes) for own, (_, codes) in zip(by_part, parts, strict=True)]

@@ -80,6 +80,12 @@ class Cells:
         places[used] = merged
         return texts.tolist(), places.take(self.codes)
 
+    @cached_property
+    def text_places(self) -> list[int]:
+        """The places in `values` that hold text."""
+        values = () if self.codes is None else self.values.tolist()
+        return [place for place, cell in enumerate(values) if isinstance(cell, str)]
+
     @property
     def texts(self) -> list[str]:
         """The distinct texts of the cells that are not empty."""
@@ -98,8 +104,10 @@ class Cells:
         """The rows that are empty, and with `marks` also those that hold a mark such as n/a."""
         if self.codes is None:
             return np.asarray(np.isnan(self.values))
-        empty = [cell == "" or (marks and str(cell).lower() in EMPTY_MARKS) for cell in self.values]
-        return np.array(empty, dtype=bool).take(self.codes)
+        words = EMPTY_MARKS | {""} if marks else {""}
+        empty = np.zeros(len(self.values), bool)
+        empty[[place for place in self.text_places if self.values[place].lower() in words]] = True
+        return empty.take(self.codes)
 
     def renamed(self, rename: Callable[[str], str]) -> "Cells":
         texts, codes = self.as_text
@@ -140,6 +148,8 @@ def half_width(text: str) -> str:
 def _cleaned(cell: object) -> str | int | float:
     if isinstance(cell, str):
         return (cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_INVISIBLE)).strip()
+    if type(cell) is float:
+        return cell if cell == cell else ""
     if isinstance(cell, np.number) and not isinstance(cell, np.timedelta64):
         cell = cell.item()
     if isinstance(cell, int | float) and not isinstance(cell, bool):

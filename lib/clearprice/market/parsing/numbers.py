@@ -1,5 +1,6 @@
 """The numbers of a table, in the units of the schema."""
 
+import re
 from fractions import Fraction
 from functools import cached_property
 
@@ -19,18 +20,21 @@ def plain_numbers(cells: Cells) -> Floats:
     """Each cell's number, or NaN, with no regard to units or doubts. This tells what a column holds."""
     if cells.codes is None:
         return cells.values.astype(float)
-    point, comma = _both_values(_readings(cells))
+    point, comma = _both_values(cells, _readings(cells))
     return np.where(np.isnan(point), comma, point)[cells.codes]
 
 
-def _readings(cells: Cells) -> list[Reading]:
-    if cells.codes is None:
-        return []
-    return [reading_of(cell) if isinstance(cell, str) else Reading(cell, cell) for cell in cells.values]
+def _readings(cells: Cells) -> dict[int, Reading]:
+    """The readings of the distinct cells that are text, by their place."""
+    return {place: reading_of(cells.values[place]) for place in cells.text_places}
 
 
-def _both_values(readings: list[Reading]) -> tuple[Floats, Floats]:
-    return np.array([r.point for r in readings], float), np.array([r.comma for r in readings], float)
+def _both_values(cells: Cells, readings: dict[int, Reading]) -> tuple[Floats, Floats]:
+    """Each distinct cell's value with a decimal point, and with a decimal comma."""
+    point, comma = cells.values.copy(), cells.values.copy()
+    point[list(readings)] = [reading.point for reading in readings.values()]
+    comma[list(readings)] = [reading.comma for reading in readings.values()]
+    return point.astype(float), comma.astype(float)
 
 
 class Numbers:
@@ -46,7 +50,7 @@ class Numbers:
 
     @cached_property
     def _marks(self) -> set[str]:
-        marks = marks_in(reading for readings in self._readings.values() for reading in readings)
+        marks = marks_in(reading for readings in self._readings.values() for reading in readings.values())
         return marks | set(self._draft.notation.seen_mark)
 
     def of(self, column: Column, checked: Bools | bool = True) -> Floats:
@@ -62,7 +66,7 @@ class Numbers:
         if given.cells.codes is None:
             values = given.cells.values.astype(float)
         else:
-            distinct, unclear = self._decided(*_both_values(self._readings[column.name]))
+            distinct, unclear = self._decided(*_both_values(given.cells, self._readings[column.name]))
             values = distinct[given.cells.codes]
             reject(unclear[given.cells.codes], _UNCLEAR)
             reject(np.isnan(values) & ~empty, "{} is not a number")
@@ -113,21 +117,18 @@ class Numbers:
         """Each unit, its rows, and whether it stands in the cells, where it overrides the header."""
         readings, found = self._readings[name], []
         bare = np.ones(len(given.cells), bool)
-        for unit in sorted({reading.unit for reading in readings} - {""}):
-            rows = np.array([reading.unit == unit for reading in readings])[given.cells.codes]
-            measure = measure_of(unit)
-            # '4 €' under 'Price (EUR/kWh)' has the header's unit, but both may name a currency.
-            if (
-                given.unit
-                and measure
-                and measure.currency
-                and measure.dimension[1:] == (0, 0)
-                and measure.scale == 1
-            ):
-                self.currencies.setdefault(measure.currency, name)
-            else:
-                found.append((unit, rows, True))
-                bare &= ~rows
+        for unit in sorted({reading.unit for reading in readings.values()} - {""}):
+            with_unit = np.zeros(len(given.cells.values), bool)
+            with_unit[[place for place, reading in readings.items() if reading.unit == unit]] = True
+            rows, stated = with_unit[given.cells.codes], _stated_units(given)
+            # '4 €' under 'Price (EUR/kWh)' is per kWh. Under 'Price (ct/kWh)' it has no clear meaning.
+            if (currency := _whole_currency(unit)) and any(map(_is_price_unit, stated)):
+                if all(_whole_currency(re.split("/|per|_", own.lower())[0] or unit) for own in stated):
+                    self.currencies.setdefault(currency, name)
+                    continue
+                unit = f"{unit} under {stated[0]}"
+            found.append((unit, rows, True))
+            bare &= ~rows
         if isinstance(given.unit, Cells):
             return found + [(unit, given.unit.where(unit.__eq__) & bare, False) for unit in given.unit.texts]
         return found + ([(given.unit, bare, False)] if given.unit.strip("-") else [])
@@ -154,11 +155,22 @@ class Numbers:
         return scale, ""
 
     def _scaled_quantity(self) -> bool:
-        unit = self._given["quantity"].unit if "quantity" in self._given else ""
-        return any(
-            (m := measure_of(text)) and m.scale != 1
-            for text in ([unit] if isinstance(unit, str) else unit.texts)
-        )
+        stated = _stated_units(self._given["quantity"]) if "quantity" in self._given else []
+        return any((measure := measure_of(unit)) and measure.scale != 1 for unit in stated)
+
+
+def _stated_units(given: Given) -> list[str]:
+    return [given.unit] if isinstance(given.unit, str) else given.unit.texts
+
+
+def _whole_currency(unit: str) -> str | None:
+    """The currency, if the unit is one of it and nothing more."""
+    measure = measure_of(unit)
+    return measure.currency if measure and measure.dimension == (1, 0, 0) and measure.scale == 1 else None
+
+
+def _is_price_unit(unit: str) -> bool:
+    return (measure := measure_of(unit)) is not None and measure.dimension[1] < 0
 
 
 def _spoken(column: Column) -> str:

@@ -164,6 +164,16 @@ def test_whole_numbers_in_any_notation_are_no_labels():
     assert cp.Market(bids=bids(["1.000e+00", "+2", "03", "4.0"])) == cp.Market(bids=bids([1, 2, 3, 4]))
 
 
+def test_a_date_beside_periods_counts_only_where_a_participant_has_a_number_on_two_days():
+    assert (
+        cp.Market(bids=bids([*range(1, 25)] * 2, date=["2026-01-05"] * 24 + ["2026-01-06"] * 24)).periods
+        == 48
+    )
+    with pytest.warns(cp.ClearpriceWarning, match="ignored the unknown columns 'date'"):
+        made = pd.concat([bids([1, 2], date="2026-01-05"), bids([1, 2], "mill", date="2026-01-06")])
+        assert cp.Market(bids=made).periods == 2
+
+
 def test_a_date_beside_periods_that_are_numbered_through_is_ignored():
     with pytest.warns(cp.ClearpriceWarning, match="ignored the unknown columns 'date'"):
         assert cp.Market(bids=bids([1, 2], date=["2026-01-05", "2026-01-06"])) == cp.Market(bids=bids([1, 2]))

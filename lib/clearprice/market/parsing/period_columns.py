@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from clearprice.market.parsing.cells import Cells, joined
 from clearprice.market.parsing.draft import Draft, Given
@@ -99,19 +100,20 @@ def _reject_finer_column(draft: Draft) -> None:
 
 
 def _numbers_run_on(drafts: Sequence[Draft]) -> bool:
-    """Whether columns called period number the periods of all days through, so that dates add nothing."""
-    days: dict[str, str] = {}
+    """Whether dates add nothing to columns called period, since no participant has a number on two days.
+
+    Such a date may as well be the day on which the bid was made.
+    """
     for draft in drafts:
         if (period := draft.known.get("period")) is None:
             continue
         dates = _days(draft.known["date"].cells)
         if not _is_own_column(period):
             return False
-        if not all((label := label_of(text)) and label.dates for text in dates.texts[:MAX_PERIODS]):
-            continue
-        for pair in joined(period.cells, dates, "\n").texts:
-            number, _, day = pair.partition("\n")
-            if day and days.setdefault(number, day) != day:
+        if all((label := label_of(text)) and label.dates for text in dates.texts[:MAX_PERIODS]):
+            rows = {"series": draft.series(), "number": period.cells.as_text[1], "day": dates.as_text[1]}
+            dated = pd.DataFrame(rows)[~dates.blank() & ~period.cells.blank()]
+            if dated.drop_duplicates().duplicated(["series", "number"]).any():
                 return False
     return True
 

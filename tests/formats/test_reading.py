@@ -86,6 +86,23 @@ def test_a_unit_above_the_header_is_not_passed_over(tmp_path):
         cp.read(folder(tmp_path, demand=",kW\nhour,DE\n1,5"))
     with pytest.warns(cp.ClearpriceWarning, match="row 1: 'GW' is not read above the header"):
         cp.read(folder(tmp_path, demand="Load in GW\nhour,DE\n1,5"))
+    with pytest.warns(cp.ClearpriceWarning, match="row 1: 'GW' is not read above the header"):
+        cp.read(folder(tmp_path, demand="# Load in GW\nhour,DE\n1,5"))
+    with pytest.warns(cp.ClearpriceWarning, match="row 1: 'GW' is not read above the header"):
+        cp.read(workbook(tmp_path, demand=[["# Load in GW"], ["hour", "DE"], [1, 5]]))
+
+
+def test_a_cell_shown_as_a_percentage_is_not_read_as_mw(tmp_path):
+    units = [[*UNITS[0], "Pmin"], [*UNITS[1], 0.4]]
+    with pytest.raises(cp.InputError, match="min_output: the unit '%' does not fit"):
+        cp.read(workbook(tmp_path, [("units", "E2", "0%")], units=units))
+
+
+def test_a_unit_beside_a_setting_is_not_passed_over(tmp_path):
+    settings = [["price cap", 3000, "EUR/MWh"], ["period_minutes", 15, "min"]]
+    assert cp.read(workbook(tmp_path, units=UNITS, market=settings)).price_cap == 3000
+    with pytest.raises(cp.InputError, match="row 1: shortage_price is in 'EUR/kWh'"):
+        cp.read(workbook(tmp_path, units=UNITS, market=[["shortage_price", 3, "EUR/kWh"]]))
 
 
 @pytest.fixture

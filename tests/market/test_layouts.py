@@ -52,6 +52,20 @@ LIMITS = "line,period,capacity,reverse_capacity\n"
         ("line_limits", "hour,DE-FR\n1,3\n2,4", LIMITS + "DE-FR,1,3,\nDE-FR,2,4,"),
         ("line_limits", "hour,DE>FR,FR>DE\n1,3,5\n2,,6", LIMITS + "DE-FR,1,3,5\nDE-FR,2,9,6"),
         ("line_limits", "from,to,hour,NTC\nDE,FR,1,3", LIMITS + "DE-FR,1,3,9"),
+        ("line_limits", "line,from,to,hour,NTC\nDE-FR,FR,DE,1,3", LIMITS + "DE-FR,1,9,3"),
+        ("line_limits", "line,from,to,hour,NTC\nDE-FR,DE,FR,1,3", LIMITS + "DE-FR,1,3,"),
+        ("line_limits", "hour,NTC DE->FR,NTC FR->DE\n1,3,5", LIMITS + "DE-FR,1,3,5"),
+        ("line_limits", "direction,1\nDE>FR,3\nFR>DE,5", LIMITS + "DE-FR,1,3,5"),
+        ("demand", "Zone (kW),1,2\nDE,1000,3000\nFR,2000,4000", DEMAND),
+        ("demand", "Hour (kW),DE,FR\n1,1000,2000\n2,3000,4000", DEMAND),
+        ("demand", "zone,unit,1,2\nDE,kW,1000,3000\nFR,MW,2,4", DEMAND),
+        ("demand", "zone,1,2\n,kW,\nDE,1000,3000\nFR,2000,4000", DEMAND),
+        ("demand", "period,DE,FR\n1,1,2\nperiod,DE,FR\n2,3,4", DEMAND),
+        (
+            "demand",
+            'period,DE,FR,Total\n1,"1,021","0,5","1,521"',
+            "period,DE,FR\n1,1.021,0.5",
+        ),
     ],
 )
 def test_another_layout_gives_the_same_market(name, written, plain):
@@ -81,6 +95,33 @@ def test_a_transfer_capacity_for_each_direction_holds_in_that_direction_alone():
     assert lines[["capacity", "reverse_capacity"]].to_numpy().tolist() == [[9, 0], [4, 0]]
 
 
+@pytest.mark.parametrize("limits", ["border,1,2\nDE-FR,9,8\nFR-DE,4,3", "from,to,1,2\nDE,FR,9,8\nFR,DE,4,3"])
+def test_limits_by_direction_need_no_list_of_lines(limits):
+    case = market(demand=DEMAND, line_limits=limits)
+    assert case.line_limits["capacity"].tolist() == [9, 8, 4, 3]
+    assert case.line_limits["reverse_capacity"].eq(0).all()
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"lines": "line,from,to,capacity\nDE-FR,DE,FR,9\nFR-DE,FR,DE,4"}, "are read as two lines"),
+        (
+            {"bids": BIDS + "a,buy,DE,1,5,\na,buy,DE,2,6,\na,buy,DE,3,7,\na,buy,DE,,18,"},
+            "row 3: '18' holds the sum of other rows, and is bid in every period",
+        ),
+    ],
+)
+def test_rows_that_probably_count_twice_get_a_warning(tables, message):
+    with pytest.warns(cp.ClearpriceWarning, match=message):
+        market(**BASE | tables)
+
+
+def test_a_quantity_headed_energy_is_in_mwh():
+    case = market(0.25, bids="participant,side,period,Energy\na,buy,1,5")
+    assert case.bids["quantity"].tolist() == [20]
+
+
 def test_an_ignored_column_may_hold_anything():
     with pytest.warns(cp.ClearpriceWarning, match="unknown columns 'tags'"):
         assert cp.Market(bids=market(**BASE).bids.assign(tags=[[1], {}, None])).periods == 2
@@ -94,6 +135,12 @@ def test_one_zone_needs_no_node():
     assert market(**tables).nodes == ("system",)
     assert market(**tables, demand="hour,load\n1,2").demand.columns.tolist() == ["period", "system"]
     assert market(**tables, demand="hour,DE\n1,2").nodes == ("DE",)
+
+
+@pytest.mark.filterwarnings("error")
+def test_no_limit_is_no_sum_of_other_rows():
+    case = market(units="unit,node,capacity,cost,ramp_up\nG,n,5,1,inf\nH,n,2,3,inf\nTotal,n,9,8,inf")
+    assert len(case.units) == 3
 
 
 def test_a_participant_called_total_is_kept():
@@ -145,6 +192,9 @@ def test_a_participant_called_total_is_kept():
             "only its limits may change",
         ),
         ({"demand": "period,DE,FR,Total\n1,1,2,4"}, "'Total': is not the sum"),
+        ({"storage": "name,zone,power,energy,Initial SoC\nB,DE,1,4,0.5"}, "may be a share or an energy"),
+        ({"bids": "name,side,zone,volume,price,1,2,3\na,buy,DE,6,9,1,2,3"}, "if each period has a column"),
+        ({"demand": pd.DataFrame({("DE", "GW"): [1]})}, "has several levels of headers"),
         ({"availability": "hour,G\n1,-"}, "column 'G': '-' stands for an empty cell"),
     ],
 )

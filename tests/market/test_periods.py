@@ -31,6 +31,10 @@ def on_the_clock(day, step="h"):
     return list(berlin(day, step).strftime("%Y-%m-%d %H:%M"))
 
 
+def headed(header, table):
+    return table.rename(columns={"period": header})
+
+
 def in_order(case):
     return case.bids["period"].tolist() == list(range(1, case.periods + 1))
 
@@ -150,6 +154,19 @@ def test_a_date_and_an_hour_in_two_columns(days, minutes):
     assert (case.periods, case.period_hours * 60, in_order(case)) == (len(hours), minutes, True)
 
 
+@pytest.mark.parametrize("header", ["Hour ending", "Time"])
+@pytest.mark.parametrize("dates", [["2026-01-05"] * 24, ["2026-01-05"] * 23 + ["2026-01-06"]])
+def test_a_midnight_that_ends_the_day_comes_last(header, dates):
+    table = bids([f"{(hour + 1) % 24:02}:00" for hour in HOURS], Date=dates)
+    assert in_order(cp.Market(bids=headed(header, table)))
+
+
+def test_a_header_gives_the_length_or_asks_for_it():
+    assert cp.Market(bids=headed("Period (15 min)", bids([1, 2]))).period_hours == 0.25
+    with pytest.warns(cp.ClearpriceWarning, match="each of the 48 periods .* is read as an hour"):
+        cp.Market(bids=headed("Settlement period", bids(range(1, 49))))
+
+
 def test_an_hour_and_its_quarter_in_two_columns():
     case = cp.Market(bids=bids([1, 1, 2], hour=[1, 1, 2], Quarter=[3, 4, 1]))
     assert (case.period_labels, case.period_hours) == (("H1Q3", "H1Q4", "H2Q1"), 0.25)
@@ -245,6 +262,24 @@ def test_the_timezone_joins_local_times_to_those_in_utc():
         (
             {"bids": bids([text[11:] for text in on_the_clock("2026-10-25")])},
             "has twice the rows of other hours",
+        ),
+        ({"bids": bids([1, 1], hour=[1, 1], Weekday=["Mon", "Tue"])}, "'Weekday' divides 'hour' further"),
+        ({"bids": headed("Hour", bids([1, 2])), "period_minutes": 15}, "'Hour' counts periods of 60 minutes"),
+        ({"bids": bids(HOURS), "reserves": headed("HE", reserves([15]))}, "'15' names an hour by its end"),
+        (
+            {"bids": bids(["13:00", "14:00", "15:00"]), "reserves": reserves(["13:00-15:00"])},
+            "^reserves.* spans several periods",
+        ),
+        (
+            {"bids": headed("Hour ending", bids(["14:00", "15:00"])), "reserves": reserves(["14:00-15:00"])},
+            "seems to name each period by its end",
+        ),
+        (
+            {
+                "bids": bids(berlin("2026-01-05").tz_localize(None) + pd.Timedelta("1h")),
+                "reserves": headed("Start", reserves(["2026-01-05 14:00"])),
+            },
+            "seems to name each period by its end",
         ),
         ({"bids": bids([1, 1], hour=[1, 1], Minute=[0, 30])}, "'Minute' divides 'hour' further"),
         (

@@ -61,7 +61,10 @@ def read_csv_table(table: str, path: Path, code_page: str | None, faults: Faults
     delimiter = _delimiter(table, data)
     lines = lines_of(data, delimiter, source)
     head = _first_rows(lines, delimiter, source)
-    if not head or not (header := header_in(table, head, faults)):
+    notes = (
+        (line + 1, [lines.text(line)]) for line in np.flatnonzero(lines.commented[:_HEAD_LINES]).tolist()
+    )
+    if not head or not (header := header_in(table, head, notes, faults)):
         return None
     below = header.number - 1 + row_at(lines, header.number - 1, delimiter, source)[1]
     if len(lines) - below > MAX_ROWS:

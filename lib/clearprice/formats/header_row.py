@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ HEADER_DEPTH = 30
 MAX_COLUMNS = 16_384
 # A header is known by its first cells.
 _SCORED_CELLS = 50
-_OTHER_UNIT = re.compile(r"\b(?:[kg]wh?|keur|ct)\b", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"\b(?:[kgt]wh?|keur|ct)\b", re.IGNORECASE)
 
 # A row's number, as an editor or a spreadsheet shows it, and its cells.
 Row = tuple[int, Sequence[Any]]
@@ -77,8 +78,11 @@ def _score(table: str, cells: Sequence[Any]) -> float:
     return len(found) + (len(found) > 1)
 
 
-def header_in(table: str, rows: Sequence[Row], faults: Faults) -> Header | None:
-    """The header among a table's first rows that have content. Above it there may be titles."""
+def header_in(table: str, rows: Sequence[Row], notes: Iterable[Row], faults: Faults) -> Header | None:
+    """The header among a table's first `rows` that have content. Above it there may be titles.
+
+    `notes` are rows in order, among which are the comments.
+    """
     scores = header_scores(table, (cells for _, cells in rows))
     top = int(np.argmax(scores)) if max(scores) >= 2 else 0
     texts = [text_of(cell) for cell in rows[top][1]]
@@ -104,6 +108,9 @@ def header_in(table: str, rows: Sequence[Row], faults: Faults) -> Header | None:
             faults.add(table, "looks like data, but is above the header; start a note with #", number)
         else:
             _check_no_unit_above(table, (number, cells), texts, faults)
+    for note in takewhile(lambda note: note[0] < rows[top][0], notes):
+        if not has_content(note[1]):
+            _check_no_unit_above(table, note, texts, faults)
     return Header(rows[top][0], texts, shortest)
 
 

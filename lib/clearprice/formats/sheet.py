@@ -31,7 +31,6 @@ from clearprice.market.parsing.measures import measure_of
 MAX_SHEET_ROWS = 1_048_576
 MAX_SHEET_CELLS = 25_000_000
 _BLOCK_BYTES = 1 << 22
-_PERCENT = re.compile("%|percent|pct", re.IGNORECASE)
 
 
 @dataclass
@@ -83,7 +82,6 @@ def rows_of(
         (other := formulas()).reset_dimensions()
         written = other.iter_rows(values_only=True)
     merged: dict[int, tuple[int, Any]] = {}  # by column: the last row of the merge, and its value
-    in_percent: set[int] = set()
     size = 0
     for number, (cells, own_formulas) in enumerate(zip(sheet.iter_rows(), written, strict=False), 1):
         size += len(cells)
@@ -100,16 +98,11 @@ def rows_of(
                 faults.add(source, cause, number, cell.column_letter)
         row = [cell.value for cell in cells]
         for place, value in enumerate(row):
-            if isinstance(value, str):
-                if cells[place].data_type == "e":
-                    faults.add(
-                        source, f"the cell holds the error {value}", number, cells[place].column_letter
-                    )
-                    row[place] = None
-                elif number <= 10 * HEADER_DEPTH and _PERCENT.search(value):
-                    in_percent.add(place)
+            if isinstance(value, str) and cells[place].data_type == "e":
+                faults.add(source, f"the cell holds the error {value}", number, cells[place].column_letter)
+                row[place] = None
             elif type(value) in (int, float) and cells[place].has_style:
-                row[place] = _as_shown(value, cells[place].number_format, place in in_percent)
+                row[place] = _as_shown(value, cells[place].number_format)
         for merge in outline.merges_from.get(number, ()):
             if merge.min_col == merge.max_col:
                 merged[merge.min_col - 1] = (
@@ -127,9 +120,10 @@ def rows_of(
         yield number, row
 
 
-def _as_shown(value: float, number_format: str, under_percent: bool) -> float | str:
+def _as_shown(value: float, number_format: str) -> float | str:
     """A number with the unit that its format shows, where it would otherwise be read in another unit."""
-    if under_percent and "%" in number_format and '"%' not in number_format:
+    # A percent sign in quotes or after a backslash is only text, and does not scale the number.
+    if "%" in number_format and "%" in re.sub(r'"[^"]*"|\\.', "", number_format):
         number, unit = Decimal(repr(value)).scaleb(2), "%"
     elif unit := _unit_in_format(number_format):
         number = Decimal(repr(value))
@@ -148,8 +142,9 @@ def _unit_in_format(number_format: str) -> str:
 
 def table_in(table: str, rows: Iterable[Row], faults: Faults) -> pd.DataFrame | None:
     """The cells under the table's header, indexed by row number."""
+    rows = [row for row in rows if row[1]]
     filled = [row for row in rows if has_content(row[1])]
-    if not filled or not (header := header_in(table, filled[:HEADER_DEPTH], faults)):
+    if not filled or not (header := header_in(table, filled[:HEADER_DEPTH], rows, faults)):
         return None
     below, width = [row for row in filled if row[0] > header.number], len(header.texts)
     if len(below) * width > MAX_SHEET_CELLS:

@@ -26,6 +26,7 @@ from clearprice.market import Market
 from clearprice.market.faults import Faults
 from clearprice.market.parsing import header_key
 from clearprice.market.parsing.cells import text_of
+from clearprice.market.parsing.measures import measure_of
 
 SETTINGS_SHEET = "market"
 MAX_UNPACKED_BYTES = 1_000_000_000
@@ -106,8 +107,12 @@ def _settings(rows: Iterable[Row], faults: Faults) -> dict[str, Any]:
             continue
         if str(content[0]) in settings:
             faults.add("settings", f"{content[0]!r} appears twice", number)
-        is_list = SETTING_NAMES.get(header_key(content[0])) == "period_labels"
-        settings[str(content[0])] = [text_of(cell) for cell in content[1:]] if is_list else content[1]
+        name, texts = SETTING_NAMES.get(header_key(content[0]), ""), [text_of(cell) for cell in content[1:]]
+        unit = "EUR/MWh" if "price" in name else {"period_hours": "h", "period_minutes": "min"}.get(name, "")
+        stated, wanted = measure_of("".join(texts[1:2])), measure_of(unit)
+        if stated and wanted and stated.scale != wanted.scale:
+            faults.add("settings", f"{name} is in {texts[1]!r}: give it in a unit such as {unit}", number)
+        settings[str(content[0])] = texts if name == "period_labels" else content[1]
     return settings
 
 

@@ -164,17 +164,19 @@ SYNONYMS = _synonyms(
     period=(
         "hour hours hr he hour_ending time timestamp datetime date/time start start_time time_step t "
         "interval snapshot mtu delivery_period delivery_hour delivery_start settlement_period "
-        " trading_period"
+        "trading_period period_start interval_start period_ending interval_ending"
     ),
     quantity="volume qty amount power energy capacity",
     price="bid_price offer_price limit_price marginal_cost cost",
     unit="generator gen plant power_plant unit_name unit_id generator_name generator_id resource name",
-    line="line_name line_id branch link interconnector border name",
+    line="line_name line_id branch link interconnector border direction name",
     from_="from_node from_zone from_bus from_area fbus bus0 source origin",
     to="to_node to_zone to_bus to_area tbus bus1 sink destination",
-    reverse_capacity="reverse_ntc ntc_reverse reverse_limit backward_capacity",
+    reverse_capacity="reverse_ntc ntc_reverse reverse_limit backward_capacity ntc_backward reverse",
 )
-_LINE_SYNONYMS = _synonyms(capacity="ntc atc limit rating rate_a max_flow transfer_capacity s_nom p_nom")
+_LINE_SYNONYMS = _synonyms(
+    capacity="ntc atc limit rating rate_a max_flow transfer_capacity s_nom p_nom forward_capacity ntc_forward"
+)
 # Those that hold in one table alone.
 TABLE_SYNONYMS = {
     "units": _synonyms(
@@ -214,10 +216,12 @@ TABLE_SYNONYMS = {
     "line_limits": _LINE_SYNONYMS,
     "maximums": _synonyms(quantity="max_output pmax maximum available_capacity"),
     "availability": _synonyms(availability="capacity_factor cf factor share profile p_max_pu"),
-    "demand": _synonyms(quantity="demand load consumption"),
+    "demand": _synonyms(quantity="demand load consumption value"),
 }
 # The columns that add to the period: the day that it is in, and the quarter of its hour.
-PERIOD_PARTS = _synonyms(date="day delivery_date delivery_day trading_date settlement_date", quarter="qh")
+PERIOD_PARTS = _synonyms(
+    date="day delivery_date delivery_day trading_date settlement_date operating_day", quarter="qh"
+)
 # The other names of a file or sheet.
 TABLE_NAMES = _synonyms(
     bids="orders order_book",

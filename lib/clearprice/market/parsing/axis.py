@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from clearprice.errors import ClearpriceWarning
 from clearprice.market.parsing.cells import EMPTY_MARKS
 from clearprice.market.parsing.clock import clock_axis
 from clearprice.market.parsing.counts import (
@@ -20,6 +22,7 @@ from clearprice.market.parsing.counts import (
 )
 from clearprice.market.parsing.draft import Draft
 from clearprice.market.parsing.labels import DAY, HOUR, Label, label_of, labels_of, offset_of
+from clearprice.market.parsing.measures import measure_of
 from clearprice.market.parsing.timed import Axis, NoAxisError, Timed
 from clearprice.market.parsing.zones import zone_named
 from clearprice.market.schema import MAX_PERIODS
@@ -28,6 +31,9 @@ _NO_PERIOD = (
     f"{{}} is not a period: give a whole number from 1 to {MAX_PERIODS:,}, a time such as 00:15, "
     "a timestamp such as 2026-01-31 00:15, or a label such as H1"
 )
+_HOUR_HEADER = re.compile(r"hour|^h[er]\b", re.IGNORECASE)
+# The headers that markets with half-hours or quarter-hours use.
+_STEP_HEADER = re.compile("settlement|trading|mtu|interval", re.IGNORECASE)
 
 
 def number_periods(
@@ -38,10 +44,12 @@ def number_periods(
     If there is no one axis, this reports why and raises NoAxisError.
     """
     tables = [table for draft in drafts if (table := _timed(draft, settings["period_labels"])).labels]
+    in_headers = _length_in_headers(tables, hours)
+    hours = in_headers.get("period_hours", hours)
     if all(label.is_number and label.count for table in tables for label in table.labels):
         for table in tables:
             table.draft.periods = table.by_row([label.count or 0 for label in table.labels])
-        return {}
+        return in_headers
     faults = tables[0].draft.faults
     if settings["period_labels"] is not None:
         for table in tables:
@@ -63,7 +71,32 @@ def number_periods(
     for table in tables:
         if not any(table is other for other in leading):
             match_by_place(table, axis, leading[0])
-    return _implied(axis, leading[0], hours, periods, by_clock)
+    return in_headers | _implied(axis, leading[0], hours, periods, by_clock)
+
+
+def _length_in_headers(tables: Sequence[Timed], hours: float | None) -> dict[str, float]:
+    """The setting that a header such as 'Period (15 min)' implies. No header may contradict the length."""
+    stated = {}
+    for table in tables:
+        unit = str(table.draft.known["period"].unit)
+        if re.fullmatch(r"\d+ ?min\w*", unit, re.IGNORECASE) and (measure := measure_of(unit)):
+            stated[table.draft.table] = float(measure.scale)
+    length = hours or next(iter(stated.values()), None)
+    for table in tables:
+        first, last = label_of(table.texts[0]), max(label.count or 0 for label in table.labels)
+        # A number past 25 beside a date is no hour, whatever its header says.
+        counts = first and first.count is not None and not first.length and not (first.dates and last > 25)
+        own = stated.get(table.draft.table, 1 if counts and _HOUR_HEADER.search(table.header) else None)
+        if length and own and not math.isclose(own, length):
+            table.refuse_all(
+                f"{table.header!r} counts periods of {own * 60:g} minutes, but a period lasts "
+                f"{length * 60:g}: give a row for each period, and call the column period"
+            )
+        numbers_alone = all(own.labels[0].is_number for own in tables)
+        if numbers_alone and not length and last in (48, 96) and _STEP_HEADER.match(table.header):
+            message = f"{table.source}: each of the {last} periods under {table.header!r} is read as an hour"
+            warnings.warn(f"{message}; if they are shorter, set period_minutes", ClearpriceWarning, 2)
+    return {"period_hours": length} if length and not hours else {}
 
 
 def _timed(draft: Draft, given_labels: Any) -> Timed:
@@ -155,7 +188,7 @@ def _length_of_counts(tables: Sequence[Timed], most: int, hours: float | None, d
     for length in (HOUR, HOUR // 2, HOUR // 4, HOUR // 12):
         if abs(most * length - DAY) <= HOUR:
             return length
-    if most > 25 or (days > 1 and not re.match("h", tables[0].draft.known["period"].header, re.IGNORECASE)):
+    if most > 25 or (days > 1 and not re.match("h", tables[0].header, re.IGNORECASE)):
         tables[0].refuse_all("the numbers do not tell how long a period is: set period_minutes")
     return HOUR
 

@@ -1,6 +1,7 @@
 """A time axis from times of day, dates and timestamps. They must be evenly spaced, which gives the length."""
 
 import datetime as dt
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from clearprice.arrays import Floats
 from clearprice.market.parsing.counts import one_length
-from clearprice.market.parsing.labels import DAY, HOUR
+from clearprice.market.parsing.labels import DAY, HOUR, names_ends
 from clearprice.market.parsing.timed import Axis, Timed
 from clearprice.market.parsing.zones import (
     EPOCH,
@@ -187,6 +188,8 @@ def _check_steps(tables: Sequence[Timed], names: list[str], steps: Floats, lengt
     if not len(uneven := np.flatnonzero(steps != length)):
         return
     first = uneven[0]
+    for table in tables if (steps < length).all() else ():
+        table.refuse(lambda label: label.length, "{} spans several periods: give each a row of its own")
     cause = f"{{}} comes {_spoken(steps[first])} after {names[first]!r}, but a period lasts {_spoken(length)}"
     remedy = "add rows for the periods in between" if steps[first] > length else "give all periods one length"
     if steps[first] == length + HOUR:
@@ -220,14 +223,24 @@ def _check_resolution(tables: Sequence[Timed], periods: int, length: int) -> Non
 
 
 def _check_no_table_names_ends(tables: Sequence[Timed], local: list[list[int]], length: int) -> None:
-    """One table from 00:00 to 23:00 and another from 01:00 to 24:00 mean the same day."""
+    """15:00 as the end of an hour in one table, and as a start in another, would be taken for one period."""
     spans = [(min(own), max(own)) for own in local]
+    ends, starts = [], []
     for table, (first, last) in zip(tables, spans, strict=True):
-        if length < DAY and last % DAY == 0 and first < last and (first - length, last - length) in spans:
-            other = tables[spans.index((first - length, last - length))]
-            table.refuse_all(
-                f"seems to name each period by its end, and {other.source} by its start: use starts in both"
-            )
+        whole_days = first % DAY == length and first == min(spans)[0] and table.labels[0].offset is None
+        shifted = (first - length, last - length) in spans
+        runs_to_midnight = last % DAY == 0 and first < last and (whole_days or shifted)
+        says_ends = names_ends(table.header) or any(label.time == DAY for label in table.labels)
+        if table.labels[0].length or re.search("start", table.header, re.IGNORECASE):
+            starts.append(table)
+        elif runs_to_midnight or says_ends:
+            ends.append(table)
+        elif (first % DAY == 0 and first == min(spans)[0]) or (first + length, last + length) in spans:
+            starts.append(table)
+    if ends and starts and length < DAY:
+        ends[0].refuse_all(
+            f"seems to name each period by its end, and {starts[0].source} by its start: use starts in both"
+        )
 
 
 def _told_apart(names: list[str]) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from clearprice.errors import ClearpriceWarning
-from clearprice.market.parsing.labels import Label
+from clearprice.market.parsing.labels import Label, names_ends
 from clearprice.market.parsing.timed import Axis, Timed
 from clearprice.market.schema import MAX_PERIODS
 
@@ -39,8 +39,9 @@ def _check_all_count_from_zero(tables: Sequence[Timed], example: Timed) -> None:
     last = max(span["max"][span["min"] == 0].max() for span in spans if (span["min"] == 0).any())
     remedy = f"{example.source} counts periods from 0: count from the same number everywhere"
     for table, span in zip(tables, spans, strict=True):
+        by_header = names_ends(table.header) and 0 not in _counts(table)
         table.refuse(
-            lambda label: label.prefix in ("he", "hb"),
+            table.codes >= 0 if by_header else lambda label: label.prefix in ("he", "hb"),
             f"{{}} names an hour by its end or start, but {remedy}",
         )
         first = min(_counts(table))

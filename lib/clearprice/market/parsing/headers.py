@@ -96,6 +96,9 @@ def splits(header: str) -> list[tuple[str, str]]:
 def draft_of(table: str, raw: pd.DataFrame, faults: Faults) -> Draft:
     """The table with its headers matched to the schema, and without its row of units."""
     draft = Draft(table, faults, raw.index, raw.attrs.get(NOTATION, Notation()))
+    if raw.columns.nlevels > 1:
+        faults.add(table, "has several levels of headers: give each column one name")
+        faults.raise_any()
     givens = [Given(text_of(header), Cells.of(cells)) for header, cells in raw.items()]
     matches = [match_of(table, given.header) for given in givens]
     for level in map(raw.index.get_level_values, range(raw.index.nlevels)):

@@ -97,6 +97,11 @@ def offset_of(text: str) -> int | None:
     return _offset(found) if found and found["zone"] in ("utc", "gmt", "z") else None
 
 
+def names_ends(header: str) -> bool:
+    """Whether a header such as 'Hour ending' or 'HE' says that its cells are the ends of their periods."""
+    return bool(re.search(r"^he\b|ending", header, re.IGNORECASE))
+
+
 def _date_and_rest(text: str) -> tuple[tuple[dt.date | None, dt.date | None] | None, str, bool]:
     """The date at the start of the text, the rest, and whether ISO's T stands between them."""
     for form in _DATES:

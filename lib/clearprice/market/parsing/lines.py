@@ -1,11 +1,13 @@
 """Lines as people list them: with no names, with a row for each period, or with one for each direction."""
 
 import re
+import warnings
 from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
+from clearprice.errors import ClearpriceWarning
 from clearprice.market.faults import Faults
 from clearprice.market.parsing.cells import Cells, joined
 from clearprice.market.parsing.draft import Draft, Given
@@ -16,7 +18,8 @@ _LIMITS = [column.name for column in TABLES["line_limits"]]
 
 
 def ends_in(name: str, nodes: Collection[str]) -> tuple[str, str] | None:
-    """The two nodes in a name such as 'DE>FR' or 'DE-FR'."""
+    """The two nodes in a name such as 'DE>FR', 'DE-FR' or 'NTC DE>FR'."""
+    name = re.sub(r"^(?:NTC|ATC)[ _:]+(?=.+[->_ ])", "", name)
     cuts = {(name[: cut.start()], name[cut.end() :]) for cut in _BETWEEN_ENDS.finditer(name)}
     found = [ends for ends in cuts if ends[0] in nodes and ends[1] in nodes]
     return found[0] if len(found) == 1 else None
@@ -42,17 +45,28 @@ def _keep_directions_apart(draft: Draft) -> None:
     known = draft.known
     if not {"from", "to", "capacity"} <= known.keys() or "reverse_capacity" in known:
         return
+    named = bool(known["line"].header)
     by_direction = (
-        re.match("ntc|atc|transfer", known["capacity"].header, re.IGNORECASE) or not known["from"].header
+        re.match("ntc|atc|transfer", known["capacity"].header, re.IGNORECASE)
+        or not known["from"].header
+        or ("period" in known and not named)
     )
-    if not by_direction and known["line"].header:
-        return
     there, back = (joined(known[a].cells, known[b].cells, "\n") for a, b in (("from", "to"), ("to", "from")))
     paired = back.where(set(there.texts).__contains__)
     if "reactance" in known:
         paired &= known["reactance"].cells.blank(marks=True)
     if by_direction:
         known["reverse_capacity"] = Given("", Cells(np.where(paired, 0, np.nan)))
+    elif named:
+        ends = {*known["from"].cells.texts, *known["to"].cells.texts}
+        if (paired := paired & known["line"].cells.where(lambda name: ends_in(name, ends))).sum() > 1:
+            name = known["line"].cells.text(int(paired.argmax()))
+            message = (
+                f"{draft.faults.source('lines')}: {name!r} and the row for "
+                "the other direction are read as two lines, which both carry flow either way; "
+                "if each is the limit in its own direction, call the column capacity NTC"
+            )
+            warnings.warn(message, ClearpriceWarning, stacklevel=2)
     else:
         cause = (
             "there is also a row for the other direction; if each row is the limit in its own direction, "
@@ -92,6 +106,13 @@ def without_periods(lines: pd.DataFrame, periods: int, faults: Faults) -> tuple[
 def limits_by_line(limits: pd.DataFrame, lines: pd.DataFrame, faults: Faults) -> pd.DataFrame:
     """Typed `line_limits` with each direction such as 'FR>DE' replaced by the line between those nodes."""
     declared, nodes = set(lines["line"]), {*lines["from"], *lines["to"]}
+    own = lines.drop_duplicates("line").set_index("line")
+    if {"from", "to"} <= set(limits):
+        # Once a row has its line's ends the other way round, that line's rows each stand for one direction.
+        turned = limits["line"].isin(
+            limits["line"][limits["from"].eq(limits["line"].map(own["to"])).to_numpy()]
+        )
+        limits = limits.assign(line=np.where(turned, limits["from"] + ">" + limits["to"], limits["line"]))
     directions = {name: ends_in(name, nodes) for name in limits["line"].unique() if name not in declared}
     if not any(directions.values()):
         return limits[_LIMITS]
@@ -107,7 +128,6 @@ def limits_by_line(limits: pd.DataFrame, lines: pd.DataFrame, faults: Faults) ->
             backward |= {name} if back.any() else set()
     is_back, is_direction = limits["line"].isin(backward).to_numpy(), limits["line"].isin(names).to_numpy()
     limits = limits[_LIMITS].assign(line=limits["line"].replace(names))
-    own = lines.drop_duplicates("line").set_index("line")
     own_forward, own_reverse = own["capacity"], own["reverse_capacity"].fillna(own["capacity"])
     # A direction that is not given keeps the limit that the line has in `lines`.
     limits.loc[is_back, ["capacity", "reverse_capacity"]] = limits.loc[

@@ -16,12 +16,12 @@ from clearprice.market.schema import Column
 _UNCLEAR = "{} may be a decimal or thousands: add a 0 to a decimal, or drop the separator"
 
 
-def plain_numbers(cells: Cells) -> Floats:
-    """Each cell's number, or NaN, with no regard to units or doubts. This tells what a column holds."""
+def plain_numbers(cells: Cells, mark: str = ".") -> Floats:
+    """Each cell's number, or NaN, with no regard to units. In doubt, `mark` is the decimal mark."""
     if cells.codes is None:
         return cells.values.astype(float)
-    point, comma = _both_values(cells, _readings(cells))
-    return np.where(np.isnan(point), comma, point)[cells.codes]
+    usual, other = _both_values(cells, _readings(cells))[:: 1 if mark == "." else -1]
+    return np.where(np.isnan(usual), other, usual)[cells.codes]
 
 
 def _readings(cells: Cells) -> dict[int, Reading]:
@@ -72,7 +72,11 @@ class Numbers:
             reject(np.isnan(values) & ~empty, "{} is not a number")
             if column.name == "capacity" and column.default == np.inf:
                 reject(empty & ~given.cells.blank(), "{} may mean 0 or no limit: write 0, or empty the cell")
-        for unit, rows, in_cell in self._units(column.name, given):
+        units = self._units(column.name, given)
+        if column.unit == "MWh" and "soc" in given.header.lower() and not units:
+            cause = "{} may be a share or an energy: give it in MWh, and say so in the header"
+            reject((values > 0) & (values <= 100), cause)
+        for unit, rows, in_cell in units:
             scale, cause = self._scale(column, unit, values[rows], in_cell)
             if scale is None:
                 reject(rows & ~empty, cause)
@@ -131,7 +135,8 @@ class Numbers:
             bare &= ~rows
         if isinstance(given.unit, Cells):
             return found + [(unit, given.unit.where(unit.__eq__) & bare, False) for unit in given.unit.texts]
-        return found + ([(given.unit, bare, False)] if given.unit.strip("-") else [])
+        unit = given.unit.strip("-") or "MWh" * (name == "quantity" and given.header.lower() == "energy")
+        return found + ([(unit, bare, False)] if unit else [])
 
     def _scale(self, column: Column, unit: str, values: Floats, in_cell: bool) -> tuple[Fraction | None, str]:
         """The factor to the schema's unit, or None and the cause."""

@@ -88,6 +88,8 @@ def _is_needed(draft: Draft, column: Column) -> bool:
 def _why_needed(draft: Draft, column: Column, nodes: Collection[str]) -> str | None:
     if column.name == "node" and len(nodes) > 1:
         return f"other tables name {len(nodes):,} nodes, so each row must say where it is"
+    if column.name == "period" and sum(bool(label_of(given.header)) for given in draft.others) > 2:
+        return "if each period has a column, delete the column quantity or price, whichever those replace"
     if other := _stand_in(draft, column.name):
         remedy = "add a column node" if column.name == "node" else f"add an empty column {column.name}"
         return f"if {other.header!r} is this column, call it {column.name}; if not, {remedy}"

@@ -9,10 +9,11 @@ import pandas as pd
 from clearprice.market.parsing.cells import Cells, joined
 from clearprice.market.parsing.draft import Draft, Given
 from clearprice.market.parsing.headers import header_key, match_of
-from clearprice.market.parsing.labels import Label, label_of
+from clearprice.market.parsing.labels import DAY, Label, label_of, names_ends
 from clearprice.market.schema import MAX_PERIODS
 
-_END = re.compile(r"^(?:delivery[ _-]?)?(?:end|stop)", re.IGNORECASE)
+_END = re.compile(r"^(?:(?:delivery|interval|period)[ _-]?)?(?:end|stop)", re.IGNORECASE)
+_FINER = re.compile(r"minutes?|\w*day|dayofweek")
 _MIDNIGHT = re.compile(r"[ T]0?0:00(?::00)?(?:Z|[-+]\d\d:\d\d)?$")
 
 
@@ -91,12 +92,11 @@ def _reject_finer_column(draft: Draft) -> None:
     period = draft.known["period"]
     for other in draft.others:
         match = match_of(draft.table, other.header)
-        is_time = (match and match.column == "period") or header_key(other.header) in ("minute", "minutes")
+        is_time = (match and match.column == "period") or _FINER.fullmatch(header_key(other.header))
         if is_time and len(joined(period.cells, other.cells, "\n").texts) > len(period.cells.texts):
             cause = f"{other.header!r} divides {period.header!r} further"
-            draft.faults.add(
-                draft.table, f"{cause}: give one column of times, such as 00:15", column="period"
-            )
+            remedy = "give one column of times or timestamps, such as 2026-01-31 00:15"
+            draft.faults.add(draft.table, f"{cause}: {remedy}", column="period")
 
 
 def _numbers_run_on(drafts: Sequence[Draft]) -> bool:
@@ -118,6 +118,20 @@ def _numbers_run_on(drafts: Sequence[Draft]) -> bool:
     return True
 
 
+def _with_closing_midnight(period: Given, days: Cells) -> Cells:
+    """The times, with 24:00 for a 00:00 that ends its date, as in rows from 01:00 to 00:00 of one day."""
+    cells = period.cells
+    labels = {text: label_of(text) for text in cells.texts[:MAX_PERIODS]}
+    times = {text: label.time for text, label in labels.items() if label and label == Label(time=label.time)}
+    if not (midnight := cells.where(lambda text: times.get(text) == 0)).any() or midnight.all():
+        return cells
+    comes_last = midnight[-1] and not midnight[0] and (times.get(cells.text(-2)) or 0) > DAY // 2
+    dates, later = days.as_text[1], cells.where(times.get)
+    if (names_ends(period.header) or comes_last) and set(dates[midnight]) == set(dates[later]):
+        return cells.renamed(lambda text: "24:00" if times.get(text) == 0 else text)
+    return cells
+
+
 def _join_date(draft: Draft) -> None:
     period, days = draft.known["period"], _days(draft.known["date"].cells)
     labels = {text: label_of(text) for text in [*period.cells.texts[:1], *days.texts[:MAX_PERIODS]]}
@@ -131,7 +145,7 @@ def _join_date(draft: Draft) -> None:
         draft.reject("date", days.blank() & ~blank, "the cell is empty")
         if wrong.any() or (days.blank() & ~blank).any():
             draft.faults.raise_any()
-        texts, codes = joined(days, period.cells, " ").as_text
+        texts, codes = joined(days, _with_closing_midnight(period, days), " ").as_text
         unused = blank & (days.blank() | (len(days.texts) == 1))
         draft.known["period"] = Given(
             period.header, Cells.coded(texts, np.where(unused, -1, codes)), period.unit

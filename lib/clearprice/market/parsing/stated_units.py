@@ -24,6 +24,14 @@ def take_columns_of_units(draft: Draft) -> None:
             draft.others = [given for given in draft.others if given is not other]
 
 
+def take_unit_in_corner(draft: Draft) -> None:
+    """In a wide table, the unit in a header such as 'Zone (GW)' or 'Hour (kW)' is that of the cells."""
+    numeric = {column.name for column in draft.columns if column.kind == "number"}
+    for name, key in draft.known.items():
+        if name not in numeric and (measure := measure_of(str(key.unit))) and measure.dimension[1]:
+            draft.others = [replace(given, unit=given.unit or key.unit) for given in draft.others]
+
+
 def take_row_of_units(draft: Draft) -> None:
     """A first row with units and no number says the same as units in the headers."""
     if not len(draft):

@@ -89,12 +89,8 @@ def _nodes_in(drafts: Drafts) -> set[str]:
 def _settle_layouts(drafts: Drafts, raw: Mapping[str, Any]) -> None:
     """Bring each table to one row for each thing that it states, with all the columns that it needs."""
     # With no other list of lines, a table of limits between pairs of nodes is that list.
-    limits = drafts.get("line_limits")
-    if (
-        limits is not None
-        and "lines" not in drafts
-        and ("line" not in limits.known or "from" in limits.known)
-    ):
+    if (limits := drafts.get("line_limits")) is not None and "lines" not in drafts:
+        limits.faults.withdraw("line_limits")
         limits.faults.sources["lines"] = limits.faults.source("line_limits")
         drafts["lines"] = draft_of("lines", raw[drafts.pop("line_limits").table], limits.faults)
     for name in sorted(drafts, key=lambda name: name in NAMED_COLUMNS or name in UNIT_DETAILS):

@@ -38,6 +38,10 @@ class Timed:
     def source(self) -> str:
         return self.draft.faults.source(self.draft.table)
 
+    @property
+    def header(self) -> str:
+        return self.draft.known["period"].header
+
     @cached_property
     def series(self) -> Ints:
         return self.draft.series()

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from clearprice.arrays import Bools, Floats
+from clearprice.arrays import Bools
 from clearprice.errors import ClearpriceWarning
 from clearprice.market.parsing.draft import Draft, Given
 from clearprice.market.parsing.numbers import plain_numbers
@@ -24,7 +24,7 @@ def says_total(text: str) -> bool:
 
 
 def drop_total_rows(draft: Draft, declared: Collection[str] | None) -> None:
-    """Drop the rows that say 'Total' and could not be data.
+    """Drop the rows that say 'Total' and could not be data, and those that repeat the header.
 
     `declared` has the names that the table's first column may hold, if another table lists them.
     """
@@ -33,7 +33,7 @@ def drop_total_rows(draft: Draft, declared: Collection[str] | None) -> None:
         name: given.cells for name, given in draft.known.items() if kinds.get(name) not in ("number", "flag")
     }
     says = {name: cells.where(says_total) for name, cells in keys.items() if cells.codes is not None}
-    total = np.zeros(len(draft), bool)
+    total = _repeated_headers(draft)
     for name, said in says.items():
         if not said.any():
             continue
@@ -58,6 +58,29 @@ def drop_total_rows(draft: Draft, declared: Collection[str] | None) -> None:
         total |= _sums_among(draft, last)
     if total.any():
         draft.keep(~total)
+    if draft.table == "bids" and {"period", "quantity"} <= draft.known.keys():
+        _warn_of_subtotals(draft)
+
+
+def _repeated_headers(draft: Draft) -> Bools:
+    """The rows that say the header again, as where tables were pasted below each other."""
+    givens = [*draft.known.values(), *draft.others]
+    rows = np.full(len(draft), len(givens) > 2 and all(given.cells.codes is not None for given in givens))
+    for given in givens:
+        if rows.any():
+            rows &= given.cells.where(given.header.__eq__)
+    return rows
+
+
+def _warn_of_subtotals(draft: Draft) -> None:
+    """A participant's total over the day has an empty period, so it would be bid in every period."""
+    always = draft.known["period"].cells.blank(marks=True)
+    if always.any() and not always.all():
+        quantities, series = np.nan_to_num(plain_numbers(draft.known["quantity"].cells)), draft.series()
+        parts = quantities * ~always
+        sums, counts = (np.bincount(series, weights)[series] for weights in (parts, parts > 0))
+        if (found := always & (counts > 2) & np.isclose(quantities, sums, _TOLERANCE)).any():
+            _warn(draft, "quantity", found, "is bid in every period; if it is their total, delete the row")
 
 
 def _unlike_data(draft: Draft, rows: Bools) -> Bools:
@@ -76,7 +99,7 @@ def _sums_among(draft: Draft, rows: Bools) -> Bools:
     """
     numeric = {column.name for column in draft.columns if column.kind == "number"}
     givens = [given for name, given in draft.known.items() if name in numeric] + draft.others
-    columns = [np.nan_to_num(plain_numbers(given.cells)) for given in givens if rows.any()]
+    columns = [np.nan_to_num(plain_numbers(g.cells), posinf=0, neginf=0) for g in givens if rows.any()]
     keys = [draft.known[name].cells for name in ("side", "node", "period") if name in draft.known]
     found = np.zeros_like(rows)
     for row in np.flatnonzero(rows)[:_MOST_CHECKED].tolist():
@@ -91,13 +114,18 @@ def _sums_among(draft: Draft, rows: Bools) -> Bools:
 
 def _warn_of_sums(draft: Draft, name: str, rows: Bools, fate: str) -> Bools:
     if (sums := _sums_among(draft, rows)).any():
-        row = int(sums.argmax())
-        place = f"{draft.faults.source(draft.table)}, row {draft.index[row]}"
-        message = f"{place}: {draft.known[name].cells.text(row)!r} holds the sum of other rows, and {fate}"
-        warnings.warn(message, ClearpriceWarning, stacklevel=2)
+        _warn(draft, name, sums, fate)
     return sums
 
 
+def _warn(draft: Draft, name: str, sums: Bools, fate: str) -> None:
+    row = int(sums.argmax())
+    place = f"{draft.faults.source(draft.table)}, row {draft.index[row]}"
+    message = f"{place}: {draft.known[name].cells.text(row)!r} holds the sum of other rows, and {fate}"
+    warnings.warn(message, ClearpriceWarning, stacklevel=2)
+
+
 def is_sum_of(total: Given, parts: Sequence[Given]) -> bool:
-    added: Floats = np.nansum([plain_numbers(part.cells) for part in parts], axis=0)
-    return np.allclose(np.nan_to_num(plain_numbers(total.cells)), added, _TOLERANCE)
+    """Whether it is so with a decimal point or with a decimal comma."""
+    readings = (np.nan_to_num([plain_numbers(g.cells, mark) for g in (total, *parts)]) for mark in ".,")
+    return any(np.allclose(numbers[0], numbers[1:].sum(axis=0), _TOLERANCE) for numbers in readings)

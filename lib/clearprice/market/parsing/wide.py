@@ -15,6 +15,7 @@ from clearprice.market.parsing.labels import labels_of
 from clearprice.market.parsing.measures import measure_of
 from clearprice.market.parsing.omissions import is_remark
 from clearprice.market.parsing.period_columns import use_lone_date
+from clearprice.market.parsing.stated_units import take_columns_of_units, take_unit_in_corner
 from clearprice.market.parsing.totals import is_sum_of, says_total
 from clearprice.market.schema import MAX_ROWS
 
@@ -43,6 +44,7 @@ def make_long(draft: Draft, names: Collection[str]) -> None:
         cause = "the table demand is firm; demand with a price belongs in bids"
         draft.faults.add("demand", cause, column=repr(priced[0].header))
         _take_out(draft, priced)
+    take_unit_in_corner(draft)
     value = next((name for name in _VALUES.get(draft.table, ()) if name not in draft.known), None)
     named = NAMED_COLUMNS.get(draft.table)
     periods = _period_columns(draft.others) if value and "period" not in draft.known else []
@@ -53,7 +55,11 @@ def make_long(draft: Draft, names: Collection[str]) -> None:
         _take_nodes(draft, names)
     elif value and periods and "period" not in draft.known:
         draft.others = [given for given in draft.others if not says_total(given.header)]
-        _melt(draft, "period", value, periods)
+        # All these columns hold one kind of number, so a unit that is stated once is that of them all.
+        units = {unit for _, _, unit in periods} - {""}
+        shared = units.pop() if len(units) == 1 else ""
+        _melt(draft, "period", value, [(given, name, unit or shared) for given, name, unit in periods])
+        take_columns_of_units(draft)
     elif value and named and "period" in draft.known and not {named, "from"} & draft.known.keys():
         _melt(draft, named, value, _name_columns(draft, names))
 

@@ -64,7 +64,7 @@ verify: .venv/installed
 	$(BIN)/python benchmarks/same_figures.py
 
 data: .venv/installed
-	$(BIN)/python -m clearprice.cases.external
+	$(BIN)/python -m clearprice.compendium
 
 # The notebooks go first, so that no worker is left with a long one at the end.
 test: .venv/installed

@@ -10,11 +10,11 @@ import time
 import pandas as pd
 
 import clearprice as cp
+from clearprice.engine.hull import convex_hull, equilibrium
+from clearprice.engine.participants import Auction
+from clearprice.engine.response import best_response
+from clearprice.engine.solver import solver_named
 from clearprice.formats.catalogue import catalogue
-from clearprice.hull import convex_hull, equilibrium
-from clearprice.model import Auction
-from clearprice.response import best_response
-from clearprice.solver import solver_named
 
 EXACT = 1e-9
 # Dual values, as costs, from an independent prototype: the first 24 periods, without reserves.

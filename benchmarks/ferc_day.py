@@ -26,8 +26,8 @@ def read_day(day: str) -> Any:
 
 def tight_lp(day: str) -> dict[str, float]:
     """HiGHS on the tight LP relaxation: the solver's time alone."""
-    from clearprice.model import Auction
-    from clearprice.solver import solver_named
+    from clearprice.engine.participants import Auction
+    from clearprice.engine.solver import solver_named
 
     auction = Auction(read_day(day))
     session = solver_named("highs")(

@@ -7,7 +7,7 @@ import statistics
 import warnings
 
 import clearprice as cp
-from clearprice.cases.external import GO_617, external_folder
+from clearprice.compendium.external import GO_617, external_folder
 from measure import fill_the_cache, print_targets, run
 
 RULES = "chp,ip,min_mwp,0.9*ip+0.1*min_mwp,0.9*chp+0.1*min_mwp,0.5*ip+0.5*chp,join"

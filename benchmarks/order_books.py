@@ -4,6 +4,7 @@ Each measurement has a process of its own. Run it on an otherwise idle machine.
 """
 
 import json
+import math
 import statistics
 import sys
 
@@ -28,16 +29,16 @@ def ours(seed: int, calibrated: int) -> dict[str, float]:
 def baseline(seed: int, calibrated: int) -> dict[str, float]:
     import clearprice as cp
     from big_m import solve
-    from clearprice.solver import Limits
 
     book = cp.order_book(1048, seed, None if calibrated else 0)
-    limits = Limits(seconds=BASELINE_SECONDS, absolute_gap=0.01)
-    first, uniform, seconds = solve(book, limits)
-    if first.x is None:
-        return {"seconds": seconds, "proven": False, "uniform": uniform, "decoupled": uniform}
-    second, decoupled, more = solve(book, limits, first)
-    proven = first.complete and second.complete
-    return {"seconds": seconds + more, "proven": proven, "uniform": uniform, "decoupled": decoupled}
+    first = solve(book, BASELINE_SECONDS)
+    steps = [first] if math.isnan(first.welfare) else [first, solve(book, BASELINE_SECONDS, first)]
+    return {
+        "seconds": sum(step.seconds for step in steps),
+        "proven": all(step.proven for step in steps),
+        "uniform": first.welfare,
+        "decoupled": steps[-1].welfare,
+    }
 
 
 def main() -> None:

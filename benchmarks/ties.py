@@ -18,7 +18,7 @@ MOST_ADDED = 0.15
 
 
 def commands() -> dict[str, list[str]]:
-    from clearprice.cases.external import GO_617, external_folder
+    from clearprice.compendium.external import GO_617, external_folder
     from go_617 import RULES
 
     day = ["pglib:ferc/2015-08-01_hw", "--periods", "24", "--no-reserves"]
@@ -43,7 +43,7 @@ def commands() -> dict[str, list[str]]:
 def clocked(arguments: list[str]) -> dict[str, float]:
     """Run a command, and give the seconds that it spent on ties, and how many of its last prices are tied."""
     from clearprice.cli import app
-    from clearprice.ties import Choice, PriceSet
+    from clearprice.engine.ties import Choice, PriceSet
 
     spent, choices = [0.0], []
 

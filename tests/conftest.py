@@ -1,8 +1,8 @@
 import pytest
 
 import clearprice as cp
-from clearprice.cases.external import external_folder
-from clearprice.solver import solver_named
+from clearprice.compendium.external import external_folder
+from clearprice.engine.solver import solver_named
 
 
 @pytest.fixture(params=["highs", "gurobi"])

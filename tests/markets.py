@@ -170,6 +170,18 @@ def in_angles(case, relaxed=False):
     return model
 
 
+def solved(model, solver="highs"):
+    """A Pyomo model, solved to optimality."""
+    import pyomo.environ as pyo
+
+    name, options = {
+        "highs": ("appsi_highs", {"mip_rel_gap": 0, "mip_feasibility_tolerance": 1e-9}),
+        "gurobi": ("appsi_gurobi", {"MIPGap": 0, "IntFeasTol": 1e-9}),
+    }[solver]
+    pyo.assert_optimal_termination(pyo.SolverFactory(name).solve(model, options=options))
+    return model
+
+
 def with_reserves(case, seed, most=25):
     """A dear unit that must run, and can hold them all, keeps it feasible."""
     rng = np.random.default_rng(seed)

@@ -10,7 +10,7 @@ from clearprice.cli import app
 from clearprice.formats import csv_lines, csv_table, header_row, sheet, text, workbook
 from clearprice.market import schema
 from clearprice.market.schema import SETTINGS, TABLES
-from clearprice.pricing import RULES
+from clearprice.rules.names import RULES
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]

@@ -1,14 +1,19 @@
 """Clear electricity auctions with non-convex bids, and price them exactly.
 
-The names exported here are the public interface. The subpackages are not.
+The names exported here are the public interface. So are those of `clearprice.compendium`. The other
+subpackages are not.
 """
 
 from importlib.metadata import version
 
-from clearprice import source  # noqa: F401  (first, to hash the source before it is loaded)
+from clearprice import aliases, source  # noqa: F401  (first, to hash the source before it is loaded)
+from clearprice.allocation import Allocation
+from clearprice.building import build, build_dual, build_european, build_pricing, duals, reserve_duals
 from clearprice.cases import read
 from clearprice.cases.order_books import order_book
-from clearprice.clearing import Allocation, clear
+from clearprice.clearing import clear
+from clearprice.comparing import compare, price, prices
+from clearprice.engine.markup.options import Markup
 from clearprice.errors import (
     ClearpriceError,
     ClearpriceWarning,
@@ -20,13 +25,13 @@ from clearprice.errors import (
 )
 from clearprice.formats import write
 from clearprice.market import Market, Participant
-from clearprice.mechanisms import Markup
-from clearprice.model import build
-from clearprice.pricing import Rule
 from clearprice.report.saving import save
+from clearprice.results import Comparison, Outcome, Pricing
+from clearprice.rules.book_outcome import BookOutcome
+from clearprice.rules.markup import MarkupOutcome
+from clearprice.rules.own import Rule
 from clearprice.settlement import EquilibriumCheck, Explanation, check_equilibrium, gloc_bound, settle
-from clearprice.study import BookOutcome, Comparison, MarkupOutcome, Outcome, Pricing, compare, price, prices
-from clearprice.study.sweeps import sweep
+from clearprice.sweeps import sweep
 
 __version__ = version("clearprice")
 
@@ -51,14 +56,19 @@ __all__ = [
     "SolverError",
     "SweepError",
     "build",
+    "build_dual",
+    "build_european",
+    "build_pricing",
     "check_equilibrium",
     "clear",
     "compare",
+    "duals",
     "gloc_bound",
     "order_book",
     "price",
     "prices",
     "read",
+    "reserve_duals",
     "save",
     "settle",
     "sweep",

@@ -12,17 +12,17 @@ import typer
 
 import clearprice as cp
 from clearprice.clearing import DEFAULT_GAP, DEFAULT_TIME_LIMIT
-from clearprice.display.periods import with_labels
+from clearprice.comparing import DEFAULT_RULES
+from clearprice.engine.order_book.run import DEFAULT_ABSOLUTE_GAP
 from clearprice.formats.catalogue import TEMPLATE, catalogue
 from clearprice.market import title_of
 from clearprice.market.schema import SHORTAGE_PRICES
-from clearprice.mechanisms.order_book import DEFAULT_ABSOLUTE_GAP
-from clearprice.pricing import RULES
+from clearprice.report.display.periods import with_labels
 from clearprice.report.notes import ABOUT_TIES, Notes, notes_on
 from clearprice.report.saving import check_destination, for_json, price_rows, reserve_price_rows, save_run
-from clearprice.study import DEFAULT_RULES
-from clearprice.study.results import MARKUP_TOTALS, NETWORK_TOTALS, price_unit, totals
-from clearprice.terminal import print_table, progress, replace_what_cannot_be_encoded
+from clearprice.report.terminal import print_table, progress, replace_what_cannot_be_encoded
+from clearprice.results import MARKUP_TOTALS, NETWORK_TOTALS, price_unit, totals
+from clearprice.rules.names import RULES
 
 app = typer.Typer(
     help="Clear an electricity auction with non-convex bids, and price it exactly.",

@@ -119,3 +119,12 @@ def test_usual_sizes_are_left_alone_even_beside_an_outlier():
     assert Scale.suiting(case.replace(bids=pd.concat([case.bids, lost_load]))) == Scale(1, 1)
     assert np.log2(Scale.suiting(in_other_units(case, 1e4, 1)).price).is_integer()
     assert Scale.suiting(in_other_units(case, 1e4, 1)).price < 1e-3
+
+
+@pytest.mark.parametrize(("price", "power"), [(1, 1), (1e4, 1), (1e6, 1e6)])
+def test_a_tie_between_blocks_is_settled_alike_in_any_units(price, power, solver):
+    blocks = pd.concat([steps("A", "sell", [10], 30), steps("B", "sell", [8], 27.5)])
+    bids = pd.concat([steps("buyer", "buy", [10], 50), steps("seller", "sell", [20], 40)])
+    book = cp.Market(bids=bids, blocks=blocks.rename(columns={"participant": "block"}))
+    outcome = cp.prices(in_other_units(book, price, power), "uniform", solver=solver)
+    assert outcome.blocks["ratio"].to_list() == [1, 0]

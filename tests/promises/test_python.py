@@ -250,6 +250,7 @@ def test_the_recipes_that_the_notebooks_import(market):
     from clearprice.cases.external import GO_617, external_folder
     from clearprice.cases.resizing import in_shorter_periods, replicated, sample_of_units
     from clearprice.cases.rts_network import rts_day_on_network
+
     from clearprice.formats.catalogue import catalogue
 
     assert (external_folder() / GO_617).name == "go-617"

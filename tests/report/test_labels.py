@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import clearprice as cp
-from clearprice.display.periods import ticks
+from clearprice.report.display.periods import ticks
 from markets import demand, steps
 
 LABELS = [f"H{hour}" for hour in range(7, 13)]

@@ -5,10 +5,10 @@ import pytest
 from scipy import sparse
 
 import clearprice as cp
-from clearprice.model import Auction
-from clearprice.response import best_response
+from clearprice.engine.participants import Auction
+from clearprice.engine.response import best_response
+from clearprice.engine.solver import Limits
 from clearprice.settlement.bound import non_convexity
-from clearprice.solver import Limits
 from markets import market, random_fleet
 
 

@@ -10,8 +10,6 @@ import numpy as np
 import pandas as pd
 
 from clearprice.arrays import Floats
-from clearprice.display.periods import with_labels
-from clearprice.display.tables import for_jupyter, html_table
 from clearprice.errors import InputError
 from clearprice.market.checks import check_tables, last_period
 from clearprice.market.faults import Faults
@@ -28,6 +26,8 @@ from clearprice.market.schema import (
 )
 from clearprice.market.settings import typed_settings
 from clearprice.market.shorthand import demand_nodes
+from clearprice.report.display.periods import with_labels
+from clearprice.report.display.tables import for_jupyter, html_table
 
 
 class Market:

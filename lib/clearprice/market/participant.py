@@ -3,12 +3,9 @@
 import io
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from clearprice.errors import InputError
-
-if TYPE_CHECKING:
-    from clearprice.market.market import Market
 
 
 @dataclass(frozen=True)
@@ -20,7 +17,7 @@ class Participant:
     """
 
     name: str
-    build: Callable[[Any, "Market"], object]
+    build: Callable[[Any, Any], object]
     side: Literal["buy", "sell"] = "sell"
 
     def __post_init__(self) -> None:
@@ -32,7 +29,7 @@ class Participant:
             raise InputError(f"participant {self.name!r}: the side is {self.side!r}, not buy or sell")
 
 
-def as_text(participant: Participant, market: "Market") -> str:
+def as_text(participant: Participant, market: object) -> str:
     """All that the participant states, so that equal texts are equal participants."""
     import pyomo.environ as pyo
 

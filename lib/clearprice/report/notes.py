@@ -1,13 +1,18 @@
 """What a run says beside its numbers: which shortages there are, and which prices are tied."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from clearprice.engine.ties import Choice, PriceSet, TooManyTiesError
+from clearprice.engine.ties.choice import TOO_MANY
+from clearprice.report.display.tables import as_text
 from clearprice.report.wording import listed
+from clearprice.results import Outcome, Pricing
 from clearprice.settlement.payments import shortage_notes
-from clearprice.study.results import Outcome, Pricing
-from clearprice.study.ties import tie_note
 
 ABOUT_TIES = (
     "--price-ranges (in Python, price_ranges) gives the range of every price of energy. "
@@ -39,3 +44,32 @@ def notes_on(results: Sequence[Pricing]) -> Notes:
         ],
         [f"Under {listed(rules)}, {note}." for note, rules in tied.items()],
     )
+
+
+def tie_note(choice: Choice) -> str | None:
+    """What to say of the tied prices after "Under this rule, ". None if there are none."""
+    goods = choice.goods
+    if choice.among is None:
+        return TOO_MANY
+    if not isinstance(choice.among, PriceSet):
+        return "many prices are usually tied, and these are the solver's own choice among them"
+    try:
+        if not len(tied := np.flatnonzero(choice.among.tied)):
+            return None
+        first = int(tied[0])
+        lowest, highest = (float(end[first]) for end in choice.ranges(np.arange(len(goods)) == first))
+    except TooManyTiesError:
+        return "too many prices are tied to count them"
+    where = f"at {goods.label(first)[0]!r}" if goods.is_energy[first] else "for reserve"
+    count = "1 price is tied:" if len(tied) == 1 else f"{len(tied):,} prices are tied. For example,"
+    return f"{count} {where} in period {first % goods.periods + 1}, {_any(lowest, highest)} would do"
+
+
+def _any(lowest: float, highest: float) -> str:
+    if highest == math.inf:
+        return "any price" if lowest == -math.inf else f"any price from {as_text(lowest)} up"
+    if lowest == -math.inf:
+        return f"any price up to {as_text(highest)}"
+    if as_text(lowest) == as_text(highest):
+        return f"any price from {lowest:,.10g} to {highest:,.10g}"
+    return f"any price from {as_text(lowest)} to {as_text(highest)}"

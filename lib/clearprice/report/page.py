@@ -14,14 +14,14 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from clearprice.clearing import DEFAULT_GAP
-from clearprice.display import plots
-from clearprice.display.colours import colours_of
-from clearprice.display.periods import with_labels
-from clearprice.display.tables import as_text, html_table
 from clearprice.market import title_of
+from clearprice.report.display import plots
+from clearprice.report.display.colours import colours_of
+from clearprice.report.display.periods import with_labels
+from clearprice.report.display.tables import as_text, html_table
 from clearprice.report.notes import ABOUT_TIES, Notes
 from clearprice.report.wording import described, findings
-from clearprice.study.results import LOSSES, Outcome, Pricing, losers, price_unit, totals
+from clearprice.results import LOSSES, Outcome, Pricing, losers, price_unit, totals
 
 # The most that a table shows. The CSV files have the rest. A day of 25 hours has 100 quarters.
 PERIODS, NODES, PARTICIPANTS, LINES, EXPLAINED = 100, 10, 10, 10, 3

@@ -11,13 +11,13 @@ from typing import Any
 
 import pandas as pd
 
-from clearprice.display.periods import with_labels
 from clearprice.errors import InputError
 from clearprice.formats.formulas import guarded_csv
 from clearprice.formats.publish import check_folder, publish_folder
 from clearprice.market import fingerprint
+from clearprice.report.display.periods import with_labels
 from clearprice.report.notes import Notes, notes_on
-from clearprice.study.results import Comparison, Outcome, Pricing, totals
+from clearprice.results import Comparison, Outcome, Pricing, totals
 
 FORMAT_VERSION = 1
 RECORD, REPORT = "run.json", "report.html"

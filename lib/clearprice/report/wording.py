@@ -2,29 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from clearprice.pricing import ALIASES
+from clearprice.results import Outcome
+from clearprice.rules.markup import MarkupOutcome
+from clearprice.rules.names import ALIASES, RULES
 from clearprice.settlement.parties import A_CENT
-from clearprice.study.results import MarkupOutcome, Outcome
-
-_IN_PLAIN_WORDS = {
-    "ip": "The cost of one more MWh, with every on-or-off decision held as it is.",
-    "elmp": "The cost of one more MWh, as if units could be partly on.",
-    "chp": "Convex hull prices: those that leave the least lost opportunity.",
-    "min_mwp": "Prices that need the least make-whole payments.",
-    "join": "Prices that keep both local lost opportunity and make-whole payments low.",
-    "aic": "Prices that cover the average cost of each seller that was free to stay off, if demand is firm.",
-    "mmwp_min_norm": "Of the prices that need the least make-whole payments, the nearest to zero.",
-    "mmwp_elmp": "Of the prices that need the least make-whole payments, the nearest to elmp.",
-    "markup": "A quickly rounded dispatch. Buyers pay a markup, which covers the make-whole payments.",
-    "uniform": "The European auction: no accepted block loses money, but a profitable one may be rejected.",
-    "decoupled": "The European auction with one price for buyers and one for sellers, for the most welfare.",
-    "decoupled_surplus": "The same two prices, chosen for the most surplus to the bidders.",
-}
 
 
 def described(rule: str) -> str:
-    name = rule.strip().lower()
-    return _IN_PLAIN_WORDS.get(ALIASES.get(name, name), "A weighted sum of rules, or the author's own rule.")
+    listed = RULES.get(ALIASES.get(name := rule.strip().lower(), name))
+    return listed.in_words if listed else "A weighted sum of rules, or the author's own rule."
 
 
 def money(amount: float) -> str:

@@ -6,13 +6,14 @@ Every figure comes from best responses and none from a pricing problem, so settl
 import numpy as np
 import pandas as pd
 
+from clearprice.allocation import Allocation
 from clearprice.arrays import Floats
-from clearprice.clearing import Allocation
+from clearprice.engine.participants import Participants
+from clearprice.engine.participants.purchases import purchases, revalued
+from clearprice.engine.response import best_response
+from clearprice.engine.solver import solver_named
 from clearprice.errors import InputError
 from clearprice.market.scale import restored
-from clearprice.model import Participants
-from clearprice.response import best_response
-from clearprice.solver import solver_named
 
 
 def settle(
@@ -46,7 +47,7 @@ def settle(
     surcharge = paid - price
     tables = []
     for group, dispatch in allocation._workings.by_group:
-        firm, surcharges = auction.firm_demand(group), group.purchases(dispatch) @ surcharge
+        firm, surcharges = auction.firm_demand(group), purchases(group, dispatch) @ surcharge
         traded, profit = dispatch.injection - firm, dispatch.profit(price) - surcharges
         charged = at_buyer_prices(group, surcharge)
         best = best_response(charged, price, solver)
@@ -79,4 +80,4 @@ def settle(
 
 def at_buyer_prices(group: Participants, surcharge: Floats) -> Participants:
     """The members as they respond to the sellers' prices, when purchases cost `surcharge` more."""
-    return group.revalued(1, surcharge) if surcharge.any() else group
+    return revalued(group, 1, surcharge) if surcharge.any() else group

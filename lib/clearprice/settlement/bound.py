@@ -5,12 +5,12 @@ from functools import singledispatch
 import numpy as np
 
 from clearprice.arrays import Floats
+from clearprice.engine.participants import Auction, Participants
+from clearprice.engine.participants.blocks import Blocks
+from clearprice.engine.participants.units import Units
+from clearprice.engine.response.unit_programme import best_schedules, workspace
 from clearprice.market import Market
-from clearprice.model import Auction, Participants
-from clearprice.model.blocks import Blocks
-from clearprice.model.fleet import Fleet
-from clearprice.model.units import Units
-from clearprice.response.unit_programme import best_schedules, workspace
+from clearprice.market.fleet import Fleet
 
 
 def gloc_bound(market: Market) -> float:

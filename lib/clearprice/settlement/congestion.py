@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from clearprice.clearing import Allocation
-from clearprice.response.network import best_flows
-from clearprice.solver import solver_named
+from clearprice.allocation import Allocation
+from clearprice.engine.response.network import best_flows
+from clearprice.engine.solver import solver_named
 
 # MW from a limit at which a line counts as binding.
 AT_LIMIT = 1e-5

@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from clearprice.allocation import Allocation
 from clearprice.arrays import Floats
-from clearprice.clearing import Allocation
-from clearprice.display.periods import with_labels
-from clearprice.display.tables import as_text, for_jupyter, html_table
+from clearprice.engine.participants import Auction, Participants, Schedules
+from clearprice.engine.participants.network import Network
+from clearprice.engine.participants.units import Units
+from clearprice.engine.response import best_response
+from clearprice.engine.response.network import best_flows
+from clearprice.engine.solver import solver_named
 from clearprice.errors import InputError
 from clearprice.market import Market
-from clearprice.model import Auction, Participants, Schedules
-from clearprice.model.network import Network
-from clearprice.response import best_response
-from clearprice.response.network import best_flows
+from clearprice.report.display.periods import with_labels
+from clearprice.report.display.tables import as_text, for_jupyter, html_table
 from clearprice.settlement.accounts import at_buyer_prices
 from clearprice.settlement.parties import A_CENT
-from clearprice.solver import solver_named
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,7 +70,7 @@ class Explanation:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Over nodes, quantities are summed and prices averaged. The network shows its worst line."""
-        from clearprice.display.plots import response_beside_dispatch
+        from clearprice.report.display.plots import response_beside_dispatch
 
         table, title = self.table, self.participant
         if "line" in table.index.names:
@@ -149,7 +150,8 @@ class Explainer:
             "best_response": wished[good],
         }
         for column, own in {"on": dispatch, "best_on": best}.items():
-            if group.kind == "unit" and (on := group.committed(own.binaries)) is not None:
+            if isinstance(group, Units):
+                on = group.committed(own.binaries)
                 columns[column] = on[member, period]
         if group.holds_reserve or actual[goods.reserve].any() or wished[goods.reserve].any():
             held = goods.reserve[period]

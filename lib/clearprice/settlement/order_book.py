@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from clearprice.allocation import Allocation
 from clearprice.arrays import Floats
-from clearprice.clearing import Allocation
-from clearprice.model.bids import Bidders
-from clearprice.model.blocks import Blocks
+from clearprice.engine.participants.bids import Bidders
+from clearprice.engine.participants.blocks import Blocks
+from clearprice.engine.participants.purchases import purchases
 from clearprice.settlement.parties import A_CENT
 
 KINDS = ("buy steps", "sell steps", "buy blocks", "sell blocks", "firm demand")
@@ -33,27 +34,28 @@ def block_table(allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.D
     return pd.DataFrame(columns, index=pd.Index(blocks.names, name="block"))
 
 
-def purchases(allocation: Allocation) -> pd.DataFrame:
+def energy_bought(allocation: Allocation) -> pd.DataFrame:
     """The MWh bought, with periods as rows and nodes as columns."""
     auction = allocation._workings.auction
-    bought = sum(group.purchases(own).sum(axis=0) for group, own in allocation._workings.by_group)
+    bought = sum(purchases(group, own).sum(axis=0) for group, own in allocation._workings.by_group)
     return auction.goods.frame(auction.demand + bought, auction.goods.scale.power)
 
 
 def surplus_by_kind(
     allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.DataFrame, blocks: pd.DataFrame
 ) -> pd.Series:
-    """`blocks` is the block table. Firm demand has no value, so its surplus is minus what it pays."""
+    """`blocks` is the block table. Firm demand has no value, so it loses what it pays and any shortage."""
     auction, surplus = allocation._workings.auction, dict.fromkeys(KINDS, 0.0)
     selling, buying = auction.goods.prices_from(prices), auction.goods.prices_from(buyer_prices)
     for group, own in allocation._workings.by_group:
         if isinstance(group, Bidders):
             steps, accepted = group.form(), own.point
             buys = steps.purchase > 0
-            receipts = np.where(buys, buying @ steps.injection, selling @ steps.injection)
+            receipts = np.where(group.of_buyers, buying @ steps.injection, selling @ steps.injection)
             gains: Floats = (receipts - steps.programme.cost) * accepted / auction.goods.scale.money
-            surplus |= {"buy steps": gains[buys].sum(), "sell steps": gains[~buys].sum()}
+            surplus |= {"buy steps": gains[buys].sum(), "sell steps": gains[~group.of_buyers].sum()}
+            surplus["firm demand"] = gains[group.of_buyers & ~buys].sum()
     for side, gain in (blocks["ratio"] * blocks["margin"]).groupby(blocks["side"]).sum().items():
         surplus[f"{side} blocks"] = gain
-    surplus["firm demand"] = 0 - float(auction.demand @ buying) / auction.goods.scale.money
+    surplus["firm demand"] -= float(auction.demand @ buying) / auction.goods.scale.money
     return pd.Series(surplus, name="surplus").rename_axis("kind")

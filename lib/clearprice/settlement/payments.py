@@ -3,23 +3,22 @@
 import numpy as np
 import pandas as pd
 
+from clearprice.allocation import Allocation
 from clearprice.arrays import Floats
-from clearprice.clearing import Allocation
+from clearprice.engine.participants.bids import Bidders
+from clearprice.engine.participants.purchases import purchases
 from clearprice.market.schema import SHORTAGE_PRICES
-from clearprice.model.bids import Bidders
 
 # MWh. A smaller shortage is a solver's noise.
 NOT_SHORT = 1e-6
 
 
-def buyer_payments(
-    allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.DataFrame, reserve_prices: pd.Series
-) -> float:
-    """What buyers pay for energy and reserve, less the sellers' price of what is short."""
+def buyer_payments(allocation: Allocation, buyer_prices: pd.DataFrame, reserve_prices: pd.Series) -> float:
+    """What buyers pay for energy and reserve, less what is short."""
     workings, goods = allocation._workings, allocation._workings.auction.goods
-    received, paid = (goods.prices_from(own, reserve_prices) for own in (prices, buyer_prices))
-    for_bids = sum((group.purchases(own) @ paid).sum() for group, own in workings.by_group)
-    total = workings.auction.demand @ paid + for_bids - _unserved(allocation) @ received
+    paid = goods.prices_from(buyer_prices, reserve_prices)
+    for_bids = sum((purchases(group, own) @ paid).sum() for group, own in workings.by_group)
+    total = workings.auction.demand @ paid + for_bids - _unserved(allocation) @ (paid * ~goods.is_energy)
     return float(total) / goods.scale.money + 0.0
 
 

@@ -5,13 +5,13 @@ from numbers import Real
 
 import pandas as pd
 
-from clearprice.clearing.audit import TOLERANCE, audit
+from clearprice.engine.participants import Auction
+from clearprice.engine.response import best_response
+from clearprice.engine.solver import solver_named
 from clearprice.errors import InputError, itemise
 from clearprice.market import Market
 from clearprice.market.schema import NETWORK, RESERVES
-from clearprice.model import Auction
-from clearprice.response import best_response
-from clearprice.solver import solver_named
+from clearprice.settlement.audit.dispatch import TOLERANCE, audit
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,32 @@
+"""Where a market that no commitment can balance comes nearest."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from clearprice.engine.clearing.price_then_fix import STRICT_TOLERANCE
+from clearprice.engine.grid import NO_LIMITS, Guess, load, search
+from clearprice.engine.hull import imbalance_costs, unbalanced
+from clearprice.engine.participants import Auction
+from clearprice.engine.solver import Limits, Solver
+from clearprice.errors import InfeasibleError
+
+log = logging.getLogger("clearprice")
+
+
+def infeasibility(auction: Auction, solver: Solver, seconds: float) -> InfeasibleError:
+    """Find the dispatch that comes nearest to balance, to say where it fails."""
+    log.info("Finding where the market is infeasible")
+    cost, goods = imbalance_costs(auction), len(auction.goods)
+    problem = auction.assemble([auction.backstop(-cost, cost), *(group.form() for group in auction.groups)])
+    problem.apart.cost[2 * goods :] = 0
+    found = search(problem, solver, Limits(gap=1e-3, seconds=max(seconds, 60), tolerance=STRICT_TOLERANCE))
+    if found.x is None:
+        return InfeasibleError("the market is infeasible, and time ran out before finding where")
+    # With that commitment fixed, the duals say which nodes share an imbalance.
+    own, whole = problem.apart, np.round(found.x)
+    lower, upper = (np.where(own.integer, whole, bound) for bound in (own.lower, own.upper))
+    fixed = replace(problem, apart=replace(own, lower=lower, upper=upper)).relaxed()
+    duals = load(fixed, solver, Guess(0 * cost, NO_LIMITS)).optimise().duals[:goods]
+    return unbalanced(auction, found.x[:goods] - found.x[goods : 2 * goods], duals)

@@ -1,0 +1,68 @@
+"""A commitment, dispatched at least cost."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from clearprice.arrays import Floats
+from clearprice.engine.grid import Guess, load, watched_in
+from clearprice.engine.participants import Auction, Binaries, Form, Participants, Schedules, schedules_at
+from clearprice.engine.participants.storage import Storage
+from clearprice.engine.solver import NoOptimumError, Solver
+
+# MW. A smaller discharge is a rounding error.
+IDLE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A feasible dispatch by group of participants, with its cost, spilled MWh and marginal prices."""
+
+    schedules: list[Schedules]
+    cost: float
+    spilled: Floats
+    served: float  # MWh of demand
+    marginal: Guess
+
+    @classmethod
+    def at(cls, auction: Auction, forms: Sequence[Form], x: Floats, marginal: Guess) -> Self:
+        """At a point of the problem assembled from each group's form."""
+        schedules = schedules_at(forms, x)
+        cost = sum(float(own.cost.sum()) for own in schedules)
+        return cls(schedules, cost, *auction.spilled_and_served(forms, x), marginal)
+
+
+def dispatched(
+    auction: Auction, commitment: Sequence[Binaries], solver: Solver, guess: Guess
+) -> Solution | None:
+    """The least-cost dispatch with all binaries fixed, or None if there is none."""
+    forms = [group.form(binaries) for group, binaries in zip(auction.groups, commitment, strict=True)]
+    try:
+        lp = load(auction.assemble(forms).relaxed(), solver, guess)
+        optimum = lp.optimise()
+    except NoOptimumError:
+        return None
+    marginal = Guess(optimum.duals[: len(auction.goods)], watched_in(lp))
+    return Solution.at(auction, forms, optimum.x, marginal)
+
+
+def with_settled_binaries(auction: Auction, solution: Solution, solver: Solver) -> Solution:
+    """The solution with a fixed value for each binary that makes no difference to it.
+
+    Prices may depend on such a binary. Its new value may allow a cheaper dispatch, so that is sought again.
+    """
+    pairs = list(zip(auction.groups, solution.schedules, strict=True))
+    commitment = [_settled(group, own) for group, own in pairs]
+    if all(np.array_equal(new, own.binaries) for new, (_, own) in zip(commitment, pairs, strict=True)):
+        return solution
+    settled = dispatched(auction, commitment, solver, solution.marginal)
+    return solution if settled is None else with_settled_binaries(auction, settled, solver)
+
+
+def _settled(group: Participants, schedules: Schedules) -> Binaries:
+    """In a period in which storage is idle, it may charge. Otherwise the solver would choose."""
+    if not isinstance(group, Storage):
+        return schedules.binaries
+    return np.asarray((group.values(schedules, "discharging") <= IDLE) | (schedules.binaries == 1), np.int8)

@@ -1,0 +1,48 @@
+"""Commitments from the optimum of the market of convex hulls, rounded by a threshold."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from clearprice.arrays import Floats
+from clearprice.engine.hull import Equilibrium, convex_hulls
+from clearprice.engine.hull.stand_in import Hull, by_kind
+from clearprice.engine.participants import Auction, Binaries, Participants, parts_of
+from clearprice.engine.participants.blocks import Blocks
+from clearprice.engine.response import rounded
+from clearprice.engine.solver import Solver
+
+# A binary this near to 0 or 1 is whole.
+WHOLE = 1e-7
+
+
+def binary_shares(auction: Auction, optimum: Equilibrium) -> list[Floats]:
+    """Each group's binaries, as shares from 0 to 1."""
+    stand_ins = convex_hulls(auction)
+    mixed, parts = iter(optimum.mixed_binaries), iter(parts_of(by_kind(stand_ins)[0], optimum.point))
+    return [
+        next(mixed) if isinstance(stand_in, Hull) else _shares(group, next(parts))
+        for group, stand_in in zip(auction.groups, stand_ins, strict=True)
+    ]
+
+
+def _shares(group: Participants, x: Floats) -> Floats:
+    if not isinstance(group, Blocks):
+        return group.form().shares(x)
+    # A block whose ratio is feasible counts as accepted, whatever the relaxed binary beside that ratio.
+    ratio = x[~group.form().programme.integer]
+    of_minimum = np.divide(ratio, group.min_ratio, np.ones(len(group)), where=group.min_ratio > 0)
+    return np.minimum(of_minimum, 1)[:, None]
+
+
+def by_threshold(
+    auction: Auction, shares: Sequence[Floats], deltas: Sequence[float], solver: Solver
+) -> Iterator[tuple[float, list[Binaries]]]:
+    """Each different commitment that the thresholds give, with the first threshold that gives it."""
+    seen = set()
+    for delta in deltas:
+        threshold = max(delta - WHOLE, WHOLE)
+        commitment = [rounded(g, s, threshold, solver) for g, s in zip(auction.groups, shares, strict=True)]
+        if (key := b"".join(binaries.tobytes() for binaries in commitment)) not in seen:
+            seen.add(key)
+            yield delta, commitment

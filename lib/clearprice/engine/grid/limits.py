@@ -1,0 +1,102 @@
+"""Line limits as rows in the nodes' injections. Few ever bind, so only those that are watched are rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from clearprice.arrays import Bools, Floats, Ints
+from clearprice.engine.participants.network import Network
+
+# MW past a limit at which a line counts as overloaded.
+OVERLOAD = 1e-7
+
+
+class LineLimits:
+    """A limit is a number, for a direction, a DC line and a period. Its row, in MW, is
+
+        direction * transfer factors @ injection / hours - headroom * share of the grid in use <= 0.
+
+    Injections are MWh by good, and the headroom is what the phase shifts' circulation leaves of the limit.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.flow, self.periods, self._hours = network.power_flow, network.goods.periods, network.goods.hours
+        most, least = network.most[network.dc], network.least[network.dc]
+        circulation = self.flow.circulation[:, None]
+        self._headroom = np.array([most - circulation, circulation - least])
+        self._shape = (2, len(network.dc), self.periods)
+        goods = np.arange(len(network.goods))
+        island = self.flow.island[goods // self.periods] * self.periods + goods % self.periods
+        # One row for each island and period, which sums its goods.
+        self.island_sums = sparse.csc_array((np.ones(len(goods)), island, np.append(goods, len(goods))))
+
+    def headroom(self, limits: Ints) -> Floats:
+        return np.asarray(self._headroom.ravel()[limits])
+
+    def rows(self, limits: Ints, injection: sparse.csc_array, share: Floats) -> sparse.csr_array:
+        """The rows of `limits`, for columns with that injection and that share of the grid."""
+        entries = injection.tocoo()
+        node, period = np.divmod(entries.row, self.periods)
+        using = np.flatnonzero(share)
+        blocks = [(np.arange(len(limits)), using, -np.outer(self.headroom(limits), share[using]))]
+        for t, rows, factors in self._by_period(limits):
+            here = period == t
+            blocks.append((rows, entries.col[here], factors[:, node[here]] * entries.data[here]))
+        values = np.concatenate([block.ravel() for _, _, block in blocks])
+        row = np.concatenate([rows.repeat(len(columns)) for rows, columns, _ in blocks])
+        column = np.concatenate([np.tile(columns, len(rows)) for rows, columns, _ in blocks])
+        real = values != 0
+        return sparse.csr_array((values[real], (row[real], column[real])), shape=(len(limits), len(share)))
+
+    def excess(self, injection: Floats, share: float) -> Floats:
+        """The value of every limit's row: the MW by which it is passed."""
+        flows = self.flow.flows(injection.reshape(-1, self.periods) / self._hours)
+        room = self._headroom
+        if share != 1:
+            room = np.where(np.isinf(room), np.inf, np.nan_to_num(room, posinf=0) * share)
+        return np.asarray(np.array([flows, -flows]) - room).ravel()
+
+    def overloaded(self, injection: Floats, share: float, watched: Ints, most: int) -> Ints:
+        """The limits that are passed and not watched: in each period, the `most` that are passed worst."""
+        excess = self.excess(injection, share)
+        excess[watched] = 0
+        limits = np.flatnonzero(excess > OVERLOAD)
+        worst_first = -excess[limits] / (np.abs(self.headroom(limits)) + 1)
+        return limits[first_of_each(limits % self.periods, worst_first, most)]
+
+    def prices(self, island_duals: Floats, limits: Ints, duals: Floats) -> Floats:
+        """The price of each good, from the duals of the islands' balance and of `limits`."""
+        prices = np.asarray(island_duals @ self.island_sums).reshape(-1, self.periods)
+        binding = np.flatnonzero(duals)
+        for t, rows, factors in self._by_period(limits[binding]):
+            prices[:, t] += duals[binding[rows]] @ factors
+        return np.asarray(prices.ravel())
+
+    def extremes(self, limits: Ints) -> Bools:
+        """Goods among which are each island's highest and lowest price, if only `limits` bind.
+
+        At any other node the price is a weighted mean of its neighbours'. So is the difference between two
+        such sets of prices.
+        """
+        extreme = np.zeros((len(self.flow.island), self.periods), bool)
+        extreme[self.flow.references] = True
+        extreme[self.flow.ends(np.flatnonzero(self.flow.reactance < 0))] = True
+        _, line, period = np.unravel_index(limits, self._shape)
+        extreme[self.flow.ends(line), period[:, None]] = True
+        return extreme.ravel()
+
+    def _by_period(self, limits: Ints) -> Iterator[tuple[int, Ints, Floats]]:
+        """Each period, the places in `limits` of those that are in it, and their rows by node."""
+        backward, line, period = np.unravel_index(limits, self._shape)
+        for t in np.unique(period).tolist():
+            rows = np.flatnonzero(period == t)
+            scale = (1 - 2 * backward[rows, None]) / self._hours[t]
+            yield t, rows, scale * self.flow.transfer_factors(line[rows])
+
+
+def first_of_each(group: Ints, rank: Floats, most: int | Ints) -> Ints:
+    """The places of the `most` items of lowest rank in each group. `most` may go by item."""
+    order = np.lexsort((rank, group))
+    place = np.arange(len(order)) - np.searchsorted(group[order], group[order])
+    return np.sort(order[place < np.broadcast_to(most, len(order))[order]])

@@ -1,0 +1,76 @@
+"""Solve an assembled problem, with its grid or without one."""
+
+import time
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from clearprice.arrays import Bools, Floats, Ints
+from clearprice.engine.grid.lazy import LIMITS, Guess, LazyLp
+from clearprice.engine.grid.reduction import Reduction, goods_injected
+from clearprice.engine.participants import Problem
+from clearprice.engine.solver import Limits, NoOptimumError, Optimum, Programme, Search, Solver
+from clearprice.engine.solver.presolve import without_settled_rows
+
+NO_LIMITS: Ints = np.zeros(0, np.int64)
+
+
+class Lp(Protocol):
+    """An LP whose first rows balance the goods, so that their duals are prices."""
+
+    def add_columns(self, cost: Floats, matrix: sparse.csc_array) -> None: ...
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None: ...
+
+    def optimise(self) -> Optimum: ...
+
+
+def load(problem: Problem, solver: Solver, guess: Guess, hubs: Bools | None = None) -> Lp:
+    """`problem` must have no integer columns."""
+    return solver(problem.without_grid()) if problem.grid is None else LazyLp(problem, solver, guess, hubs)
+
+
+def watched_in(lp: Lp) -> Ints:
+    """The line limits that the LP has needed so far."""
+    return lp.watched if isinstance(lp, LazyLp) else NO_LIMITS
+
+
+def limit_duals(lp: Lp) -> tuple[Ints, Floats]:
+    """Line limits, and their duals at the LP's last optimum. Every other limit has a dual of zero."""
+    return lp.limit_duals if isinstance(lp, LazyLp) else (NO_LIMITS, np.zeros(0))
+
+
+def search_watching(
+    problem: Problem, solver: Solver, watched: Ints, limits: Limits, start: Floats | None = None
+) -> tuple[Search, Ints]:
+    """Search the relaxation that has only the `watched` line limits. Also give some that its point passes."""
+    if problem.grid is None:
+        return solver(problem.without_grid()).search(limits, start), NO_LIMITS
+    try:
+        apart, _ = without_settled_rows(problem.apart)
+    except NoOptimumError:
+        return Search(None, np.inf), NO_LIMITS
+    problem, free = replace(problem, apart=apart), apart.lower < apart.upper
+    x = np.where(free, 0, apart.lower)
+    reduction = Reduction(problem, x, np.flatnonzero(free), goods_injected(problem, free), watched)
+    # A relative gap is a share of the whole cost.
+    fixed_cost = Programme.box(np.array([apart.cost @ x]), np.ones(1), np.ones(1))
+    session = solver(Programme.side_by_side([reduction.programme, fixed_cost]))
+    found = session.search(limits, None if start is None else start[free[apart.integer]])
+    if found.x is None:
+        return found, NO_LIMITS
+    x[free] = found.x[: free.sum()]
+    return replace(found, x=x), reduction.overloaded(found.x[:-1], 10 * LIMITS)
+
+
+def search(problem: Problem, solver: Solver, limits: Limits, watched: Ints = NO_LIMITS) -> Search:
+    """Search the whole problem."""
+    deadline = time.monotonic() + limits.seconds
+    while True:
+        left = replace(limits, seconds=max(deadline - time.monotonic(), 0))
+        found, overloaded = search_watching(problem, solver, watched, left)
+        if not len(overloaded):
+            return found
+        watched = np.concatenate([watched, overloaded])

@@ -1,0 +1,115 @@
+"""Whether a market can balance, and the message when it cannot."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from clearprice.arrays import Bools, Floats, Ints
+from clearprice.engine.grid import NO_LIMITS, Guess
+from clearprice.engine.hull.master import Master
+from clearprice.engine.hull.stand_in import by_kind, convex_hulls
+from clearprice.engine.participants import Auction
+from clearprice.engine.participants.network import NO_FLOWS
+from clearprice.engine.response import OVERWHELMING
+from clearprice.engine.solver import NoOptimumError, Solver
+from clearprice.errors import InfeasibleError, itemise
+
+# MWh of imbalance that count as none.
+BALANCED = 1e-6
+MOST_NAMED = 8
+_REMEDY = (
+    "To let {what} go short at a cost, give a shortage price: --{flag} PRICE, or {setting} as a setting of "
+    "the market."
+)
+
+
+def check_balance(auction: Auction, solver: Solver) -> None:
+    """Raise InfeasibleError unless some mixture of the participants' schedules meets the firm demand."""
+    forms, hulls = by_kind(convex_hulls(auction))
+    cost = imbalance_costs(auction)
+    master = Master(auction, forms, hulls, solver, Guess(0 * cost, NO_LIMITS), cost_weight=0)
+    master.offer([hull.respond(0 * cost, solver) for hull in hulls], 0)
+    while True:
+        try:
+            mixture = master.solve(-cost, cost)
+        except NoOptimumError:
+            raise InfeasibleError(NO_FLOWS) from None
+        if np.abs(mixture.shortage).max() <= BALANCED:
+            return
+        responses = [hull.respond(OVERWHELMING * mixture.prices, solver) for hull in hulls]
+        if not master.offer(responses, BALANCED):
+            raise unbalanced(auction, mixture.shortage, mixture.prices)
+
+
+def imbalance_costs(auction: Auction) -> Floats:
+    """Reserve counts for less, so that demand is not blamed for a shortage of it."""
+    return np.where(auction.goods.is_energy, 1.0, 0.5)
+
+
+def unbalanced(auction: Auction, shortage: Floats, duals: Floats) -> InfeasibleError:
+    """The error for a market whose nearest dispatch leaves `shortage`, in MWh by good.
+
+    `duals` say how much a MWh more demand for each good would add to the imbalance.
+    """
+    goods, market = auction.goods, auction.market
+    failing = np.abs(shortage) >= min(BALANCED, np.abs(shortage).max())
+    mw = np.abs(shortage) * failing / goods.duration / goods.scale.power
+    findings = [
+        (
+            good % goods.periods + 1,
+            "",
+            f"{mw[good]:,.6g} MW of the reserve requirement cannot be held by units",
+        )
+        for good in goods.reserve[failing[goods.reserve]].tolist()
+    ]
+    for way, problem in ((1, "of firm demand cannot be served"), (-1, "of supply has nowhere to go")):
+        found = failing & goods.is_energy & (way * shortage > 0)
+        for shared in _sharing(auction, found, goods.is_energy & (way * duals > 1 - 1e-6)):
+            names = [repr(goods.label(good)[0]) for good in shared.tolist()]
+            cause = f"{mw[shared].sum():,.6g} MW {problem}"
+            where = f", node {names[0]}"
+            if len(names) > 1:
+                last = names.pop() if len(names) <= MOST_NAMED else f"{len(names) - MOST_NAMED:,} more"
+                where = f", nodes {', '.join(names[:MOST_NAMED])} and {last}"
+                cause += (
+                    f"; lines join these nodes, so they are {'short' if way > 0 else 'in surplus'} together"
+                )
+            findings.append((int(shared[0]) % goods.periods + 1, where, cause))
+    lines = itemise(f"  period {period}{where}: {cause}" for period, where, cause in sorted(findings))
+    remedies = [
+        _REMEDY.format(what=what, flag=setting.replace("_", "-"), setting=setting)
+        for what, setting, which in (
+            ("firm demand", "shortage_price", goods.is_energy),
+            ("reserve", "reserve_shortage_price", ~goods.is_energy),
+        )
+        if getattr(market, setting) is None and (failing & which & (shortage > 0)).any()
+    ]
+    if (network := auction.network) is not None:
+        forced = np.flatnonzero(((network.least > 0) | (network.most < 0)).any(axis=1))
+        remedies += [
+            f"A negative limit forces a flow on lines such as {network.lines[i]!r}." for i in forced[:1]
+        ]
+    return InfeasibleError("\n".join(["the market is infeasible; at best:", lines, *remedies]))
+
+
+def _sharing(auction: Auction, failing: Bools, exposed: Bools) -> Iterator[Ints]:
+    """The goods of each set of joined nodes that fail together in a period.
+
+    The solver puts an imbalance at any of the nodes that are `exposed` to it, so none is to blame alone.
+    """
+    from scipy.sparse.csgraph import connected_components  # slow to import
+
+    periods, ends = auction.goods.periods, np.zeros((2, 0), np.int64)
+    if (network := auction.network) is not None:
+        ends = (np.array([network.start, network.end])[:, :, None] * periods + np.arange(periods)).reshape(
+            2, -1
+        )
+        is_open = ((network.most != 0) | (network.least != 0)).ravel()
+        ends = ends[:, (failing | exposed)[ends].all(axis=0) & is_open]
+    graph = sparse.coo_array((np.ones(ends.shape[1], bool), tuple(ends)), shape=(len(failing),) * 2)
+    label = connected_components(graph, directed=False)[1]
+    involved = np.flatnonzero(np.isin(label, label[failing]))
+    involved = involved[np.argsort(label[involved], kind="stable")]
+    if len(involved):
+        yield from np.split(involved, np.flatnonzero(np.diff(label[involved])) + 1)

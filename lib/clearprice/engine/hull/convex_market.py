@@ -1,0 +1,125 @@
+"""Clear a market of convex stand-ins, and read the prices off its balance rows."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from clearprice.engine.grid import NO_LIMITS, Guess, limit_duals, load, watched_in
+from clearprice.engine.hull.balance import check_balance
+from clearprice.engine.hull.column_generation import generate_columns
+from clearprice.engine.hull.opening import opening_prices
+from clearprice.engine.hull.result import Equilibrium, Optimality
+from clearprice.engine.hull.stand_in import Hull, StandIn, by_kind
+from clearprice.engine.participants import FREE, Auction, Form, Schedules, parts_of
+from clearprice.engine.participants.by_period import UnitsByPeriod
+from clearprice.engine.participants.units import Units
+from clearprice.engine.solver import NoOptimumError, Solver
+from clearprice.errors import SolverError
+
+log = logging.getLogger("clearprice")
+
+
+def equilibrium(
+    auction: Auction, stand_ins: Sequence[StandIn], solver: Solver, guess: Guess | None = None
+) -> Equilibrium:
+    """One LP if every stand-in is explicit. A hull needs several, or column generation."""
+    forms, hulls = by_kind(stand_ins)
+    on_grid = any(form.grid is not None for form in forms)
+    if guess is None and (hulls or on_grid):
+        log.info("Finding first prices (a first run also compiles the best responses)")
+        guess = Guess(opening_prices(auction, solver), NO_LIMITS)
+    guess = guess or Guess(np.zeros(len(auction.goods)), NO_LIMITS)
+    try:
+        return _relaxed_first(auction, forms, hulls, solver, guess)
+    except NoOptimumError:
+        check_balance(auction, solver)
+        raise SolverError("the pricing LP is infeasible by the solver's tolerance") from None
+
+
+def _relaxed_first(
+    auction: Auction, forms: Sequence[Form], hulls: Sequence[Hull], solver: Solver, guess: Guess
+) -> Equilibrium:
+    """A relaxation holds its hull, so it gives the same optimum if that is feasible, as storage's usually is.
+
+    Column generation would need many rounds for a set with so many vertices.
+    """
+    tried = {hull: hull.group.form() for hull in hulls if not isinstance(hull.group, Units)}
+    while True:
+        relaxed = [form.relaxed().weighted(hull.weight) for hull, form in tried.items()]
+        others = [hull for hull in hulls if hull not in tried]
+        guess = found = _solve_any(auction, [*relaxed, *forms], others, solver, guess)
+        mixed = dict(zip(others, found.mixed_binaries, strict=True))
+        optimality = found.optimality
+        assert optimality is not None
+        first = len(optimality.x) - len(found.point)
+        for (hull, form), part in zip(tried.items(), parts_of(relaxed, found.point), strict=True):
+            whole, feasible = form.made_whole(part)
+            if feasible.all():
+                mixed[hull] = form.shares(whole)
+                schedules = form.weighted(hull.weight).schedules(whole)
+                optimality = optimality.with_hull(hull, schedules, first, whole, form.programme.integer)
+            first += len(part)
+        if len(mixed) == len(hulls):
+            point = found.point[sum(len(form.owner) for form in relaxed) :]
+            binaries = [mixed[hull] for hull in hulls]
+            return replace(found, point=point, optimality=optimality, mixed_binaries=binaries)
+        tried = {hull: form for hull, form in tried.items() if hull in mixed}
+
+
+def _solve_any(
+    auction: Auction, forms: Sequence[Form], hulls: Sequence[Hull], solver: Solver, guess: Guess
+) -> Equilibrium:
+    if not hulls:
+        log.info("Solving the pricing LP")
+        return _solve(auction, forms, solver, guess)
+    on_grid, group = any(form.grid is not None for form in forms), hulls[0].group
+    if on_grid and len(hulls) == 1 and isinstance(group, Units) and group.by_period:
+        return _join_periods(auction, forms, hulls[0], group.by_period, solver, guess)
+    return generate_columns(auction, forms, hulls, solver, guess)
+
+
+def _solve(auction: Auction, forms: Sequence[Form], solver: Solver, guess: Guess) -> Equilibrium:
+    problem = auction.assemble(forms)
+    lp = load(problem, solver, guess)
+    optimum = lp.optimise()
+    prices, duals = np.split(optimum.duals, [len(auction.goods)])
+    optimality = Optimality(problem, optimum.x, duals, *limit_duals(lp), np.zeros(len(optimum.x), bool))
+    return Equilibrium(prices, watched_in(lp), optimum.cost, optimum.cost, optimum.x, optimality)
+
+
+def _join_periods(
+    auction: Auction, forms: Sequence[Form], hull: Hull, apart: UnitsByPeriod, solver: Solver, guess: Guess
+) -> Equilibrium:
+    """Start with each member's periods apart, and give its whole form to any whose schedule leaves its hull.
+
+    Columns that span a day would join the dense rows of all its periods, and make a congested grid slow.
+    """
+    group, joined = hull.group, np.zeros(len(hull.group), bool)
+    if isinstance(guess, Equilibrium):
+        joined[guess.joined] = True
+    while True:
+        log.info(
+            "Convex hull prices: %d of %d %ss need their whole form", joined.sum(), len(group), group.kind
+        )
+        whole = group.form(np.where(joined, FREE, 0).astype(np.int8)[:, None].repeat(group.shape[1], axis=1))
+        own = [apart.form(~joined).weighted(hull.weight), whole.relaxed().weighted(hull.weight)]
+        guess = found = _solve(auction, [*own, *forms], solver, guess)
+        separate, together = parts_of(own, found.point)
+        binaries = apart.binaries(separate)
+        if not (outside := ~joined & ~apart.in_hull(binaries)).any():
+            break
+        joined |= outside
+
+    binaries[joined] = together[whole.programme.integer].reshape(-1, group.shape[1])
+    one, other = own[0].schedules(separate), own[1].schedules(together)
+    schedules = Schedules(one.injection + other.injection, one.cost + other.cost, one.binaries)
+    assert found.optimality is not None
+    return replace(
+        found,
+        point=found.point[len(separate) + len(together) :],
+        optimality=found.optimality.with_hull(hull, schedules, 0, separate, apart.may_leave_hull(separate)),
+        mixed_binaries=[binaries],
+        joined=np.flatnonzero(joined),
+    )

@@ -1,0 +1,45 @@
+"""The convex stand-ins that a pricing rule puts in place of participants."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from clearprice.arrays import Floats
+from clearprice.engine.participants import Auction, Form, Participants, Schedules
+from clearprice.engine.participants.bids import Bidders
+from clearprice.engine.participants.blocks import Blocks
+from clearprice.engine.participants.network import Network
+from clearprice.engine.response import best_response
+from clearprice.engine.solver import Solver
+
+
+@dataclass(frozen=True)
+class Hull:
+    """The convex hull of each member of a group, known only through its best responses."""
+
+    group: Participants
+    weight: float = 1.0
+
+    def weighted(self, weight: float) -> "Hull":
+        """Shrink each member to `weight` times its size."""
+        return Hull(self.group, self.weight * weight)
+
+    def respond(self, prices: Floats, solver: Solver) -> Schedules:
+        best = best_response(self.group, prices, solver)
+        return Schedules(self.weight * best.injection, self.weight * best.cost, best.binaries)
+
+
+StandIn: TypeAlias = Form | Hull
+
+
+def by_kind(stand_ins: Sequence[StandIn]) -> tuple[list[Form], list[Hull]]:
+    return [s for s in stand_ins if isinstance(s, Form)], [s for s in stand_ins if isinstance(s, Hull)]
+
+
+def convex_hull(group: Participants) -> StandIn:
+    """Bidders and the network are convex, and the relaxation of a block order is its hull."""
+    return group.form().relaxed() if isinstance(group, Bidders | Blocks | Network) else Hull(group)
+
+
+def convex_hulls(auction: Auction) -> list[StandIn]:
+    return [convex_hull(group) for group in auction.groups]

@@ -1,0 +1,1 @@
+"""The search of the markup mechanism over markups and roundings. Start with `trials.py`."""

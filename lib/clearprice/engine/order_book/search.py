@@ -1,0 +1,45 @@
+"""One search of a window, to an exact point."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from clearprice.arrays import Floats
+from clearprice.engine.clearing.price_then_fix import STRICT_TOLERANCE
+from clearprice.engine.order_book.window import Window
+from clearprice.engine.solver import Limits, NoOptimumError, Programme, Search, Solver
+from clearprice.errors import SolverError
+
+# How much worse a point may get when its binaries are made whole, in money.
+ROUNDING_LOSS = 1e-3
+
+
+@dataclass(frozen=True)
+class Searcher:
+    """All searches share one deadline. Each has the node limit and the absolute gap of `limits`."""
+
+    solver: Solver
+    limits: Limits
+    deadline: float
+
+    def search(self, window: Window, programme: Programme, start: Floats | None, **changes: Any) -> Search:
+        """Its point is that of an LP with whole binaries."""
+        for tolerance in (self.limits.tolerance, STRICT_TOLERANCE):
+            seconds = max(self.deadline - time.monotonic(), 0)
+            options: dict[str, Any] = {"seconds": seconds, "tolerance": tolerance} | changes
+            found = self.solver(programme).search(replace(self.limits, **options), start)
+            if found.x is None:
+                # Where there is a start, a point is known, and a solver that denies it has proven nothing.
+                return found if start is None or not found.complete else Search(None, -np.inf, complete=False)
+            try:
+                x = self.optimum(window.fixed(programme, found.x))
+            except NoOptimumError:
+                continue
+            if programme.cost @ (x - found.x) < ROUNDING_LOSS or tolerance == STRICT_TOLERANCE:
+                return replace(found, x=x)
+        raise SolverError("the solver's clearing holds only within its tolerances; round the data")
+
+    def optimum(self, programme: Programme) -> Floats:
+        return np.clip(self.solver(programme).optimise().x, programme.lower, programme.upper)

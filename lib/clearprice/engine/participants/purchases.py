@@ -1,0 +1,54 @@
+"""What buyers buy and how they value it, for the mechanisms under which they pay a price of their own."""
+
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from clearprice.arrays import Bools, Floats
+from clearprice.engine.participants.bids import Bidders
+from clearprice.engine.participants.blocks import Blocks
+from clearprice.engine.participants.custom import Custom
+from clearprice.engine.participants.form import Form, Schedules
+from clearprice.engine.participants.group import Participants
+
+
+def purchases(group: Participants, schedules: Schedules) -> sparse.csr_array:
+    """The MWh of each good that each member buys at the buyers' price. A shortage is negative."""
+    if isinstance(group, Bidders):  # A bidder may have steps on both sides.
+        assert schedules.point is not None
+        return -group.steps.schedules(schedules.point * group.of_buyers).injection
+    buyers = sparse.diags_array((np.array(group.sides) == "buy").astype(float))
+    return sparse.csr_array(-buyers @ schedules.injection)
+
+
+def revalued(group: Participants, factor: float, surcharge: Floats | None) -> Participants:
+    """The members with each purchase worth `factor` times its value, less the good's `surcharge` per MWh."""
+
+    def changed(form: Form, buys: Bools | bool) -> Form:
+        own = form.programme
+        cost = factor * own.cost - (0 if surcharge is None else surcharge @ form.injection)
+        return replace(form, programme=replace(own, cost=np.where(buys, cost, own.cost)))
+
+    other = copy(group)
+    if isinstance(other, Bidders):
+        other.steps = changed(other.steps, other.of_buyers)
+    elif isinstance(other, Custom):
+        other.compiled = changed(other.compiled, other.sides == ["buy"])
+    elif isinstance(other, Blocks):  # The copy shares the compiled forms, whose keys include the cost.
+        cost = factor * other.cost - (0 if surcharge is None else other.energy @ surcharge)
+        other.cost = np.where(other.buys, cost, other.cost)
+    else:
+        return group
+    return other
+
+
+def costed(group: Participants, schedules: Schedules) -> Schedules:
+    """Schedules that were found at other values, with the costs that they have for this group."""
+    if isinstance(group, Blocks):
+        return replace(schedules, cost=group.ratios(schedules) * group.cost)
+    if isinstance(group, Bidders | Custom):
+        assert schedules.point is not None
+        return group.form().schedules(schedules.point)
+    return schedules

@@ -1,0 +1,110 @@
+"""Units: generators that are committed on or off, as in pglib-uc."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from clearprice.arrays import Bools, Floats, Ints
+from clearprice.engine.participants.by_period import UnitsByPeriod
+from clearprice.engine.participants.form import FREE, Binaries, Form, Schedules
+from clearprice.engine.participants.goods import Goods
+from clearprice.engine.participants.group import PyomoParticipants
+from clearprice.market import Market
+from clearprice.market.fleet import OFF, fleet_of
+from clearprice.market.plain import Formulation, Unit, unit_of
+
+
+class Units(PyomoParticipants):
+    """A unit's binaries are `on`, then `start`, then `stop`, each for every period."""
+
+    kind = "unit"
+    idle_when_off = True
+
+    def __init__(self, market: Market, goods: Goods) -> None:
+        units = market.units
+        super().__init__(goods, units["unit"], ["sell"] * len(units), 3 * goods.periods)
+        self.fleet = fleet_of(market)
+        self.good = goods.at_nodes(units["node"])  # [unit, period]
+        self.holds_reserve = goods.has_reserve
+
+    @property
+    def convex(self) -> Bools:
+        return np.asarray(~(self.fleet.may_run & self.fleet.may_rest).any(axis=1))
+
+    def injection(self, on: Bools, output: Floats, holding: Bools) -> sparse.csr_array:
+        """Of the units at these MW, each with all the reserve that it can hold in the periods `holding`."""
+        goods, amounts = self.good, output
+        if self.goods.has_reserve:
+            goods = np.hstack([goods, np.broadcast_to(self.goods.reserve, goods.shape)])
+            amounts = np.hstack([output, self._headroom(on, output) * holding])
+        some = amounts != 0
+        energy = (amounts * self.goods.duration[goods])[some]
+        first = np.append(0, some.sum(axis=1).cumsum())
+        return sparse.csr_array((energy, goods[some], first), shape=(len(self), len(self.goods)))
+
+    def with_all_reserve(self, schedules: Schedules) -> Schedules:
+        """The schedules with all the reserve that their outputs leave room for."""
+        output = schedules.injection[self.footprint()].reshape(self.good.shape) / self.goods.hours
+        always = np.ones(self.goods.periods, bool)
+        injection = self.injection(self.committed(schedules.binaries), output, always)
+        return replace(schedules, injection=injection)
+
+    def _headroom(self, on: Bools, output: Floats) -> Floats:
+        fleet = self.fleet
+        above = (output - fleet.min_output[:, None]) * on
+        first = np.where(fleet.initial == OFF, fleet.start_room, fleet.first_high)
+        later = np.where(on[:, :-1], above[:, :-1] + fleet.ramp_up[:, None], fleet.start_room[:, None])
+        reach = np.minimum(np.column_stack([first, later]), fleet.room)
+        reach[:, :-1] = np.where(on[:, 1:], reach[:, :-1], np.minimum(reach[:, :-1], fleet.stop_cap[:, None]))
+        return np.asarray(np.maximum(reach - above, 0) * on)
+
+    @cached_property
+    def by_period(self) -> UnitsByPeriod | None:
+        """A simpler form, if no ramp can bind and each unit has one start-up cost. Otherwise None."""
+        fleet = self.fleet
+        limits = np.min([fleet.ramp_up, fleet.ramp_down, fleet.start_room, fleet.stop_room], axis=0)
+        unhindered = (limits >= fleet.room.max(axis=1)) & (fleet.first_low == 0)
+        unhindered &= (fleet.first_high >= fleet.room[:, 0]) & ~fleet.has_floors & (fleet.stop_cost == 0)
+        start_cost = fleet.first_start_cost[:, :1]
+        too_soon = np.arange(self.goods.periods) < fleet.min_down[:, None]
+        same_restart_cost = (fleet.restart_cost == start_cost) | too_soon
+        one_start_cost = (fleet.first_start_cost == start_cost) & same_restart_cost
+        if self.goods.has_reserve or not (unhindered.all() and one_start_cost.all()):
+            return None
+        return UnitsByPeriod(fleet, self.good, len(self.goods))
+
+    def form(self, binaries: Binaries | None = None, formulation: Formulation = "tight") -> Form:
+        if binaries is None or self.by_period is None:
+            return super().form(binaries, formulation)
+        # Once its commitment is fixed, a unit without ramps is only step curves, which need no building.
+        undecided = np.asarray((binaries == FREE).any(axis=1))
+        if not undecided.any():
+            return self.by_period.committed(binaries)
+        undecided = np.isin(self.twins, self.twins[undecided])[:, None]  # twins need the same form
+        whole = super().form(binaries * undecided, formulation)
+        return whole.beside(self.by_period.committed(binaries * ~undecided))
+
+    def identity(self, member: int) -> Hashable:
+        return self._unit(member)
+
+    def build(self, member: int, formulation: Formulation, block: Any) -> None:
+        from clearprice.models.unit import build_unit
+
+        build_unit(block, self._unit(member), formulation, self.holds_reserve)
+
+    def footprint(self) -> tuple[Ints, Ints]:
+        return np.repeat(np.arange(len(self)), self.goods.periods), self.good.ravel()
+
+    def details(self, schedules: Schedules) -> dict[str, Any]:
+        return {"on": self.committed(schedules.binaries).ravel()}
+
+    def committed(self, binaries: Binaries) -> Bools:
+        """Whether each unit is on in each period."""
+        return np.asarray(binaries[:, : self.goods.periods] == 1)
+
+    def _unit(self, member: int) -> Unit:
+        return unit_of(self.fleet, member, self.goods.label(self.good[member, 0])[0])

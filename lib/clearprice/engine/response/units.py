@@ -1,0 +1,124 @@
+"""The units' best responses, from the dynamic programme."""
+
+from bisect import bisect_left
+
+import numpy as np
+import pandas as pd
+
+from clearprice.arrays import Bools, Floats
+from clearprice.engine.participants import Binaries, Form, Schedules
+from clearprice.engine.participants.units import Units
+from clearprice.engine.response.generic import best_response, flip_losses, narrowed, rounded
+from clearprice.engine.response.unit_programme import Work, best_schedules, forced_losses, workspace
+from clearprice.engine.solver import Solver
+from clearprice.errors import InfeasibleError, itemise
+from clearprice.market.fleet import UNKNOWN
+
+
+@best_response.register
+def _(units: Units, prices: Floats, solver: Solver, binaries: Binaries | None = None) -> Schedules:
+    fleet, work = units.fleet, _workspace(units, prices)
+    if binaries is not None:
+        committed = units.committed(binaries)
+        fleet = fleet._replace(may_run=fleet.may_run & committed, may_rest=fleet.may_rest & ~committed)
+    profit, on, output = best_schedules(fleet, prices[units.good], work)
+    if np.isinf(profit).any():
+        raise InfeasibleError(itemise(_stuck(units, g) for g in np.flatnonzero(np.isinf(profit))))
+    injection = units.injection(on, output, holding=prices[units.goods.reserve] >= 0)
+    return Schedules(injection, injection @ prices - profit, _binaries(units, on))
+
+
+@flip_losses.register
+def _(units: Units, prices: Floats) -> tuple[Floats, Floats]:
+    off, on, start, stop = forced_losses(units.fleet, prices[units.good], _workspace(units, prices))
+    return np.hstack([off, np.zeros_like(start), np.zeros_like(stop)]), np.hstack([on, start, stop])
+
+
+@narrowed.register
+def _(units: Units, binaries: Binaries, floor: Floats, cap: Floats) -> Form:
+    """Given its commitment, a unit's best output in every period rises with every price and with every
+    period's room (Topkis's theorem: ramps make a lattice). So it lies between two best responses.
+
+    It falls with its own period's price of reserve, and rises with the next one's.
+    """
+    on, start, stop = np.split(binaries, 3, axis=1)
+    spread, goods, stops = np.zeros(len(floor)), units.goods, stop == 1
+    if goods.has_reserve:
+        floor = np.where(goods.is_energy, floor, np.maximum(floor, 0))
+        spread = np.tile((cap - floor)[goods.reserve], goods.places) * goods.is_energy
+        # Less room before a stop would also be less reserve, which the ramp down does not limit.
+        stops &= (units.fleet.stop_cap == units.fleet.stop_room)[:, None]
+    low = _output_within(units, floor - spread, on == 1, start != 0, stop != 0)
+    high = _output_within(units, cap + spread, on != 0, start == 1, stops)
+    # One run with changing room stands for every commitment only if a run's ends are like any other ramp.
+    unlike = units.fleet.jumps | units.fleet.has_floors
+    low[unlike], high[unlike] = 0, np.inf
+
+    # The continuous columns that inject energy are the steps, in order of unit, period and price.
+    form = units.form(binaries)
+    steps = np.flatnonzero((goods.is_energy @ abs(form.injection) > 0) & ~form.programme.integer)
+    unit = form.owner[steps]
+    period = form.injection.indices[form.injection.indptr[steps]] % goods.periods
+    width = form.programme.upper[steps]
+    bottom = pd.Series(width).groupby([unit, period]).cumsum().to_numpy() - width
+    least, most = (np.clip(output[unit, period] - bottom, 0, width) for output in (low, high))
+    return form.bounded(steps, np.minimum(least, most), most)
+
+
+@rounded.register
+def _(units: Units, shares: Floats, threshold: float, solver: Solver) -> Binaries:
+    """The best response of a unit whose only gain from a period on is its share less the threshold."""
+    fleet, pairs = units.fleet, units.good.size
+    indifferent = fleet._replace(
+        floor_cost=threshold - shares[:, : units.goods.periods].ravel(),
+        hours=np.ones(units.goods.periods),
+        stop_cost=0 * fleet.stop_cost,
+        first_start_cost=0 * fleet.first_start_cost,
+        restart_cost=0 * fleet.restart_cost,
+        curve=np.arange(pairs).reshape(units.good.shape),
+        first_step=np.append(0, np.cumsum(fleet.room > 0)),
+        step_top=fleet.room[fleet.room > 0],
+        step_price=0 * fleet.room[fleet.room > 0],
+    )
+    work = workspace(indifferent, units.goods.periods)
+    return _binaries(units, best_schedules(indifferent, np.zeros(units.good.shape), work)[1])
+
+
+def _output_within(units: Units, prices: Floats, on: Bools, start: Bools, stop: Bools) -> Floats:
+    """The best output above the minimum, given the room that these periods on, starts and stops leave."""
+    fleet = units.fleet
+    room = np.where(start, np.minimum(fleet.room, fleet.start_room[:, None]), fleet.room) * on
+    room[:, :-1] = np.where(stop[:, 1:], np.minimum(room[:, :-1], fleet.stop_room[:, None]), room[:, :-1])
+    one_run = fleet._replace(
+        room=room,
+        may_run=np.ones_like(on),
+        may_rest=np.zeros_like(on),
+        min_output=np.zeros(len(units)),
+        first_low=np.minimum(fleet.first_low, room[:, 0]),
+    )
+    return best_schedules(one_run, prices[units.good], _workspace(units, prices))[2]
+
+
+def _workspace(units: Units, prices: Floats) -> Work:
+    goods = units.goods
+    return workspace(units.fleet, goods.periods, prices[goods.reserve] if goods.has_reserve else None)
+
+
+def _binaries(units: Units, on: Bools) -> Binaries:
+    initial = units.fleet.initial
+    before = np.column_stack([np.where(initial == UNKNOWN, on[:, 0], initial == 1), on[:, :-1]])
+    return np.hstack([on, on & ~before, before & ~on]).astype(np.int8)
+
+
+def _stuck(units: Units, g: np.intp) -> str:
+    """Name the first period that no schedule of the unit gets through."""
+
+    def is_stuck_by(period: int) -> bool:
+        prices = np.zeros((len(units), period))
+        return bool(np.isinf(best_schedules(units.fleet, prices, workspace(units.fleet, period))[0][g]))
+
+    period = bisect_left(range(1, units.goods.periods), True, key=is_stuck_by) + 1
+    return (
+        f"unit {units.names[g]!r} can be neither on nor off in period {period}: "
+        "check its must_run, initial_status, initial_output, ramps, offers, maximums and availability"
+    )

@@ -1,0 +1,79 @@
+"""What every solver offers."""
+
+import logging
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from scipy import sparse
+
+from clearprice.arrays import Floats, Ints
+from clearprice.engine.solver.programme import Basis, Limits, NoOptimumError, Optimum, Programme, Search
+
+log = logging.getLogger("clearprice")
+
+ABSOLUTE_GAP = 1e-9
+
+
+class Session(ABC):
+    """A programme loaded into a solver. After a change, an LP is solved again from its last basis."""
+
+    # The status of a row that does not bind.
+    BASIC: ClassVar[int]
+
+    @abstractmethod
+    def __init__(self, programme: Programme) -> None: ...
+
+    @abstractmethod
+    def add_columns(self, cost: Floats, matrix: sparse.csc_array, upper: Floats | None = None) -> None:
+        """Add continuous columns that range from zero to `upper`, or upward."""
+
+    @abstractmethod
+    def add_rows(self, matrix: sparse.csr_array, upper: Floats) -> None: ...
+
+    @abstractmethod
+    def delete_rows(self, rows: Ints) -> None:
+        """Later rows move up."""
+
+    @abstractmethod
+    def set_costs(self, columns: Ints, cost: Floats) -> None: ...
+
+    @abstractmethod
+    def set_upper(self, columns: Ints, upper: float) -> None:
+        """Let `columns` range from zero to `upper`."""
+
+    @abstractmethod
+    def set_right_sides(self, values: Floats) -> None:
+        """Of a programme whose rows are all equations."""
+
+    @abstractmethod
+    def basis(self) -> Basis:
+        """Of the last optimum."""
+
+    @abstractmethod
+    def start_from(self, basis: Basis) -> None: ...
+
+    def optimise(self) -> Optimum:
+        """Solve an LP to optimality, or raise NoOptimumError if it is infeasible.
+
+        An LP made by fixing a MILP's binaries can be infeasible by the MILP's tolerance, and is granted it.
+        """
+        for tolerance in (1e-7, Limits.tolerance):
+            if optimum := self._optimise(tolerance):
+                return optimum
+        raise NoOptimumError
+
+    @abstractmethod
+    def _optimise(self, tolerance: float) -> Optimum | None: ...
+
+    @abstractmethod
+    def search(self, limits: Limits, start: Floats | None = None) -> Search:
+        """Solve a MILP. `start` gives the integer columns of a good point, for the solver to complete."""
+
+
+def report_search(limits: Limits, nodes: float, cost: float, bound: float) -> None:
+    found = (
+        f"within {(cost - bound) / limits.money:,.2f} of its bound"
+        if abs(cost - bound) < 1e30
+        else "no point yet"
+    )
+    log.info("Branch and bound: %s nodes, %s", f"{nodes:,.0f}", found)

@@ -1,0 +1,60 @@
+"""A programme that is put together from arrays of columns and rows."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from clearprice.arrays import Floats, Ints
+from clearprice.engine.solver.programme import Programme
+
+# Columns, and their coefficients: one for each row, or a matrix of rows by those columns.
+Term = tuple[Ints, ArrayLike | sparse.csr_array | sparse.csc_array]
+
+
+class Draft:
+    def __init__(self) -> None:
+        self.width = self._height = 0
+        self._columns: list[Floats] = [np.zeros((3, 0))]
+        self._rows: list[Floats] = [np.zeros((2, 0))]
+        self._entries: list[Floats] = [np.zeros((3, 0))]
+
+    def columns(self, lower: ArrayLike, upper: ArrayLike, integer: bool = False) -> Ints:
+        """Add columns, and give their numbers."""
+        self._columns.append(np.array(np.broadcast_arrays(np.atleast_1d(lower), upper, integer), float))
+        first, self.width = self.width, self.width + self._columns[-1].shape[1]
+        return np.arange(first, self.width)
+
+    def at_most(self, bound: ArrayLike, *terms: Term) -> None:
+        self._add(-np.inf, bound, terms)
+
+    def at_least(self, bound: ArrayLike, *terms: Term) -> None:
+        self._add(bound, np.inf, terms)
+
+    def equal(self, value: ArrayLike, *terms: Term) -> None:
+        self._add(value, value, terms)
+
+    def _add(self, lower: ArrayLike, upper: ArrayLike, terms: tuple[Term, ...]) -> None:
+        for columns, factors in terms:
+            if isinstance(factors, sparse.csr_array | sparse.csc_array):
+                found, count = factors.tocoo(), factors.shape[0]
+                entries = [self._height + found.row.astype(np.int64), columns[found.col], found.data]
+            else:
+                count = len(columns)
+                entries = [self._height + np.arange(count), columns, np.broadcast_to(factors, count)]
+            self._entries.append(np.array(entries, float))
+        self._rows.append(np.array([np.broadcast_to(lower, count), np.broadcast_to(upper, count)], float))
+        self._height += count
+
+    def vector(self, *terms: tuple[Ints, ArrayLike]) -> Floats:
+        """A sum of columns, as a coefficient for each column so far."""
+        total = np.zeros(self.width)
+        for columns, factors in terms:
+            np.add.at(total, columns, factors)
+        return total
+
+    def programme(self, cost: Floats) -> Programme:
+        (lower, upper, integer), (row, column, value) = np.hstack(self._columns), np.hstack(self._entries)
+        places = row.astype(np.int64), column.astype(np.int64)
+        matrix = sparse.csc_array((value, places), shape=(self._height, self.width))
+        matrix.eliminate_zeros()
+        return Programme(cost, lower, upper, integer > 0, matrix, *np.hstack(self._rows))

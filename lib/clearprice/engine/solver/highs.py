@@ -1,0 +1,164 @@
+"""HiGHS, through highspy."""
+
+import signal
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from clearprice.arrays import Floats, Ints
+from clearprice.engine.solver.base import ABSOLUTE_GAP, Session, report_search
+from clearprice.engine.solver.programme import Basis, Limits, Optimum, Programme, Search
+from clearprice.errors import SolverError
+from clearprice.interrupts import deferred
+
+Status = highspy.HighsModelStatus
+# Every programme here is bounded, so "unbounded or infeasible" is infeasible.
+_INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+_STOPPED = (Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit)
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+
+
+class Highs(Session):
+    BASIC = int(highspy.HighsBasisStatus.kBasic)
+
+    def __init__(self, programme: Programme) -> None:
+        self._highs: Any = highspy.Highs()
+        # One worker makes the search the same on every machine. `threads` is left alone: it is set once
+        # for a process, and HiGHS does nothing when asked for another value.
+        self._set(output_flag=False, parallel="off")
+        # A small transfer factor times a whole grid's injections is not small.
+        self._set(small_matrix_value=1e-12)
+        self._integer = np.flatnonzero(programme.integer).astype(np.int32)
+        self._columns = len(programme.cost)
+        matrix = programme.matrix
+        _check(
+            self._highs.passModel(
+                *(matrix.shape[1], matrix.shape[0], matrix.nnz),
+                *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
+                *(programme.cost, programme.lower, programme.upper),
+                *(programme.row_lower, programme.row_upper),
+                *(matrix.indptr, matrix.indices, matrix.data),
+                programme.integer.astype(np.int32),
+            )
+        )
+
+    def add_columns(self, cost: Floats, matrix: sparse.csc_array, upper: Floats | None = None) -> None:
+        # New columns leave the basis feasible, which is where the primal method starts. But the dual method
+        # can move any number of bounded ones to their other bound in one step.
+        self._set(simplex_strategy=_PRIMAL_SIMPLEX if upper is None else _DUAL_SIMPLEX)
+        if self._highs.getNumCol() > self._columns:  # the one that `_run` made up
+            _check(self._highs.deleteCols(1, np.zeros(1, np.int32)))
+        count = len(cost)
+        self._columns += count
+        bounds = np.zeros(count), np.full(count, np.inf) if upper is None else upper
+        _check(
+            self._highs.addCols(
+                count, cost, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+            )
+        )
+
+    def add_rows(self, matrix: sparse.csr_array, upper: Floats) -> None:
+        self._set(simplex_strategy=_DUAL_SIMPLEX)
+        rows = len(upper), np.full(len(upper), -np.inf), upper
+        _check(self._highs.addRows(*rows, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data))
+
+    def delete_rows(self, rows: Ints) -> None:
+        _check(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
+
+    def set_upper(self, columns: Ints, upper: float) -> None:
+        bounds = np.zeros(len(columns)), np.full(len(columns), upper)
+        _check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), *bounds))
+
+    def set_right_sides(self, values: Floats) -> None:
+        _check(
+            self._highs.changeRowsBounds(len(values), np.arange(len(values), dtype=np.int32), values, values)
+        )
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        _check(self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost))
+
+    def basis(self) -> Basis:
+        basis = self._highs.getBasis()
+        columns, rows = ([status.value for status in part] for part in (basis.col_status, basis.row_status))
+        return Basis(np.array(columns[: self._columns], np.int64), np.array(rows, np.int64))
+
+    def start_from(self, basis: Basis) -> None:
+        status = {s.value: s for s in highspy.HighsBasisStatus.__members__.values()}
+        own = highspy.HighsBasis()
+        own.col_status = [status[s] for s in basis.columns.tolist()]
+        own.row_status = [status[s] for s in basis.rows.tolist()]
+        own.alien = False
+        self._set(simplex_strategy=_DUAL_SIMPLEX)
+        _check(self._highs.setBasis(own))
+
+    def _optimise(self, tolerance: float) -> Optimum | None:
+        self._set(primal_feasibility_tolerance=tolerance)
+        status = self._run()
+        # A warm start or presolve can fail on an ill-conditioned basis, and scaling on a tiny coefficient.
+        for without in ({"presolve": "off"}, {"simplex_scale_strategy": 0}):
+            if status != Status.kOptimal and status not in _INFEASIBLE:
+                self._highs.clearSolver()
+                self._set(simplex_strategy=_DUAL_SIMPLEX, **without)
+                status = self._run()
+        if status in _INFEASIBLE:
+            return None
+        self._expect(status, Status.kOptimal)
+        solution = self._highs.getSolution()
+        x = np.array(solution.col_value[: self._columns])
+        return Optimum(x, self._highs.getObjectiveValue(), np.array(solution.row_dual))
+
+    def search(self, limits: Limits, start: Floats | None = None) -> Search:
+        if not len(self._integer):
+            optimum = self._optimise(limits.tolerance)
+            return Search(optimum.x, optimum.cost) if optimum else Search(None, np.inf)
+        self._set(mip_rel_gap=float(limits.gap), mip_abs_gap=limits.absolute_gap + ABSOLUTE_GAP)
+        self._set(time_limit=float(limits.seconds), mip_feasibility_tolerance=limits.tolerance)
+        if limits.nodes is not None:
+            self._set(mip_max_nodes=limits.nodes)
+        if limits.first_point:
+            self._set(mip_max_improving_sols=1)
+        if start is not None:
+            _check(self._highs.setSolution(len(start), self._integer, start))
+        light, full = limits.heuristics != "none", limits.heuristics == "full"
+        self._set(mip_heuristic_run_rins=light, mip_heuristic_run_feasibility_jump=light)
+        self._set(mip_heuristic_run_rens=full, mip_heuristic_run_root_reduced_cost=full)
+        # HiGHS would swallow a KeyboardInterrupt raised in its callback. Other handlers are left alone.
+        raises = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        with deferred(signal.SIGINT) if raises else deferred() as interrupts:
+            self._highs.cbMipInterrupt.subscribe(lambda event: _watch(event, limits, interrupts))
+            status = self._run()
+        if status in _INFEASIBLE:
+            return Search(None, np.inf)
+        self._expect(status, *_STOPPED)
+        info = self._highs.getInfo()
+        found = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
+        x = np.array(self._highs.getSolution().col_value) if found else None
+        return Search(x, info.mip_dual_bound, status == Status.kOptimal)
+
+    def _set(self, **options: object) -> None:
+        for name, value in options.items():
+            _check(self._highs.setOptionValue(name, value))
+
+    def _run(self) -> Any:
+        if not self._highs.getNumCol():  # HiGHS does not look at the rows of a programme with no columns
+            _check(self._highs.addVar(0, 0))
+        self._highs.run()
+        return self._highs.getModelStatus()
+
+    def _expect(self, status: Any, *accepted: Any) -> None:
+        if status not in accepted:
+            raise SolverError(f"HiGHS ended with the status {self._highs.modelStatusToString(status)!r}")
+
+
+def _check(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the model or an option")
+
+
+def _watch(event: Any, limits: Limits, interrupts: list[int]) -> None:
+    progress = event.data_out
+    report_search(limits, progress.mip_node_count, progress.mip_primal_bound, progress.mip_dual_bound)
+    if interrupts:
+        event.interrupt()

@@ -1,0 +1,43 @@
+"""Rows that fixed columns have turned into bounds."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from clearprice.arrays import Ints
+from clearprice.engine.solver.programme import Limits, NoOptimumError, Programme
+
+
+def without_settled_rows(programme: Programme) -> tuple[Programme, Ints]:
+    """The programme less the rows that have at most one continuous column free, and the rows that stay.
+
+    A row with no entries stays, for columns to be added to. Raises NoOptimumError if a row cannot hold.
+    """
+    rows, free = sparse.csr_array(programme.matrix), programme.lower < programme.upper
+    fixed_part = rows @ np.where(free, 0, programme.lower)
+    low, high = programme.row_lower - fixed_part, programme.row_upper - fixed_part
+    row = np.repeat(np.arange(len(low)), np.diff(rows.indptr))
+    live = free[rows.indices] & (rows.data != 0)
+    freedom = np.bincount(row, live * (1 + programme.integer[rows.indices]), len(low))
+    settled = (freedom <= 1) & (np.diff(rows.indptr) > 0)
+
+    bounding = live & settled[row]
+    ends = np.array([low, high])[:, row[bounding]] / rows.data[bounding]
+    lower, upper = programme.lower.copy(), programme.upper.copy()
+    np.maximum.at(lower, rows.indices[bounding], ends.min(axis=0))
+    np.minimum.at(upper, rows.indices[bounding], ends.max(axis=0))
+    breaches = np.maximum(low, -high)[settled & (freedom == 0)], lower - upper
+    if max(breach.max(initial=0) for breach in breaches) > Limits.tolerance:
+        raise NoOptimumError
+
+    kept = np.flatnonzero(~settled)
+    smaller = replace(
+        programme,
+        lower=np.minimum(lower, upper),
+        upper=upper,
+        matrix=sparse.csc_array(rows[kept]),
+        row_lower=programme.row_lower[kept],
+        row_upper=programme.row_upper[kept],
+    )
+    return smaller, kept

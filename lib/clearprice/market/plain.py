@@ -1,0 +1,211 @@
+"""Each participant of a market as plain Python data, which is what the builders in `models/` take.
+
+Periods count from 1. A quantity is in MW, and is positive for a sale.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from clearprice.arrays import Floats
+from clearprice.market.fleet import Fleet
+from clearprice.market.market import Market, hours_by_period
+from clearprice.market.schema import BASE_MVA
+from clearprice.market.shortage import at_buyers_price, bids_with_shortage, reserve_bids
+
+Formulation: TypeAlias = Literal["tight", "plain"]
+# A node and a period.
+Place: TypeAlias = tuple[str, int]
+
+
+class Bid(NamedTuple):
+    """One divisible step. Its `sign` is 1 for a sale and -1 for a purchase. A step of reserve has no node."""
+
+    node: str | None
+    period: int
+    hours: float
+    sign: int
+    least: float
+    most: float
+    price: float
+    at_buyers_price: bool
+
+
+class BlockOrder(NamedTuple):
+    """What a block trades, and what that costs, if it is accepted in full."""
+
+    mw: dict[Place, float]
+    cost: float
+    min_ratio: float
+
+
+class Line(NamedTuple):
+    """A controllable link has no reactance. The shift is in radians times BASE_MVA. Limits go by period."""
+
+    start: str
+    end: str
+    reactance: float | None
+    shift: float
+    least: list[float]
+    most: list[float]
+
+
+class Grid(NamedTuple):
+    """The lines by name, and one reference node for each island that the DC lines form."""
+
+    lines: dict[str, Line]
+    nodes: tuple[str, ...]
+    references: list[str]
+    periods: range
+
+
+class Step(NamedTuple):
+    """A stretch of a unit's output above its minimum, at one price."""
+
+    bottom: float
+    top: float
+    price: float
+
+    @property
+    def width(self) -> float:
+        return self.top - self.bottom
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One unit of a `Fleet`, which explains these fields. Period t is at the place t - 1 of a tuple."""
+
+    node: str
+    hours: tuple[float, ...]
+    min_output: float
+    min_up: int
+    min_down: int
+    ramp_up: float
+    ramp_down: float
+    start_room: float
+    stop_room: float
+    start_floor: float
+    stop_floor: float
+    stop_cap: float
+    stop_cost: float
+    initial: int
+    first_low: float
+    first_high: float
+    floor: tuple[float, ...]
+    room: tuple[float, ...]
+    may_run: tuple[bool, ...]
+    may_rest: tuple[bool, ...]
+    first_start_cost: tuple[float, ...]
+    restart_cost: tuple[float, ...]
+    floor_cost: tuple[float, ...]
+    steps: tuple[tuple[Step, ...], ...]
+
+
+def unit_of(fleet: Fleet, g: int, node: str) -> Unit:
+    def steps_of(curve: int) -> tuple[Step, ...]:
+        rows = slice(*fleet.first_step[curve : curve + 2])
+        tops = fleet.step_top[rows].tolist()
+        return tuple(map(Step, [0.0, *tops], tops, fleet.step_price[rows].tolist()))
+
+    curves = fleet.curve[g].tolist()
+    steps = {curve: steps_of(curve) for curve in set(curves)}
+    shared = Unit.__dataclass_fields__.keys() - {"node", "hours", "floor_cost", "steps"}
+    values = {name: getattr(fleet, name)[g].tolist() for name in shared}
+    return Unit(
+        node=node,
+        hours=tuple(fleet.hours.tolist()),
+        floor_cost=tuple(fleet.floor_cost[curves].tolist()),
+        steps=tuple(steps[curve] for curve in curves),
+        **{name: tuple(value) if isinstance(value, list) else value for name, value in values.items()},  # type: ignore[arg-type]
+    )
+
+
+def bidders_of(market: Market) -> tuple[dict[str, list[Bid]], dict[tuple[str | None, int], float]]:
+    """Each bidder's steps, and the MW of firm demand by node and period, which is nobody's choice."""
+    tables, hours = [bids_with_shortage(market)], hours_by_period(market).tolist()
+    if market.reserves["quantity"].any():
+        tables.append(reserve_bids(market).assign(node=None))
+    steps: dict[str, list[Bid]] = {}
+    demand: dict[tuple[str | None, int], float] = defaultdict(float)
+    for row in (
+        row for table in tables for row in _rows(table.assign(of_buyers=at_buyers_price(market, table)))
+    ):
+        own, firm, t = steps.setdefault(row.participant, []), np.isnan(row.price), int(row.period)
+        if firm and row.side == "buy":
+            demand[row.node, t] += row.quantity
+        else:
+            least, price = (row.quantity, 0.0) if firm else (0.0, row.price)
+            own.append(Bid(row.node, t, hours[t - 1], _sign(row), least, row.quantity, price, row.of_buyers))
+    return steps, dict(demand)
+
+
+def block_orders_of(market: Market) -> dict[str, tuple[str, BlockOrder]]:
+    """Each block's side and order."""
+    hours, orders = hours_by_period(market).tolist(), {}
+    for name, table in market.blocks.groupby("block", sort=False):
+        rows = _rows(table)
+        mw: dict[Place, float] = defaultdict(float)
+        for row in rows:
+            mw[row.node, int(row.period)] += _sign(row) * row.quantity
+        cost = sum(_sign(row) * row.quantity * row.price * hours[row.period - 1] for row in rows)
+        orders[str(name)] = rows[0].side, BlockOrder(dict(mw), cost, rows[0].min_ratio)
+    return orders
+
+
+def storage_of(market: Market) -> list[Any]:
+    """The rows of the table with their defaults, each period's `hours` and `storage_hours`, and `convex`.
+
+    Storage is convex if charging and discharging at once would waste nothing and earn nothing.
+    """
+    table = market.storage
+    table = table.fillna({"charging_power": table["power"], "initial_charge": table["min_charge"]})
+    lossless = table["charging_efficiency"] * table["discharging_efficiency"] == 1
+    one_way = table["power"] * table["charging_power"] == 0
+    hours = {
+        name: [hours_by_period(market, name).tolist()] * len(table) for name in ("hours", "storage_hours")
+    }
+    return _rows(table.assign(convex=one_way | (lossless & (table["discharging_cost"] == 0)), **hours))
+
+
+def flow_limits(market: Market) -> tuple[Floats, Floats]:
+    """The least and the greatest flow, by line and period."""
+
+    def ends(rows: pd.DataFrame) -> Floats:
+        return np.array([-rows["reverse_capacity"].fillna(rows["capacity"]), rows["capacity"]], float)
+
+    lines, limits = market.lines, market.line_limits
+    both = np.repeat(ends(lines)[:, :, None], market.periods, axis=2)
+    line = pd.Index(lines["line"]).get_indexer(pd.Index(limits["line"]))
+    both[:, line, limits["period"].to_numpy(int) - 1] = ends(limits)
+    return both[0], both[1]
+
+
+def grid_of(market: Market) -> Grid:
+    from scipy.sparse.csgraph import connected_components  # It is slow to import.
+
+    table, nodes = market.lines, market.nodes
+    reactances = [None if np.isnan(reactance) else reactance for reactance in table["reactance"].tolist()]
+    shifts, limits = (
+        np.radians(table["phase_shift"]) * BASE_MVA,
+        [end.tolist() for end in flow_limits(market)],
+    )
+    lines = map(Line, table["from"], table["to"], reactances, shifts.tolist(), *limits)
+    start, end = (
+        pd.Index(nodes).get_indexer(table.dropna(subset="reactance")[end]) for end in ("from", "to")
+    )
+    joined = sparse.coo_array((np.ones(len(start)), (start, end)), shape=(len(nodes), len(nodes)))
+    firsts = np.unique(connected_components(joined, directed=False)[1], return_index=True)[1]
+    references, periods = [nodes[node] for node in firsts], range(1, market.periods + 1)
+    return Grid(dict(zip(table["line"], lines, strict=True)), nodes, references, periods)
+
+
+def _rows(table: pd.DataFrame) -> list[Any]:
+    return list(table.itertuples(index=False))
+
+
+def _sign(row: Any) -> int:
+    return 1 if row.side == "sell" else -1

@@ -1,0 +1,1 @@
+"""The audit of a dispatch against the market tables. Start with `dispatch.py`."""

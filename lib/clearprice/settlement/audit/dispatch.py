@@ -1,0 +1,173 @@
+"""An audit of a dispatch against the market tables, in hours and MW.
+
+It shares no code with the model, so that a mistake in one does not hide in the other. Custom participants are
+the exception, since they have no tables.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from clearprice.arrays import Floats
+from clearprice.market import Market, hours_by_period
+from clearprice.market.scale import Scale
+from clearprice.market.schema import NETWORK, RESERVE_SHORTAGE, SHORTAGE, SHORTAGE_PRICES
+from clearprice.settlement.audit.custom import audit_custom
+from clearprice.settlement.audit.network import deliveries, flows_by_line, line_faults
+from clearprice.settlement.audit.storage import audit_storage
+from clearprice.settlement.audit.units import audit_units
+
+# MW. Ten times a solver's tolerance on one row, since an output is a sum over rows.
+TOLERANCE = 1e-5
+
+
+class Finding(NamedTuple):
+    whom: str
+    cause: str
+
+    def __str__(self) -> str:
+        return f"{self.whom}, {self.cause}"
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """The limits that a dispatch breaks, the nodes that it leaves out of balance, and what it comes to."""
+
+    violations: list[Finding]
+    imbalances: list[Finding]
+    injections: pd.DataFrame  # the dispatch, with the network's deliveries added
+    costs: pd.Series  # by participant, as the tables value the dispatch
+
+    @property
+    def welfare(self) -> float:
+        return -float(self.costs.sum())
+
+
+def audit(
+    market: Market,
+    dispatch: pd.DataFrame,
+    flows: pd.DataFrame | None = None,
+    spill: pd.DataFrame | None = None,
+    tolerance: float = TOLERANCE,
+) -> Audit:
+    """Check a dispatch and flows laid out as an Allocation's. A row that is absent is 0 MW and off.
+
+    `spill` has withdrawals that belong to no participant.
+    """
+    market = Scale().applied_to(market)
+    lines = market.lines
+    dispatch = dispatch.reindex(columns=["participant", "node", "period", "quantity", "on", "reserve"])
+    dispatch = dispatch.astype({"period": int}).fillna({"reserve": 0})
+    flow = flows_by_line(lines, flows, market.periods)
+    injections = pd.concat([dispatch, deliveries(lines, flow).assign(participant=NETWORK)], ignore_index=True)
+    violations = [Finding(*fault) for fault in line_faults(lines, market.line_limits, flow, tolerance)]
+    checks = _audit_bids, _one_by_one, _audit_blocks, _audit_shortages
+    costs = [check(market, dispatch, violations, tolerance) for check in checks]
+    imbalances = [
+        *_imbalances(pd.concat([injections, spill]), tolerance),
+        *_reserve_faults(market, dispatch, tolerance),
+    ]
+    return Audit(violations, imbalances, injections, pd.concat(costs))
+
+
+def _one_by_one(
+    market: Market, dispatch: pd.DataFrame, violations: list[Finding], tolerance: float
+) -> pd.Series:
+    costs = {}
+    for kind, check in {"unit": audit_units, "storage": audit_storage, "custom": audit_custom}.items():
+        for name, cost, found in check(market, dispatch, tolerance):
+            costs[name] = cost
+            violations += [Finding(f"{kind} {name!r}", f"period {t + 1}: {cause}") for t, cause in found]
+    return pd.Series(costs, dtype=float)
+
+
+def _audit_shortages(
+    market: Market, dispatch: pd.DataFrame, violations: list[Finding], tolerance: float
+) -> pd.Series:
+    """Where there is a shortage price, no more may be short than is firmly demanded."""
+    costs = {}
+    for setting, name in SHORTAGE_PRICES.items():
+        if (price := getattr(market, setting)) is None:
+            continue
+        own = dispatch[dispatch["participant"] == name]
+        keys, column, wanted = ["period"], "reserve", market.reserves
+        if name == SHORTAGE:
+            keys, column, wanted = (
+                ["node", "period"],
+                "quantity",
+                market.bids.query("side == 'buy' and price.isna()"),
+            )
+        elif own["quantity"].any():
+            violations.append(Finding(repr(name), "it cannot supply energy"))
+        most = own[keys].join(wanted.groupby(keys)["quantity"].sum(), keys)["quantity"].fillna(0)
+        for period in own["period"][~own[column].between(-tolerance, most + tolerance)]:
+            violations.append(Finding(repr(name), f"period {period}: it is not from 0 to what is demanded"))
+        costs[name] = price * float(own[column].to_numpy() @ _hours(market, own))
+    return pd.Series(costs, dtype=float)
+
+
+def _reserve_faults(market: Market, dispatch: pd.DataFrame, tolerance: float) -> Iterator[Finding]:
+    of_units = dispatch["participant"].isin(market.units["unit"])
+    if market.reserve_shortage_price is not None:
+        of_units |= dispatch["participant"] == RESERVE_SHORTAGE
+    required = market.reserves.set_index("period")
+    for name in dispatch["participant"][~of_units & (dispatch["reserve"] != 0)].unique():
+        yield Finding(f"participant {name!r}", "only a unit can hold reserve")
+    excess = dispatch.groupby("period")["reserve"].sum().sub(required["quantity"], fill_value=0)
+    for period, amount in excess[excess.abs() > tolerance].items():
+        yield Finding("reserve", f"period {period}: out of balance by {amount:g} MW")
+
+
+def _imbalances(dispatch: pd.DataFrame, tolerance: float) -> Iterator[Finding]:
+    net = dispatch.groupby(["node", "period"], as_index=False)[["quantity"]].sum()
+    for row in net[~(net["quantity"].abs() <= tolerance)].itertuples():
+        yield Finding(f"node {row.node!r}", f"period {row.period}: out of balance by {row.quantity:g} MW")
+
+
+def _audit_bids(
+    market: Market, dispatch: pd.DataFrame, violations: list[Finding], tolerance: float
+) -> pd.Series:
+    """From buying all that it bids for, a bidder raises its injection step by step in order of price."""
+    keys = ["participant", "node", "period"]
+    bids = market.bids.sort_values("price")
+    buying, firm = bids["side"] == "buy", bids["price"].isna()
+    bids["lowest"] = bids["quantity"] * np.where(buying, -1, firm)
+    bids["width"] = bids["quantity"] * ~firm
+    curves = bids.groupby(keys, as_index=False)[["lowest", "width"]].sum()
+    curves = curves.merge(dispatch[dispatch["participant"].isin(bids["participant"])], "outer", keys)
+    curves = curves.fillna({"lowest": 0, "width": 0, "quantity": 0})
+    curves["rise"] = curves["quantity"] - curves["lowest"]
+    for row in curves[~curves["rise"].between(-tolerance, curves["width"] + tolerance)].itertuples():
+        cause = f"period {row.period}: {row.quantity:g} MW is not on offer"
+        violations.append(Finding(f"bidder {row.participant!r}", cause))
+
+    steps = bids[~firm].merge(curves[[*keys, "rise"]], "left", keys)
+    below = steps.groupby(keys)["width"].cumsum() - steps["width"]
+    taken = (steps["rise"] - below).clip(0, steps["width"]) + steps["lowest"]
+    return (taken * steps["price"] * _hours(market, steps)).groupby(steps["participant"]).sum()
+
+
+def _audit_blocks(
+    market: Market, dispatch: pd.DataFrame, violations: list[Finding], tolerance: float
+) -> pd.Series:
+    blocks = market.blocks.rename(columns={"block": "participant", "quantity": "offered"})
+    if blocks.empty:
+        return pd.Series(dtype=float)
+    blocks["offered"] *= np.where(blocks["side"] == "sell", 1, -1)
+    own = dispatch[dispatch["participant"].isin(blocks["participant"])]
+    rows = blocks.merge(own, "outer", ["participant", "node", "period"]).fillna({"offered": 0, "quantity": 0})
+    for name, block in rows.groupby("participant"):
+        offered, given = block["offered"].to_numpy(), block["quantity"].to_numpy()
+        ratio = np.clip(given @ offered / (offered @ offered or 1), block["min_ratio"].max(), 1)
+        if min(np.abs(given).max(), np.abs(given - ratio * offered).max()) > tolerance:
+            violations.append(
+                Finding(f"block {name!r}", "neither rejected nor accepted at one allowed ratio")
+            )
+    return (rows["quantity"] * rows["price"] * _hours(market, rows)).groupby(rows["participant"]).sum()
+
+
+def _hours(market: Market, rows: pd.DataFrame) -> Floats:
+    return np.asarray(hours_by_period(market)[rows["period"].to_numpy(int) - 1])

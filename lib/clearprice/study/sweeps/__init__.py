@@ -1,5 +1,0 @@
-"""Run one function over many cases, on Dask, with a cache."""
-
-from clearprice.study.sweeps.run import sweep
-
-__all__ = ["sweep"]

@@ -6,7 +6,7 @@ subpackages are not.
 
 from importlib.metadata import version
 
-from clearprice import aliases, source  # noqa: F401  (first, to hash the source before it is loaded)
+from clearprice import aliases, source  # These go first, to hash the source before it is loaded.
 from clearprice.allocation import Allocation
 from clearprice.building import build, build_dual, build_european, build_pricing, duals, reserve_duals
 from clearprice.cases import read

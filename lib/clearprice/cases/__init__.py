@@ -45,6 +45,3 @@ def read(
         if periods is not None:
             market = first_periods(market, periods)
     return with_warnings(market, noted)
-
-
-__all__ = ["read"]

@@ -94,6 +94,3 @@ def write(market: Market, out: str | PathLike[str], *, overwrite: bool = False, 
         ) from None
     except OSError as error:
         raise unwritable(path, error) from None
-
-
-__all__ = ["read_case", "write"]

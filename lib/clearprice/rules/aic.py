@@ -6,7 +6,6 @@ To keep a seller that was free to stay off, the prices must cover the average co
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -18,10 +17,8 @@ from clearprice.engine.participants import FREE, Form, Participants, Schedules
 from clearprice.engine.participants.shrinking import may_idle, scalable_to_zero
 from clearprice.engine.participants.units import Units
 from clearprice.market.plain import Formulation
+from clearprice.rules.base import InPyomo
 from clearprice.rules.stand_in_rule import StandInRule
-
-if TYPE_CHECKING:
-    from clearprice.models import stand_ins
 
 # The MW by which a seller may pass its dispatch. It is on right-hand sides alone, so every small enough value
 # gives the same prices.
@@ -50,7 +47,7 @@ class Aic(StandInRule):
         limits = np.full(len(sold), -np.inf), np.full(len(sold), EPSILON)
         return replace(form, programme=form.programme.with_rows(in_mw, *limits))
 
-    def in_pyomo(self, allocation: Allocation, alpha: float) -> "stand_ins.StandIn":
+    def in_pyomo(self, allocation: Allocation, alpha: float) -> InPyomo:
         from clearprice.models import stand_ins
 
         return partial(stand_ins.aic, epsilon=EPSILON / allocation._workings.auction.goods.scale.power)

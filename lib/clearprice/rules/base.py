@@ -3,7 +3,8 @@
 import logging
 import time
 import warnings
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -17,8 +18,8 @@ from clearprice.results import Outcome, Pricing
 from clearprice.rules.run import Run
 from clearprice.settlement import settle
 
-if TYPE_CHECKING:
-    from clearprice.models import stand_ins
+# A function of `models/stand_ins.py`, which the rules import only when it is asked for.
+InPyomo: TypeAlias = Callable[..., None]
 
 
 class BaseRule:
@@ -44,7 +45,7 @@ class BaseRule:
     def welfare_bound(self, allocation: Allocation) -> float:
         return allocation.welfare_bound
 
-    def in_pyomo(self, allocation: Allocation, alpha: float) -> "stand_ins.StandIn":
+    def in_pyomo(self, allocation: Allocation, alpha: float) -> InPyomo:
         """The function of `models/stand_ins.py` that defines the rule. `alpha` is the markup."""
         raise NotImplementedError
 

@@ -5,7 +5,6 @@ The prices minimise the total lost opportunity of any feasible dispatch
 """
 
 import time
-from typing import TYPE_CHECKING
 
 from clearprice.allocation import Allocation
 from clearprice.engine.hull import StandIn, convex_hull
@@ -14,10 +13,8 @@ from clearprice.engine.solver import solver_named
 from clearprice.engine.ties import Choice
 from clearprice.market import spelled_out
 from clearprice.market.plain import Formulation
+from clearprice.rules.base import InPyomo
 from clearprice.rules.stand_in_rule import StandInRule
-
-if TYPE_CHECKING:
-    from clearprice.models import stand_ins
 
 
 class Chp(StandInRule):
@@ -28,7 +25,7 @@ class Chp(StandInRule):
     def stand_in(self, group: Participants, dispatch: Schedules, formulation: Formulation) -> StandIn:
         return convex_hull(group)
 
-    def in_pyomo(self, allocation: Allocation, alpha: float) -> "stand_ins.StandIn":
+    def in_pyomo(self, allocation: Allocation, alpha: float) -> InPyomo:
         from clearprice.models import hull, stand_ins
 
         hull.check_size(spelled_out(allocation.market))

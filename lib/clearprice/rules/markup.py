@@ -7,7 +7,7 @@ It takes the least markup whose revenue covers all make-whole payments (Ahunbay,
 import time
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import pandas as pd
 
@@ -17,11 +17,8 @@ from clearprice.engine.markup.trials import run_markup
 from clearprice.errors import InputError
 from clearprice.market import spelled_out
 from clearprice.results import Outcome
-from clearprice.rules.base import BaseRule, settled
+from clearprice.rules.base import BaseRule, InPyomo, settled
 from clearprice.rules.run import Run
-
-if TYPE_CHECKING:
-    from clearprice.models import stand_ins
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +66,7 @@ class MarkupMechanism(BaseRule):
         }
         return settled(MarkupOutcome, label, allocation, found.choice, began, paid, alpha=alpha, **own)
 
-    def in_pyomo(self, allocation: Allocation, alpha: float) -> "stand_ins.StandIn":
+    def in_pyomo(self, allocation: Allocation, alpha: float) -> InPyomo:
         from clearprice.models import hull, stand_ins
 
         if allocation._workings.auctioneer_demand:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -17,12 +17,9 @@ from clearprice.engine.solver import solver_named
 from clearprice.engine.ties import Choice
 from clearprice.errors import InputError, SolverError
 from clearprice.market.plain import Formulation
-from clearprice.rules.base import BaseRule
+from clearprice.rules.base import BaseRule, InPyomo
 from clearprice.rules.dispatched import in_plain_data
 from clearprice.rules.names import ALIASES, RULES, rule_named
-
-if TYPE_CHECKING:
-    from clearprice.models import stand_ins
 
 
 @dataclass(frozen=True)
@@ -73,7 +70,7 @@ class OwnRule(BaseRule):
             raise InputError(message) from error
         return Choice.nearest_to_zero(goods, optimum, solver), time.monotonic() - began
 
-    def in_pyomo(self, allocation: Allocation, alpha: float) -> "stand_ins.StandIn":
+    def in_pyomo(self, allocation: Allocation, alpha: float) -> InPyomo:
         from clearprice.models import stand_ins
 
         if self._given.stand_in is None:

@@ -4,7 +4,6 @@ import time
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from itertools import zip_longest
-from typing import TYPE_CHECKING
 
 from clearprice.allocation import Allocation
 from clearprice.engine.grid import Guess
@@ -15,11 +14,8 @@ from clearprice.engine.solver import Solver, solver_named
 from clearprice.engine.ties import Choice
 from clearprice.market.plain import Formulation
 from clearprice.results import Pricing
-from clearprice.rules.base import BaseRule, price_tables
+from clearprice.rules.base import BaseRule, InPyomo, price_tables
 from clearprice.rules.run import Run
-
-if TYPE_CHECKING:
-    from clearprice.models import stand_ins
 
 
 class StandInRule(BaseRule):
@@ -31,10 +27,10 @@ class StandInRule(BaseRule):
         """The group's stand-in. A rule that needs no dispatch may be given None for it."""
         raise NotImplementedError
 
-    def in_pyomo(self, allocation: Allocation, alpha: float) -> "stand_ins.StandIn":
+    def in_pyomo(self, allocation: Allocation, alpha: float) -> InPyomo:
         from clearprice.models import stand_ins
 
-        function: stand_ins.StandIn = getattr(stand_ins, self.name)
+        function: InPyomo = getattr(stand_ins, self.name)
         return function
 
     @property

@@ -6,13 +6,10 @@ The prices minimise the weighted sum of what the rules minimise (Ahunbay, Bichle
 
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING
 
 from clearprice.allocation import Allocation
+from clearprice.rules.base import InPyomo
 from clearprice.rules.stand_in_rule import StandInRule
-
-if TYPE_CHECKING:
-    from clearprice.models import stand_ins
 
 
 class WeightedSum(StandInRule):
@@ -23,7 +20,7 @@ class WeightedSum(StandInRule):
     def terms(self) -> Mapping[StandInRule, float]:
         return self._terms
 
-    def in_pyomo(self, allocation: Allocation, alpha: float) -> "stand_ins.StandIn":
+    def in_pyomo(self, allocation: Allocation, alpha: float) -> InPyomo:
         from clearprice.models import stand_ins
 
         terms = {rule.name: (rule.in_pyomo(allocation, alpha), weight) for rule, weight in self.terms.items()}

@@ -6,16 +6,3 @@ from clearprice.settlement.congestion import congestion
 from clearprice.settlement.explanation import Explainer, Explanation
 from clearprice.settlement.parties import by_convexity, by_party, sellers_with_gloc
 from clearprice.settlement.walrasian import EquilibriumCheck, check_equilibrium
-
-__all__ = [
-    "EquilibriumCheck",
-    "Explainer",
-    "Explanation",
-    "by_convexity",
-    "by_party",
-    "check_equilibrium",
-    "congestion",
-    "gloc_bound",
-    "sellers_with_gloc",
-    "settle",
-]

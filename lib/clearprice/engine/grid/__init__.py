@@ -3,14 +3,3 @@
 from clearprice.engine.grid.lazy import Guess
 from clearprice.engine.grid.limits import LineLimits
 from clearprice.engine.grid.solving import NO_LIMITS, limit_duals, load, search, search_watching, watched_in
-
-__all__ = [
-    "NO_LIMITS",
-    "Guess",
-    "LineLimits",
-    "limit_duals",
-    "load",
-    "search",
-    "search_watching",
-    "watched_in",
-]

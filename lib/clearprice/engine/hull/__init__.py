@@ -4,14 +4,3 @@ from clearprice.engine.hull.balance import BALANCED, imbalance_costs, unbalanced
 from clearprice.engine.hull.convex_market import equilibrium
 from clearprice.engine.hull.result import Equilibrium
 from clearprice.engine.hull.stand_in import StandIn, convex_hull, convex_hulls
-
-__all__ = [
-    "BALANCED",
-    "Equilibrium",
-    "StandIn",
-    "convex_hull",
-    "convex_hulls",
-    "equilibrium",
-    "imbalance_costs",
-    "unbalanced",
-]

@@ -3,15 +3,3 @@
 from clearprice.engine.participants.auction import Auction, Problem, parts_of, schedules_at
 from clearprice.engine.participants.form import FREE, Binaries, Form, Schedules
 from clearprice.engine.participants.group import Participants
-
-__all__ = [
-    "FREE",
-    "Auction",
-    "Binaries",
-    "Form",
-    "Participants",
-    "Problem",
-    "Schedules",
-    "parts_of",
-    "schedules_at",
-]

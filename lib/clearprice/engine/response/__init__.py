@@ -5,14 +5,3 @@ Importing `network`, `orders` and `units` registers the faster ways of those kin
 
 from clearprice.engine.response import network, orders, units
 from clearprice.engine.response.generic import OVERWHELMING, best_response, flip_losses, narrowed, rounded
-
-__all__ = [
-    "OVERWHELMING",
-    "best_response",
-    "flip_losses",
-    "narrowed",
-    "network",
-    "orders",
-    "rounded",
-    "units",
-]

@@ -21,6 +21,3 @@ def solver_named(name: str) -> Solver:
             raise SolverError("the solver 'gurobi' needs gurobipy: pip install gurobipy") from None
         return Gurobi
     raise InputError(f"unknown solver {name!r}: choose highs or gurobi")
-
-
-__all__ = ["Limits", "NoOptimumError", "Optimum", "Programme", "Search", "Solver", "solver_named"]

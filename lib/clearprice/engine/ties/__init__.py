@@ -12,5 +12,3 @@ describes all of them, as the optimal face of the dual LP, so that the choice ca
 
 from clearprice.engine.ties.choice import Choice
 from clearprice.engine.ties.price_set import PriceSet, TooManyTiesError
-
-__all__ = ["Choice", "PriceSet", "TooManyTiesError"]

@@ -2,5 +2,3 @@
 
 from clearprice.market.parsing.headers import header_key
 from clearprice.market.parsing.tables import typed_tables
-
-__all__ = ["header_key", "typed_tables"]

@@ -176,7 +176,7 @@ def solved(model, solver="highs"):
 
     name, options = {
         "highs": ("appsi_highs", {"mip_rel_gap": 0, "mip_feasibility_tolerance": 1e-9}),
-        "gurobi": ("appsi_gurobi", {"MIPGap": 0, "IntFeasTol": 1e-9}),
+        "gurobi": ("gurobi_direct", {"MIPGap": 0, "IntFeasTol": 1e-9}),
     }[solver]
     pyo.assert_optimal_termination(pyo.SolverFactory(name).solve(model, options=options))
     return model

@@ -7,7 +7,7 @@ import sys
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
-from types import ModuleType
+from types import CodeType, ModuleType
 
 # Each old path, and the module that has its names now. None stands for a package that only leads to others.
 MOVED = {
@@ -31,6 +31,10 @@ class _Aliases(MetaPathFinder, Loader):
     def exec_module(self, module: ModuleType) -> None:
         if (new := MOVED[module.__name__]) is not None:
             sys.modules[module.__name__] = import_module(new)
+
+    def get_code(self, name: str) -> CodeType:
+        """`python -m clearprice.cases.external` still downloads the third-party cases."""
+        return compile("import clearprice.compendium.__main__" * name.endswith("external"), name, "exec")
 
 
 # It goes first, so that a folder which an upgrade has left empty is not taken for one of these packages.

@@ -48,9 +48,10 @@ def test_a_missing_or_changed_file_leaves_nothing(harm, message, served, tmp_pat
     assert not (tmp_path / "out").exists()
 
 
-def test_the_command_accepts_the_real_files(served, external, tmp_path):
+@pytest.mark.parametrize("module", ["clearprice.compendium", "clearprice.cases.external"])
+def test_the_command_accepts_the_real_files(module, served, external, tmp_path):
     for name in FILES:
         (served[0] / name).write_bytes((external("go-617") / name).read_bytes())
-    command = [sys.executable, "-m", "clearprice.compendium", served[1]]
+    command = [sys.executable, "-m", module, served[1]]
     subprocess.run(command, env=os.environ | {"CLEARPRICE_DATA": str(tmp_path / "data")}, check=True)
     assert sorted(path.name for path in (tmp_path / "data/go-617").iterdir()) == sorted(FILES)

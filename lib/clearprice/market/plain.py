@@ -194,9 +194,8 @@ def grid_of(market: Market) -> Grid:
         [end.tolist() for end in flow_limits(market)],
     )
     lines = map(Line, table["from"], table["to"], reactances, shifts.tolist(), *limits)
-    start, end = (
-        pd.Index(nodes).get_indexer(table.dropna(subset="reactance")[end]) for end in ("from", "to")
-    )
+    dc = table.dropna(subset="reactance")
+    start, end = (pd.Categorical(dc[column], nodes).codes for column in ("from", "to"))
     joined = sparse.coo_array((np.ones(len(start)), (start, end)), shape=(len(nodes), len(nodes)))
     firsts = np.unique(connected_components(joined, directed=False)[1], return_index=True)[1]
     references, periods = [nodes[node] for node in firsts], range(1, market.periods + 1)

@@ -43,6 +43,7 @@ class Row(NamedTuple):
     terms: list[tuple[float, Any]]
     limit: float
     is_equation: bool
+    is_bound: bool
 
 
 def terms_of(expression: Any) -> tuple[list[tuple[float, Any]], float]:
@@ -54,16 +55,16 @@ def terms_of(expression: Any) -> tuple[list[tuple[float, Any]], float]:
 def rows_of(block: Any) -> Iterator[Row]:
     """Each side of each constraint and of each variable's bounds, unless the fixed variables satisfy it."""
     for item in block.component_data_objects((pyo.Constraint, pyo.Var), active=True):
-        terms, constant = terms_of(item if item.ctype is pyo.Var else item.body)
+        is_bound, lower, upper = item.ctype is pyo.Var, item.lb, item.ub
+        terms, constant = terms_of(item if is_bound else item.body)
         name = item.getname(fully_qualified=True, relative_to=block)
-        if terms and item.lb is not None and item.lb == item.ub:
-            yield Row(name, terms, item.ub - constant, True)
+        if terms and lower is not None and lower == upper:
+            yield Row(name, terms, upper - constant, True, is_bound)
             continue
-        for side, sign, bound in (("at least", -1, item.lb), ("at most", 1, item.ub)):
+        for side, sign, bound in (("at least", -1, lower), ("at most", 1, upper)):
             if bound is not None and (terms or sign * (bound - constant) < -1e-9):
-                yield Row(
-                    f"{name} {side}", [(sign * a, x) for a, x in terms], sign * (bound - constant), False
-                )
+                signed = [(sign * a, x) for a, x in terms]
+                yield Row(f"{name} {side}", signed, sign * (bound - constant), False, is_bound)
 
 
 def variables_of(block: Any) -> list[Any]:
@@ -87,11 +88,11 @@ def shrink(block: Any, schedule: Schedule, share: Any) -> Schedule:
     The set Ax <= b becomes Ax <= b * share, which is linear even if the share is a variable. At a share of 1
     the participant is as it was, and at 0 it does nothing.
     """
-    rows = {row.name: row for row in rows_of(block)}
+    rows = {row.name: row for row in rows_of(block) if row.limit or not row.is_bound}
     for constraint in block.component_objects(pyo.Constraint):
         constraint.deactivate()
-    for variable in variables_of(block):
-        variable.domain, variable.bounds = pyo.Reals, (None, None)
+    for x in variables_of(block):  # A bound of zero stays as it is, and any other becomes a row.
+        x.bounds, x.domain = [0 if bound == 0 and not x.fixed else None for bound in x.bounds], pyo.Reals
 
     @block.Constraint(list(rows))
     def shrunken(block: Any, name: str) -> Any:

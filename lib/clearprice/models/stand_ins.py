@@ -49,13 +49,13 @@ def chp(block: Any, member: Member, dispatched: Dispatched) -> None:
 
 def min_mwp(block: Any, member: Member, dispatched: Dispatched) -> None:
     """Any share of exactly what the participant does in the dispatch (Ahunbay et al. 2022, section 4.3)."""
-    block.share = pyo.Var(bounds=(0, 1))
+    block.share = pyo.Var(bounds=(0, 1), initialize=1)
     state_sum(block, [dispatched.schedule.times(block.share)])
 
 
 def join(block: Any, member: Member, dispatched: Dispatched) -> None:
     """Any share of the stand-in of `ip` (Ahunbay et al. 2022, Definition 6)."""
-    block.share, block.committed = pyo.Var(bounds=(0, 1)), pyo.Block()
+    block.share, block.committed = pyo.Var(bounds=(0, 1), initialize=1), pyo.Block()
     ip(block.committed, member, dispatched)
     state_sum(block, [shrink(block.committed, member.schedule(block.committed), block.share)])
 

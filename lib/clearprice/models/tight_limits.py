@@ -49,7 +49,7 @@ def tight_limits(
 
 
 def limit_reserve(unit: Any, data: Unit, reach: ByPeriod, formulation: Formulation) -> None:
-    cuts = {}
+    cuts: dict[tuple[int, int], Any] = {}
     for t, room in enumerate(data.room, 1):
         after = _out_of_reach(0, room, data.start_room, data.ramp_up, data.min_up * (formulation == "tight"))
         before = _out_of_reach(0, room, data.stop_cap, 0, 1)

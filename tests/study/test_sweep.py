@@ -1,3 +1,5 @@
+import importlib.util
+import multiprocessing.connection
 import os
 import shutil
 import signal
@@ -161,7 +163,7 @@ def test_failures_are_named_and_the_other_results_are_kept(tmp_path):
     )
 
 
-def test_short_cases_pass_a_long_one_in_order_on_loopback_with_one_thread(tmp_path, monkeypatch):
+def test_short_cases_pass_a_long_one_in_order_with_no_port_and_one_thread(tmp_path, monkeypatch):
     def case(n):
         signals = Path(os.environ["SIGNALS"])
         order = len(list(signals.glob("done-*")))
@@ -171,13 +173,70 @@ def test_short_cases_pass_a_long_one_in_order_on_loopback_with_one_thread(tmp_pa
         client = psutil.Process().parent()
         sockets = [each for process in (client, *client.children()) for each in process.net_connections()]
         hosts = {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN}
-        return order, hosts, os.environ["OPENBLAS_NUM_THREADS"]
+        return order, hosts, os.environ["OPENBLAS_NUM_THREADS"], os.getpid()
 
     monkeypatch.setenv("SIGNALS", str(tmp_path))
-    before = psutil.Process().children()
     results = cp.sweep(case, {n: {"n": n} for n in range(7)}, cache=tmp_path / "cache", workers=2)
-    assert list(results.values())[1:] == [(n, {"127.0.0.1"}, "1") for n in range(6)]
-    assert psutil.Process().children() == before
+    assert [result[:3] for result in results.values()][1:] == [(n, set(), "1") for n in range(6)]
+    assert not any(psutil.pid_exists(result[3]) for result in results.values())
+
+
+def test_a_death_spares_the_running_cases_and_its_case_runs_again_last(tmp_path, monkeypatch):
+    def case(name):
+        log = Path(os.environ["SIGNALS"], "order")
+        with log.open("a") as file:
+            print(name, file=file)
+        if name == "long":
+            until(lambda: log.read_text().count("crash") == 2)
+        if name == "crash" and log.read_text().count("crash") == 1:
+            until(lambda: "long" in log.read_text())
+            os.kill(os.getpid(), signal.SIGKILL)
+        return name
+
+    monkeypatch.setenv("SIGNALS", str(tmp_path))
+    names = ["long", "crash", "short"]
+    results = cp.sweep(case, {name: {"name": name} for name in names}, cache=tmp_path / "cache", workers=2)
+    assert list(results.values()) == names
+    order = (tmp_path / "order").read_text().split()
+    assert (sorted(order[:2]), order[2:]) == (["crash", "long"], ["short", "crash"])
+
+
+def test_a_death_in_the_middle_of_sending_a_result_is_noticed(tmp_path):
+    def send_a_part(connection, data):
+        os.write(connection.fileno(), data[:5])
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    def case():
+        multiprocessing.connection.Connection._send = send_a_part
+
+    with pytest.raises(cp.SweepError, match="its worker died in each of 2 attempts"):
+        cp.sweep(case, {1: {}}, cache=tmp_path)
+
+
+def test_a_worker_that_grows_is_kept(tmp_path):
+    def case(n):
+        if n == 1:
+            sys.ballast = b"x" * 400_000_000
+            time.sleep(1.1)  # loky looks at a process's size at most once a second
+        return os.getpid()
+
+    assert len({*cp.sweep(case, {n: {"n": n} for n in range(3)}, cache=tmp_path, workers=1).values()}) == 1
+
+
+def test_workers_that_cannot_start_stop_the_sweep(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("import os, sys\nif '--pipe' in sys.orig_argv: os._exit(1)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    with pytest.raises(cp.ClearpriceError, match="the worker local-1 cannot be used"):
+        cp.sweep(dict, {1: {}}, cache=tmp_path / "cache")
+
+
+def test_a_worker_does_not_read_standard_input(tmp_path):
+    """On Windows, SciPy's import can hang while another thread is reading it."""
+    script = "import os, sys, clearprice as cp\n"
+    script += "inherited = cp.sweep(lambda: os.fstat(0), {1: {}})[1]\n"
+    script += "print(os.path.samestat(inherited, os.fstat(0)), sys.stdin.read())"
+    printed = subprocess.check_output([sys.executable, "-c", script], input="unread", text=True, cwd=tmp_path)
+    assert printed == "True unread\n"
 
 
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
@@ -219,11 +278,22 @@ def test_a_worker_with_other_source_is_refused(tmp_path, cluster, copy):
     assert list((tmp_path / "cache").iterdir()) == []
 
 
+def test_dask_may_be_installed_in_any_folder(tmp_path, start, cluster):
+    address, worker = cluster
+    worker()
+    for package in ("dask", "distributed"):
+        (folder,) = importlib.util.find_spec(package).submodule_search_locations
+        shutil.copytree(folder, tmp_path / package, ignore=shutil.ignore_patterns("tests"))
+    script = "import os, dask.utils, clearprice as cp\nassert dask.__file__.startswith(os.getcwd())\n"
+    script += f"print(cp.sweep(lambda: dask.utils.parse_bytes('2 kB'), {{1: {{}}}}, scheduler={address!r}))"
+    assert start("-c", script).communicate()[0] == "{1: 2000}\n"
+
+
 def test_a_change_to_the_library_or_to_an_own_module_misses_the_cache(tmp_path, start, copy):
     def run(between=""):
         script = f"import sys, recipes, clearprice as cp\n{between}\n"
         script += "print(cp.sweep(lambda: recipes.level() + cp.errors.MOST_SHOWN, {1: {}})[1])\n"
-        script += "print('distributed' in sys.modules)"
+        script += "print('loky' in sys.modules)"
         return start("-Bc", script, PYTHONPATH=str(copy.parent)).communicate()[0].split()
 
     append(copy / "errors.py", "MOST_SHOWN = 10\n")

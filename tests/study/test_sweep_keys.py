@@ -1,3 +1,4 @@
+import importlib
 import os
 import subprocess
 import sys
@@ -19,6 +20,7 @@ import numpy as np
 scale, unused = 2, 0
 tags = {"a", "b", "c"}
 Side = enum.Enum("Side", ["buy", "sell"])
+sides = set(Side)
 
 @dataclasses.dataclass
 class Bid:
@@ -43,7 +45,7 @@ def shift(by):
 shifted = shift(5)
 
 def case(x, power=3, *, root=4):
-    return [scaled(shifted(y)) for y in x if even(y)], Bid().dear, tags, Side.buy, np.sqrt(7)
+    return [scaled(shifted(y)) for y in x if even(y)], Bid().dear, tags, sides, Side.buy, np.sqrt(7)
 """
 
 
@@ -68,7 +70,7 @@ def test_a_key_is_the_same_in_another_process():
     )
     keys = {
         subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed})
-        for seed in "12"
+        for seed in "123"
     }
     assert len(keys) == 1
 
@@ -145,7 +147,45 @@ def test_arguments_count_by_content():
     assert keys == [key(x=value) for value in values()]
 
 
-@pytest.mark.parametrize("spelling", [str, lambda path: path, lambda path: [{"case": str(path)}]])
+def test_a_key_tells_apart_what_is_easily_confused():
+    square = np.array([[1, 2], [3, 4]])
+    assert key(x=square) != key(x=square.T)
+    assert key(x=np.array(["a-b", "c"], object)) != key(x=np.array(["a", "b-c"], object))
+    assert key(a=1, b=2) != key(b=2, a=1)  # a function of **keywords sees their order
+    first, second = [[], 1], [[], 2]
+    first[0].append(first)
+    second[0].append(second)
+    assert key(x=[first, second, first[0]]) != key(x=[first, second, second[0]])
+
+
+def test_a_key_does_not_depend_on_how_equal_values_lie_in_memory():
+    row, square = [1, 2], np.array([[1, 2], [3, 4]])
+    assert key(x=[row, row]) == key(x=[row, row.copy()])
+    assert key(x=square) == key(x=np.asfortranarray(square))
+
+
+@pytest.mark.parametrize(("recorded", "is_followed"), [("recipe.py", False), ("editable.pth", True)])
+def test_a_module_in_any_folder_is_installed_if_an_installer_recorded_it(
+    tmp_path, monkeypatch, recorded, is_followed
+):
+    (tmp_path / "recipe.py").write_text("level, __version__ = 1, '1.0'")
+    (tmp_path / "recipe-1.0.dist-info").mkdir()
+    (tmp_path / "recipe-1.0.dist-info/RECORD").write_text(f"{recorded},,\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    recipe = importlib.import_module("recipe")
+    try:
+        keys = [key(x=recipe)]
+        for name, value in {"level": 2, "__version__": "2.0"}.items():
+            setattr(recipe, name, value)
+            keys.append(key(x=recipe))
+    finally:
+        del sys.modules["recipe"]
+    assert (keys[0] != keys[1], keys[1] != keys[2]) == (is_followed, True)
+
+
+@pytest.mark.parametrize(
+    "spelling", [str, np.str_, lambda p: p, lambda p: [{"case": str(p)}], lambda p: np.array([str(p)])]
+)
 @pytest.mark.parametrize("target", ["case", "case/tables/bids.csv"])
 def test_a_path_counts_by_its_content(tmp_path, spelling, target):
     file = tmp_path / "case/tables/bids.csv"

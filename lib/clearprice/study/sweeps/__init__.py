@@ -1,4 +1,4 @@
-"""Run one function over many cases, on Dask, with a cache."""
+"""Run one function over many cases in parallel, with a cache. Start reading at `run.sweep`."""
 
 from clearprice.study.sweeps.run import sweep
 

@@ -1,4 +1,4 @@
-"""Results on disk, one file a key."""
+"""Results on disk. Each key has one file, which holds a checksum and then the pickled result."""
 
 import hashlib
 import tempfile
@@ -32,6 +32,7 @@ class Cache:
         return data if checksum == _checksum(key, data) else None
 
     def write(self, key: str, data: bytes) -> None:
+        """Write under a temporary name and then rename, so that no reader sees half an entry."""
         staged = self._folder / f".{uuid.uuid4().hex}"
         try:
             self._folder.mkdir(parents=True, exist_ok=True)

@@ -1,19 +1,18 @@
-"""Hand out cases in their order, one to each free worker.
+"""Hand out cases in their order, one to each free worker, through `concurrent.futures` executors.
 
-Left to itself, Dask queues tasks on busy workers, and blames a worker's death on all that were queued there.
+The queues of Dask and loky would not do. Dask puts cases behind a long one on a busy worker, and blames a
+worker's death on all of them. loky fails every unfinished case when one process dies.
 """
 
-import asyncio
-import concurrent.futures
-import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Hashable, Iterable, Mapping
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
-from distributed import KilledWorker
-
 from clearprice.errors import ClearpriceError
-from clearprice.study.sweeps.cluster import Cluster
+from clearprice.study.sweeps import task
 from clearprice.study.sweeps.progress import Progress
 from clearprice.study.sweeps.task import Failure
 
@@ -21,94 +20,78 @@ ATTEMPTS = 2
 POLL_SECONDS = 0.25
 
 
-class _Call:
-    """One function of `task`, on one worker."""
+@dataclass(frozen=True)
+class Workers:
+    """How to list the workers that exist now, get an executor for one of them, and stop that executor."""
 
-    def __init__(self, client: Any, worker: str, function: str, *arguments: object) -> None:
-        # Being local, this is sent by value, so the scheduler needs no clearprice.
-        def call(function: str, *arguments: object) -> object:
-            from clearprice.study.sweeps import task
-
-            return getattr(task, function)(*arguments)
-
-        # A new key each time, or the scheduler could answer with an earlier result.
-        self._future = client.submit(
-            call, function, *arguments, key=f"clearprice-{uuid.uuid4().hex}", workers=[worker]
-        )
-        # Fetched in the background, since a fetch from a worker that has just died never returns.
-        self.answer = asyncio.run_coroutine_threadsafe(self._fetch(), client.loop.asyncio_loop)
-
-    async def _fetch(self) -> Any:
-        return await self._future
-
-    def is_lost(self) -> bool:
-        return self.answer.cancelled() or isinstance(self.answer.exception(), KilledWorker | OSError)
-
-    def release(self) -> None:
-        self.answer.cancel()
-        self._future.release()
+    names: Callable[[], list[str]]
+    start: Callable[[str], Any]
+    stop: Callable[[Any], None]
 
 
 def dispatch(
-    cluster: Cluster,
-    names: Iterable[Hashable],
-    pack: Callable[[Hashable], bytes | Failure],
+    workers: Workers,
+    cases: Iterable[Hashable],
+    pack: Callable[[Any], bytes | Failure],
     environment: Mapping[str, str],
     progress: Progress,
-) -> Generator[tuple[Hashable, bytes | Failure], None, None]:
-    """Each case's name and outcome, as it arrives."""
-    waiting, deaths = deque(names), Counter[Hashable]()
-    calls: dict[str, _Call] = {}
+) -> Generator[tuple[Any, bytes | Failure], None, None]:
+    """Yield each case's name with its pickled result or its failure, as it arrives.
+
+    `pack` pickles the case of a given name. A worker gets cases once it has passed `task.admit`.
+    """
+    waiting, deaths, false_starts = deque(cases), Counter[Hashable](), Counter[str]()
+    executors: dict[str, Any] = {}
+    calls: dict[str, Future[Any]] = {}  # what each busy worker is doing: a case, or its admission
     running: dict[str, Hashable] = {}
-    admitted: set[str] = set()
     try:
         while waiting or running:
-            workers = cluster.workers()
-            admitted &= set(workers)
-            for worker, call in list(calls.items()):
-                if not call.answer.done() and worker in workers:
-                    continue
-                lost = not call.answer.done() or call.is_lost()
-                calls.pop(worker).release()
+            present = workers.names()
+            for worker in executors.keys() - present - calls.keys():
+                workers.stop(executors.pop(worker))
+            for worker in [each for each, call in calls.items() if call.done() or each not in present]:
+                call = calls.pop(worker)
+                error = call.exception() if call.done() and not call.cancelled() else OSError("it died")
+                if error:
+                    workers.stop(executors.pop(worker))
                 if worker not in running:
-                    if not lost:
-                        _require_admission(worker, call)
-                        admitted.add(worker)
+                    false_starts[worker] = false_starts[worker] + 1 if error else 0
+                    if false_starts[worker] == ATTEMPTS:
+                        raise ClearpriceError(f"the worker {worker} cannot be used: {error}")
                     continue
-                name = running.pop(worker)
-                if not lost:
-                    error = call.answer.exception()
-                    yield name, Failure.of(error) if error else call.answer.result()
-                    continue
-                admitted.discard(worker)
-                deaths[name] += 1
-                if deaths[name] < ATTEMPTS:
-                    progress.note(f"{name}: its worker died, so it will run again")
-                    waiting.append(name)  # last, in case it is the killer and workers are not replaced
+                case = running.pop(worker)
+                deaths[case] += bool(error)  # `task.run` never raises, so an error means a lost worker
+                if not error:
+                    yield case, call.result()
+                elif deaths[case] < ATTEMPTS:
+                    progress.note(f"{case}: its worker died, so it will run again")
+                    waiting.append(case)  # last, in case it is the killer and workers are not replaced
                 else:
-                    yield name, Failure(f"its worker died in each of {ATTEMPTS} attempts: out of memory?")
+                    yield case, Failure(f"its worker died in each of {ATTEMPTS} attempts: out of memory?")
 
-            for worker in workers:
+            for worker in present:
                 if worker in calls or not waiting:
                     continue
-                if worker not in admitted:
-                    # This also waits out any case that a killed sweep has left running there.
-                    calls[worker] = _Call(cluster.client, worker, "admit", environment)
-                elif isinstance(case := pack(name := waiting.popleft()), Failure):
-                    yield name, case
+                if worker not in executors:
+                    executors[worker] = workers.start(worker)
+                    calls[worker] = _submit(executors[worker], "admit", environment)
+                elif isinstance(packed := pack(waiting[0]), Failure):
+                    yield waiting.popleft(), packed
                 else:
-                    running[worker] = name
-                    calls[worker] = _Call(cluster.client, worker, "run", environment, case)
+                    try:
+                        calls[worker] = _submit(executors[worker], "run", environment, packed)
+                        running[worker] = waiting.popleft()
+                    except BrokenExecutor:  # it died while it was idle, which is no fault of this case
+                        workers.stop(executors.pop(worker))
             if waiting or running:
                 progress.show(f"{len(running)} running" if running else "waiting for a worker")
-                # Without a future that is never done, `wait` would return at once while there are no calls.
-                answers = [concurrent.futures.Future[Any](), *(call.answer for call in calls.values())]
-                concurrent.futures.wait(answers, POLL_SECONDS, concurrent.futures.FIRST_COMPLETED)
+                wait(calls.values() or [Future()], POLL_SECONDS, FIRST_COMPLETED)
     finally:
-        for call in calls.values():
-            call.release()
+        for executor in executors.values():
+            workers.stop(executor)
 
 
-def _require_admission(worker: str, call: _Call) -> None:
-    if error := call.answer.exception():
-        raise ClearpriceError(f"the worker at {worker} cannot be used: {error}")
+def _submit(executor: Any, function: str, *arguments: object) -> Any:
+    """Call a function of `task`. It goes by name inside a lambda, so a Dask scheduler needs no clearprice."""
+    module = task.__name__
+    return executor.submit(lambda *given: getattr(import_module(module), function)(*given), *arguments)

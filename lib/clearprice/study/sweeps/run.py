@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 
 from clearprice.errors import InputError, SweepError
 from clearprice.study.sweeps.cache import Cache
+from clearprice.study.sweeps.dispatch import Workers, dispatch
 from clearprice.study.sweeps.environment import environment
 from clearprice.study.sweeps.key import Keys
-from clearprice.study.sweeps.pickling import dumps, loads, own_code_by_value
+from clearprice.study.sweeps.pickling import dumps, loads
 from clearprice.study.sweeps.progress import Progress
 from clearprice.study.sweeps.task import Failure
 
@@ -45,7 +46,7 @@ def sweep(
         with _hashing(f"case {name}"):
             keys[name] = hasher.of(arguments)
 
-    entries: dict[Name, Any] = {}
+    entries: dict[Name, Any] = {}  # each finished case's result and warnings
     failures: dict[Name, Failure] = {}
     for name, key in keys.items():
         if (data := store.read(key.digest)) is not None:
@@ -76,12 +77,8 @@ def sweep(
         stack.callback(progress.finish)
         if missing := [name for name in cases if name not in entries]:
             progress.show("starting")
-            from clearprice.study.sweeps.cluster import connected
-            from clearprice.study.sweeps.dispatch import dispatch
-
-            cluster = stack.enter_context(connected(scheduler, workers, len(missing)))
-            stack.enter_context(own_code_by_value())
-            for arrival in stack.enter_context(closing(dispatch(cluster, missing, pack, versions, progress))):
+            pool = stack.enter_context(_workers(scheduler, workers, len(missing)))
+            for arrival in stack.enter_context(closing(dispatch(pool, missing, pack, versions, progress))):
                 receive(*arrival)
 
     results = {name: entries[name][0] for name in cases if name in entries}
@@ -112,6 +109,17 @@ def _check(function: object, cases: object, cache: object, scheduler: object, wo
         isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1
     ):
         raise InputError(f"workers is {workers!r}, not a whole number from 1")
+
+
+def _workers(scheduler: str, most: int | None, cases: int) -> AbstractContextManager[Workers]:
+    """Import Dask or loky only now, so that importing clearprice does not pay for them."""
+    if scheduler:
+        from clearprice.study.sweeps.cluster import cluster_workers
+
+        return cluster_workers(scheduler)
+    from clearprice.study.sweeps.local import local_workers
+
+    return local_workers(most, cases)
 
 
 @contextmanager

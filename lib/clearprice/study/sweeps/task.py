@@ -18,6 +18,8 @@ _ONE_AT_A_TIME = threading.Lock()
 
 @dataclass(frozen=True)
 class Failure:
+    """Why a case failed. It is text, since an exception may not survive pickling."""
+
     cause: str
     trace: str = ""
 
@@ -27,13 +29,13 @@ class Failure:
 
 
 def admit(environment: Mapping[str, str]) -> None:
-    """Return once this worker is free, if it may work for the client."""
+    """Refuse a client whose environment differs, after waiting out any case that a killed sweep left here."""
     with _ONE_AT_A_TIME:
         require(environment)
 
 
 def run(environment: Mapping[str, str], case: bytes) -> bytes | Failure:
-    """The pickled result and warnings of a pickled case."""
+    """Run a pickled case, and give its result and warnings as a pickle."""
     with _ONE_AT_A_TIME:
         try:
             function, arguments, key = loads(case)
@@ -49,6 +51,7 @@ def run(environment: Mapping[str, str], case: bytes) -> bytes | Failure:
 
 
 def _check(environment: Mapping[str, str], files: Mapping[str, str]) -> None:
+    """Refuse a result if the library or the case's files are not those that its key describes."""
     require(environment)
     for name, wanted in files.items():
         found = content(name)
@@ -60,6 +63,7 @@ def _check(environment: Mapping[str, str], files: Mapping[str, str]) -> None:
 
 
 def _remakeable(category: type[Warning]) -> type[Warning]:
+    """The category itself if the client can issue it from a message alone, and otherwise UserWarning."""
     try:
         category("a message alone")
     except Exception:

@@ -230,6 +230,13 @@ def test_workers_that_cannot_start_stop_the_sweep(tmp_path, monkeypatch):
         cp.sweep(dict, {1: {}}, cache=tmp_path / "cache")
 
 
+@pytest.mark.skipif(sys.platform != "linux" or sys.version_info >= (3, 14), reason="fork is not the default")
+def test_a_sweep_that_uses_pyomo_ends_with_no_warning(tmp_path, start):
+    script = "import clearprice as cp\ndef case():\n import pyomo.environ\ncp.sweep(case, {1: {}})"
+    start("-c", script).communicate()
+    assert "1 of 1 cases done (0 from the cache)" in (tmp_path / "log").read_text().splitlines()[-1]
+
+
 def test_a_worker_does_not_read_standard_input(tmp_path):
     """On Windows, SciPy's import can hang while another thread is reading it."""
     script = "import os, sys, clearprice as cp\n"

@@ -49,5 +49,7 @@ def _prepare(reader: Connection) -> None:
         wait([reader])
         os._exit(1)
 
+    # Under loky's start method, the lock that Pyomo makes would be reported as leaked after each sweep.
+    multiprocessing.set_start_method(None, force=True)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_client, daemon=True).start()

@@ -1,6 +1,6 @@
 """Who gains, who loses and who would rather deviate, at given prices.
 
-Every figure comes from best responses and none from a pricing problem, so settlement checks the rules.
+Lost opportunities come from best responses and not from a pricing problem, so settlement checks the rules.
 """
 
 import numpy as np
@@ -31,8 +31,8 @@ def settle(
     receipts  money received, less money paid, firm demand included; the network's is the congestion rent
     cost      as bid; a buyer's is minus the value of its priced steps
     profit    receipts less cost, with firm demand left out
-    gloc      the best profit over its true, non-convex set, less profit
-    lloc      the best profit with its binaries fixed, less profit
+    gloc      global lost opportunity cost: the best profit over its true, non-convex set, less profit
+    lloc      local lost opportunity cost: the best profit with its binaries fixed, less profit
     mwp       the make-whole payment, max(0, -profit)
 
     `mwp_in_gloc` is the part of a loss that the participant could avoid, `mwp_outside_gloc` the rest, and

@@ -28,23 +28,28 @@ def gloc_bound(market: Market) -> float:
 
 @singledispatch
 def non_convexity(group: Participants) -> Floats:
-    """The most that each member must add to the cost of a mixture of its schedules, to inject at least as
-    much with a single one."""
+    """Each member's non-convexity: the most that it can cost to replace a mixture of its schedules.
+
+    The replacement is one feasible schedule that injects at least as much of every good.
+    """
     return np.where(group.convex, 0.0, np.inf)
 
 
 @non_convexity.register
 def _(blocks: Blocks) -> Floats:
-    """To match a sliver of itself, a sale is accepted; just short of its minimum, a purchase is rejected."""
+    """For a sale, the worst mixture is a tiny ratio, which must be raised to the minimum ratio.
+
+    For a purchase it is just below the minimum ratio, and must be rejected.
+    """
     at_stake = np.where(blocks.buys, -blocks.cost, blocks.cost)
     return np.asarray(np.maximum(at_stake, 0) * blocks.min_ratio)
 
 
 @non_convexity.register
 def _(units: Units) -> Floats:
-    """The worst mixture adds, to the cheapest commitment, a sliver of being on throughout.
+    """The worst mixture is the cheapest commitment, with a tiny weight on being on in every period.
 
-    On throughout, a unit can follow any mixture's output above its minimum at no more cost, so only the
+    A unit that is always on can follow any mixture's output above its minimum at no more cost, so only the
     costs of commitment count. With an offer at a negative price, this may overstate the non-convexity.
     """
     fleet = units.fleet._replace(step_price=np.zeros_like(units.fleet.step_price))

@@ -1,4 +1,4 @@
-"""What prices say of each line, beside what the line does."""
+"""The congestion table: each line's flow, beside the congestion that the prices signal on it."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from clearprice.allocation import Allocation
 from clearprice.engine.response.network import best_flows
 from clearprice.engine.solver import solver_named
 
-# MW from a limit at which a line counts as binding.
+# A line within this many MW of a limit counts as binding.
 AT_LIMIT = 1e-5
 COLUMNS = ["line", "period", "flow", "binding", "price_difference", "rent", "shadow_price", "false_signal"]
 

@@ -25,7 +25,7 @@ from clearprice.settlement.parties import A_CENT
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# MW. A smaller difference is a solver's noise.
+# A difference of fewer MW than this is a solver's noise.
 SAME = 1e-5
 
 
@@ -69,7 +69,7 @@ class Explanation:
         return f"{self.participant} {earns}, and could {best}." + f" It would rather {ways}." * bool(ways)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Over nodes, quantities are summed and prices averaged. The network shows its worst line."""
+        """Plot by period: quantities summed and prices averaged over nodes, or the network's worst line."""
         from clearprice.report.display.plots import response_beside_dispatch
 
         table, title = self.table, self.participant
@@ -149,10 +149,9 @@ class Explainer:
             "dispatch": actual[good],
             "best_response": wished[good],
         }
-        for column, own in {"on": dispatch, "best_on": best}.items():
-            if isinstance(group, Units):
-                on = group.committed(own.binaries)
-                columns[column] = on[member, period]
+        if isinstance(group, Units):
+            for column, own in {"on": dispatch, "best_on": best}.items():
+                columns[column] = group.committed(own.binaries)[member, period]
         if group.holds_reserve or actual[goods.reserve].any() or wished[goods.reserve].any():
             held = goods.reserve[period]
             columns |= {

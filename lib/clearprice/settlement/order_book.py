@@ -14,7 +14,7 @@ KINDS = ("buy steps", "sell steps", "buy blocks", "sell blocks", "firm demand")
 
 
 def block_table(allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.DataFrame) -> pd.DataFrame:
-    """One row a block. `payment` and `margin` are what it would get or pay, and gain, if accepted in full."""
+    """One row for each block. If accepted in full, it would get or pay `payment`, and gain `margin`."""
     auction = allocation._workings.auction
     blocks, ratio = Blocks(allocation.market.blocks.iloc[:0], auction.goods), np.zeros(0)
     for group, own in allocation._workings.by_group:
@@ -44,7 +44,10 @@ def energy_bought(allocation: Allocation) -> pd.DataFrame:
 def surplus_by_kind(
     allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.DataFrame, blocks: pd.DataFrame
 ) -> pd.Series:
-    """`blocks` is the block table. Firm demand has no value, so it loses what it pays and any shortage."""
+    """The surplus of each kind of order. Firm demand has no value, so its surplus is minus its outlay.
+
+    `blocks` is the table from `block_table`.
+    """
     auction, surplus = allocation._workings.auction, dict.fromkeys(KINDS, 0.0)
     selling, buying = auction.goods.prices_from(prices), auction.goods.prices_from(buyer_prices)
     for group, own in allocation._workings.by_group:

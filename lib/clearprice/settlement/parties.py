@@ -30,7 +30,7 @@ def sellers_with_gloc(settlement: pd.DataFrame) -> tuple[float, float]:
 
 
 def _party(settlement: pd.DataFrame) -> pd.Series:
-    """A bidder on both sides goes by its net trade."""
+    """Each participant's party. A bidder on both sides is a seller if it sells more than it buys."""
     side = settlement["side"]
     side = side.mask(side == "both", np.where(settlement["energy"] > 0, "sell", "buy"))
     return side.map({"buy": "buyers", "sell": "sellers", NETWORK: "network"})

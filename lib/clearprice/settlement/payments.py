@@ -1,4 +1,4 @@
-"""What buyers pay, and what they go without."""
+"""What buyers pay, and how much firm demand and reserve goes unserved."""
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,12 @@ from clearprice.engine.participants.bids import Bidders
 from clearprice.engine.participants.purchases import purchases
 from clearprice.market.schema import SHORTAGE_PRICES
 
-# MWh. A smaller shortage is a solver's noise.
+# A shortage of fewer MWh than this is a solver's noise.
 NOT_SHORT = 1e-6
 
 
 def buyer_payments(allocation: Allocation, buyer_prices: pd.DataFrame, reserve_prices: pd.Series) -> float:
-    """What buyers pay for energy and reserve, less what is short."""
+    """What buyers pay for energy and reserve. They pay nothing for what goes unserved."""
     workings, goods = allocation._workings, allocation._workings.auction.goods
     paid = goods.prices_from(buyer_prices, reserve_prices)
     for_bids = sum((purchases(group, own) @ paid).sum() for group, own in workings.by_group)
@@ -43,7 +43,7 @@ def shortage_notes(allocation: Allocation) -> list[str]:
 
 
 def _unserved(allocation: Allocation) -> Floats:
-    """MWh by good."""
+    """The MWh of firm demand or required reserve that go unserved, for each good."""
     auction = allocation._workings.auction
     names = [name for setting, name in SHORTAGE_PRICES.items() if getattr(auction.market, setting)]
     unserved = np.zeros(len(auction.goods))

@@ -16,9 +16,9 @@ from clearprice.settlement.audit.dispatch import TOLERANCE, audit
 
 @dataclass(frozen=True, eq=False)
 class EquilibriumCheck:
-    """`failures` has a row for each breach: the `condition`, for `whom`, and a `detail`.
+    """The check is true if `failures` is empty.
 
-    The check is true if there is none.
+    That table has a row for each breach: the `condition`, for `whom`, and a `detail`.
     """
 
     failures: pd.DataFrame

@@ -1,4 +1,9 @@
-"""Which binaries to fix, by what flipping them would lose at the convex hull prices."""
+"""Reduced-cost fixing of binaries, by Lagrangian probing at the convex hull prices.
+
+To *flip* a binary is to give it the other value than in its owner's best response, which loses the owner some
+profit. A dispatch costs the dual bound plus all such lost profits. So a binary whose flip loses more than a
+*budget* keeps its value in every dispatch that costs at most the dual bound plus that budget.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +18,7 @@ from clearprice.engine.solver import Solver
 
 @dataclass(frozen=True, eq=False)
 class Fixing:
-    """Binaries by group. A dispatch that departs from them loses at least `least_loss`."""
+    """Each group's binaries, fixed or FREE. A dispatch that flips a fixed one loses at least `least_loss`."""
 
     binaries: list[Binaries]
     least_loss: float
@@ -26,7 +31,7 @@ class Flips:
     def __init__(
         self, auction: Auction, prices: Floats, solver: Solver, noise: float, held: Sequence[Binaries] | None
     ) -> None:
-        """Those of `held` that are not FREE cannot flip at all."""
+        """A loss up to `noise` counts as none. Binaries that `held` fixes cannot flip at all."""
         self._shapes = [group.shape for group in auction.groups]
         values, losses, sizes = [np.zeros(0, np.int8)], [np.zeros(0)], [np.zeros(0)]
         for group in (group for group in auction.groups if group.shape[1]):
@@ -41,22 +46,23 @@ class Flips:
             given = np.concatenate([binaries.ravel() for binaries in held])
             self._value, self._loss[given != FREE] = np.where(given == FREE, self._value, given), np.inf
         # A large participant's flip is worth a larger loss, since it does more to restore the balance.
-        promise = self._loss / np.maximum(np.concatenate(sizes), 1e-9)
+        loss_per_mwh = self._loss / np.maximum(np.concatenate(sizes), 1e-9)
         costly = np.flatnonzero((self._loss > 0) & (self._loss < np.inf))
-        self._ranked = costly[np.argsort(promise[costly], kind="stable")]
+        self._ranked = costly[np.argsort(loss_per_mwh[costly], kind="stable")]
 
     def count_within(self, budget: float) -> int:
         """How many binaries have a loss above zero and within `budget`."""
         return int(np.sum(self._loss[self._ranked] <= budget))
 
-    def typical_loss(self, count: int) -> float:
-        """The loss below which `count` binaries can be flipped."""
+    def loss_that_frees(self, count: int) -> float:
+        """The least budget that frees `count` of the binaries whose flips have a loss."""
         return float(np.sort(self._loss[self._ranked])[:count].max(initial=0))
 
     def fix(self, budget: float, most_free: int | None, keep: list[Schedules] | None) -> Fixing:
-        """Fix all but the `most_free` most promising binaries within `budget`, and those that lose nothing.
+        """Free the binaries that lose nothing, and the `most_free` within `budget` of least loss per MWh.
 
-        The dispatch `keep` stays feasible.
+        Those that the dispatch `keep` has flipped are also free, so that it stays feasible. The rest are
+        fixed.
         """
         free = self._loss == 0
         free[self._ranked[self._loss[self._ranked] <= budget][:most_free]] = True

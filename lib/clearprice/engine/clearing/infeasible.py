@@ -1,4 +1,4 @@
-"""Where a market that no commitment can balance comes nearest."""
+"""Explain an infeasible market, by an elastic MILP that minimises the imbalance and ignores all costs."""
 
 import logging
 from dataclasses import replace
@@ -16,7 +16,7 @@ log = logging.getLogger("clearprice")
 
 
 def infeasibility(auction: Auction, solver: Solver, seconds: float) -> InfeasibleError:
-    """Find the dispatch that comes nearest to balance, to say where it fails."""
+    """The error that says where the dispatch nearest to balance fails."""
     log.info("Finding where the market is infeasible")
     cost, goods = imbalance_costs(auction), len(auction.goods)
     problem = auction.assemble([auction.backstop(-cost, cost), *(group.form() for group in auction.groups)])

@@ -1,4 +1,9 @@
-"""A box around the convex hull prices that a near-optimal dispatch's marginal prices should stay in."""
+"""A box around the convex hull prices, which shrinks the clearing MILP.
+
+A backstop trades at the edges of the box, so marginal prices stay inside it. Any step that is in or out of
+the money throughout the box can then be fixed. The backstop only adds options, so the MILP is a relaxation
+and its bound holds whatever the box. If the backstop trades, the box is widened for the next search.
+"""
 
 import itertools
 from dataclasses import dataclass, replace
@@ -14,7 +19,7 @@ from clearprice.engine.solver import Solver
 
 # Periods this far apart are probed together, as if no ramp joined them.
 STRIDE = 4
-# The moves that are tried, as shares of the mean price.
+# The price moves that are tried when sizing a box, as multiples of the mean price.
 MOVES = 2.0 ** np.arange(-8, 4, 0.5)
 # A box grows by at least this factor where its backstop traded, and is given up after so many times.
 WIDENING, MOST_WIDENINGS = 6, 8
@@ -22,7 +27,7 @@ WIDENING, MOST_WIDENINGS = 6, 8
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """Prices from `centre` less the first row of `radii` to `centre` plus the second, sized for `loss`.
+    """The prices from `centre - radii[0]` to `centre + radii[1]`, sized for dispatches that lose `loss`.
 
     A period's radii are the same at every node.
     """
@@ -40,10 +45,10 @@ class Box:
         return np.asarray(self.centre + self.radii[1])
 
     def backstop(self, auction: Auction, outlets: Bools | None, surcharge: float = 0) -> Form:
-        """It trades strictly inside the box, so that nobody is indifferent at a price that can arise.
+        """A fictitious trader that buys just above the box's floor and sells just below its cap.
 
-        It trades only the goods `outlets`, if they are given. With a `surcharge` on its sales, it is no
-        relaxation.
+        Prices then stay strictly inside the box, where no fixed step is at the money. It trades only the
+        goods `outlets`, if they are given. With a `surcharge` on its sales, the MILP's bound no longer holds.
         """
         inner = replace(self, radii=0.999 * self.radii)
         backstop = auction.backstop(inner.floor, inner.cap + surcharge)
@@ -54,10 +59,10 @@ class Box:
 
 
 class PriceBoxes:
-    """Sizes boxes by what it costs the participants to follow a move in one period's price.
+    """Sizes boxes by the profit that participants would lose in following a move of one period's price.
 
-    In a deep period a small move brings much supply, at a loss; in one held by ramps, a large move little.
-    The size of a box affects the time that clearing takes, and never its result.
+    Where supply is elastic, a small move already loses much, so the box is narrow. Where ramps hold supply,
+    the box is wide. Its size affects how long clearing takes, and not the optimum.
     """
 
     def __init__(self, auction: Auction, prices: Floats, solver: Solver) -> None:
@@ -74,8 +79,8 @@ class PriceBoxes:
         return Box(self._prices, np.maximum(self._radii(loss / 2), self._least_radii), loss)
 
     def widen(self, box: Box, backstop: Floats) -> bool:
-        """Whether the backstop's columns show any trade. Later boxes make that trade too dear."""
-        # Its sales come first, and call for a higher cap: at every node, or the trade just moves next door.
+        """Widen later boxes wherever the columns `backstop` show a trade, and say whether there was any."""
+        # Purchases lower the floor and sales raise the cap, at all nodes, or the trade would move next door.
         goods = self._auction.goods
         trades = np.array([goods.pooled(way) for way in backstop.reshape(2, -1)[::-1]])
         traded = trades > BALANCED
@@ -104,8 +109,7 @@ class PriceBoxes:
         return radii.reshape(2, -1)[:, goods.pool]
 
     def _supply(self, product: int, first: int, sign: int, move: float) -> Floats:
-        """The net supply of energy (0) or reserve (1) in every STRIDE-th period from `first`, when their
-        prices move together."""
+        """The supply of energy (`product` 0) or reserve (1) in every STRIDE-th period, as its price moves."""
         if (key := (product, first, sign, move)) not in self._supplies:
             auction, goods = self._auction, self._auction.goods
             pools = product * goods.periods + np.arange(first, goods.periods, STRIDE)

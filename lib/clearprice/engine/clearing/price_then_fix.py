@@ -1,15 +1,18 @@
-"""The least-cost commitment, with a proof, from small MILPs around the convex hull prices.
+"""Find the least-cost commitment, and prove it optimal, by small MILPs around the convex hull prices.
 
-At those prices, a dispatch costs the dual bound plus its participants' lost opportunities. Two
-reductions follow, and each leaves a valid bound.
+The Lagrangian dual value at those prices is a lower bound on cost, the *dual bound*. Any dispatch costs that
+bound plus its participants' lost opportunities, its *loss*. Four reductions shrink the MILP:
 
-* A binary whose flip loses its owner more than a budget is fixed (fixing.py). Any dispatch that
-  flips one costs more than the dual bound plus the budget.
-* A backstop trades at the edges of a price box (price_box.py), which relaxes the problem. Marginal
-  prices then stay in the box, so output that is in or out of the money throughout it is fixed too.
+* Reduced-cost fixing fixes each binary whose flip loses more than a budget (`fixing.py`).
+* A box on marginal prices fixes the steps that are far from the money (`price_box.py`).
+* Identical participants are aggregated, which removes symmetry (`twins.py`).
+* Line limits are lazy constraints (`grid/solving.py`).
 
-Short searches with ever more binaries free find a good dispatch. A last one, whose budget is that dispatch's
-own distance from the dual bound, proves the optimum.
+The last three are relaxations, so the MILP's bound holds for every dispatch that keeps the fixed binaries.
+Any other loses at least the least loss of a fixed binary. An LP gives each commitment found its true cost.
+
+Short searches with ever more binaries free find a good dispatch. A last search, the *proof*, takes that
+dispatch's own loss, less the allowed gap, as its budget.
 """
 
 import logging
@@ -34,10 +37,10 @@ from clearprice.errors import SolverError
 
 log = logging.getLogger("clearprice")
 
-# How many binaries the first search frees, besides those that flip at no loss, and how that grows.
+# The first search frees this many binaries, besides those that flip at no loss. Each later one frees more.
 FIRST_FREE, GROWTH = 500, 2
 SHORT_SEARCH_NODES = 100
-# The proof begins once it would free no more than this many times as many as the next short search.
+# The proof begins once it would free at most this multiple of the binaries of the next short search.
 PROOF_REACH = 2
 SHORTAGE_SURCHARGE = 100  # times the mean price
 STRICT_TOLERANCE = 1e-9
@@ -52,10 +55,10 @@ def price_then_fix(
     free: int = FIRST_FREE,
     held: Sequence[Binaries] | None = None,
 ) -> tuple[Solution | None, float]:
-    """The best dispatch found that has the binaries `held`, and a lower bound on the cost of any.
+    """The best dispatch found that keeps the binaries fixed in `held`, and a lower bound on the cost of any.
 
-    The search ends at one of `limits`, but not before it has a dispatch or knows that there is none.
-    Their node limit is that of each MILP.
+    The search ends at one of `limits`, but not before it has a dispatch or knows that there is none. The node
+    limit applies to each MILP.
     """
     state = _Search(auction, hull, solver, limits, held)
     if auction.network is not None or auction.goods.has_reserve:
@@ -113,17 +116,17 @@ class _Search:
         return is_within(self._limits.gap, self.best.cost, self.bound) or time.monotonic() >= self._deadline
 
     def round_relaxation(self, held: Sequence[Binaries] | None) -> None:
-        """On a grid or with reserves, a MILP's dense rows make its heuristics slower than an LP or two."""
+        """Get first dispatches by rounding. On a grid or with reserves, the MILP's heuristics are slower."""
         shares = binary_shares(self._auction, self._hull)
         for _, commitment in by_threshold(self._auction, shares, FIRST_THRESHOLDS, self._solver):
             pairs = zip(commitment, held or (), strict=False)
             if all(np.all((given == FREE) | (given == own)) for own, given in pairs):
-                self._consider(commitment)
+                self._try_commitment(commitment)
             if self.is_over():
                 return
 
     def run(self, most_free: int | None) -> None:
-        """A short search with only `most_free` of the budget's binaries free, or with None, the proof."""
+        """Run a short search with `most_free` of the budget's binaries free, or the proof if that is None."""
         auction, budget, surcharge = self._auction, self.budget(), 0.0
         seconds = max(self._deadline - time.monotonic(), 0)
         if self.best is None and not seconds:
@@ -139,9 +142,9 @@ class _Search:
                 seconds=seconds,
                 nodes=min(SHORT_SEARCH_NODES, self._limits.nodes or SHORT_SEARCH_NODES),
             )
-            expected_loss = min(budget, 2 * self.flips.typical_loss(GROWTH * most_free))
+            expected_loss = min(budget, 2 * self.flips.loss_that_frees(GROWTH * most_free))
             if auction.goods.has_reserve:
-                # With no room to spare, a commitment that leans on the backstop has no dispatch at all.
+                # A commitment that buys from the backstop may have no true dispatch, so make that costly.
                 surcharge = SHORTAGE_SURCHARGE * float(np.abs(self._hull.prices).mean())
                 limits = replace(limits, heuristics="light")
 
@@ -153,7 +156,7 @@ class _Search:
             )
             for group, binaries, twins in zip(auction.groups, fixing.binaries, self._twins, strict=True)
         ]
-        # Prices are furthest from the box's centre, and lowest, at these goods. No other needs an outlet.
+        # Prices are most extreme at these goods, so the backstop and any spill are needed at no others.
         outlets = None if auction.network is None else LineLimits(auction.network).extremes(self._watched)
         forms = [group.form for group in merged]
         if box:
@@ -169,34 +172,34 @@ class _Search:
             return
         if found.x is not None:
             parts = parts_of(forms, found.x)
-            solution = self._consider(
+            solution = self._try_commitment(
                 [group.binaries(part) for group, part in zip(merged, parts, strict=False)]
             )
             if (box and self._boxes.widen(box, parts[-1])) or len(overloaded):
                 return
-            blame_twins = solution is None or (most_free is None and found.complete and not self.is_over())
-            if blame_twins and self._part_twins(merged, parts, solution):
+            suspect_twins = solution is None or (most_free is None and found.complete and not self.is_over())
+            if suspect_twins and self._split_twins(merged, parts, solution):
                 return
         if most_free is None and not found.complete and not limits.first_point:
             self._deadline = -np.inf
         elif most_free is None and not self.is_over():
-            self._tighten()
+            self._tighten_tolerance()
 
-    def _part_twins(
+    def _split_twins(
         self, merged: Sequence[Merged], parts: Sequence[Floats], solution: Solution | None
     ) -> bool:
-        """Stop merging the twins whose sum did what they cannot, and say whether there were any."""
-        parted = False
+        """Stop merging the twins whose aggregate did better than they can, and say whether there were any."""
+        any_split = False
         for twins, group, part in zip(self._twins, merged, parts, strict=False):
-            guilty = np.bincount(twins)[twins] > 1
-            if guilty.any() and solution is not None:
-                guilty &= group.overstated(part, solution.marginal.prices, self._solver)
-            _set_apart(twins, guilty)
-            parted |= bool(guilty.any())
-        return parted
+            inexact = np.bincount(twins)[twins] > 1
+            if inexact.any() and solution is not None:
+                inexact &= group.overstated(part, solution.marginal.prices, self._solver)
+            _set_apart(twins, inexact)
+            any_split |= bool(inexact.any())
+        return any_split
 
-    def _tighten(self) -> None:
-        """A complete search that proves nothing has leant on a tolerance: search again without."""
+    def _tighten_tolerance(self) -> None:
+        """A complete search that leaves a gap has exploited a tolerance, so tighten it and drop the box."""
         if self._limits.tolerance == STRICT_TOLERANCE:
             if self.best is None:
                 raise SolverError("the solver's dispatch holds only within its tolerances; round the data")
@@ -210,7 +213,7 @@ class _Search:
         pairs = zip(merged, self.best.schedules, strict=True)
         return np.concatenate([group.counts(schedules.binaries) for group, schedules in pairs])
 
-    def _consider(self, commitment: Sequence[Binaries]) -> Solution | None:
+    def _try_commitment(self, commitment: Sequence[Binaries]) -> Solution | None:
         """Dispatch a commitment in the true market, and keep it if it is the best."""
         guess = Guess(self._hull.prices, self._watched)
         if (solution := dispatched(self._auction, commitment, self._solver, guess)) is not None:

@@ -1,4 +1,4 @@
-"""A commitment, dispatched at least cost."""
+"""The economic dispatch: the LP that is left once every binary is fixed, and its solution."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from clearprice.engine.participants import Auction, Binaries, Form, Participants
 from clearprice.engine.participants.storage import Storage
 from clearprice.engine.solver import NoOptimumError, Solver
 
-# MW. A smaller discharge is a rounding error.
+# A discharge of fewer MW than this is a rounding error.
 IDLE = 1e-9
 
 
@@ -28,7 +28,7 @@ class Solution:
 
     @classmethod
     def at(cls, auction: Auction, forms: Sequence[Form], x: Floats, marginal: Guess) -> Self:
-        """At a point of the problem assembled from each group's form."""
+        """The solution at a point `x` of the problem that was assembled from each group's form."""
         schedules = schedules_at(forms, x)
         cost = sum(float(own.cost.sum()) for own in schedules)
         return cls(schedules, cost, *auction.spilled_and_served(forms, x), marginal)
@@ -49,9 +49,9 @@ def dispatched(
 
 
 def with_settled_binaries(auction: Auction, solution: Solution, solver: Solver) -> Solution:
-    """The solution with a fixed value for each binary that makes no difference to it.
+    """The solution with a standard value for each binary that makes no difference to the dispatch.
 
-    Prices may depend on such a binary. Its new value may allow a cheaper dispatch, so that is sought again.
+    Prices may depend on such a binary. Its new value may allow a cheaper dispatch, so the LP is solved again.
     """
     pairs = list(zip(auction.groups, solution.schedules, strict=True))
     commitment = [_settled(group, own) for group, own in pairs]
@@ -62,7 +62,7 @@ def with_settled_binaries(auction: Auction, solution: Solution, solver: Solver) 
 
 
 def _settled(group: Participants, schedules: Schedules) -> Binaries:
-    """In a period in which storage is idle, it may charge. Otherwise the solver would choose."""
+    """The binaries, with a store's `may_charge` set in every period in which it does not discharge."""
     if not isinstance(group, Storage):
         return schedules.binaries
     return np.asarray((group.values(schedules, "discharging") <= IDLE) | (schedules.binaries == 1), np.int8)

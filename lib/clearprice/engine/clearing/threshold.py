@@ -1,4 +1,7 @@
-"""Commitments from the optimum of the market of convex hulls, rounded by a threshold."""
+"""A rounding heuristic: turn the fractional commitments of the convexified market into whole ones.
+
+Each member's rounded commitment is feasible for it, but together they may not balance the market.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,7 +9,7 @@ import numpy as np
 
 from clearprice.arrays import Floats
 from clearprice.engine.hull import Equilibrium, convex_hulls
-from clearprice.engine.hull.stand_in import Hull, by_kind
+from clearprice.engine.hull.stand_in import Hull, forms_and_hulls
 from clearprice.engine.participants import Auction, Binaries, Participants, parts_of
 from clearprice.engine.participants.blocks import Blocks
 from clearprice.engine.response import rounded
@@ -17,9 +20,9 @@ WHOLE = 1e-7
 
 
 def binary_shares(auction: Auction, optimum: Equilibrium) -> list[Floats]:
-    """Each group's binaries, as shares from 0 to 1."""
+    """Each group's binaries at the optimum of the convexified market, as shares from 0 to 1."""
     stand_ins = convex_hulls(auction)
-    mixed, parts = iter(optimum.mixed_binaries), iter(parts_of(by_kind(stand_ins)[0], optimum.point))
+    mixed, parts = iter(optimum.mixed_binaries), iter(parts_of(forms_and_hulls(stand_ins)[0], optimum.point))
     return [
         next(mixed) if isinstance(stand_in, Hull) else _shares(group, next(parts))
         for group, stand_in in zip(auction.groups, stand_ins, strict=True)

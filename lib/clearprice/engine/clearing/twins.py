@@ -1,8 +1,9 @@
-"""Identical participants as one, whose binaries are counts.
+"""Aggregation of identical participants, or *twins*, into one whose binaries become integer counts.
 
-Left apart, they make a MILP symmetric, and a search visits every way of swapping them. Their sum is a
+Twins make a MILP symmetric, so that a search visits every way of swapping them. Their aggregate is a
 relaxation, so its bound holds. It is exact for blocks and for simple units, but ramps and start-up costs that
-depend on a unit's own past may not add up (Knueven, Ostrowski and Watson 2018).
+depend on a unit's own past may not add up (Knueven, Ostrowski and Watson 2018). `overstated` finds such
+cases.
 """
 
 from collections import deque
@@ -25,7 +26,7 @@ class Merged:
     def __init__(self, group: Participants, form: Form, twins: Ints) -> None:
         self._group, self._whole = group, form
         present = np.unique(form.owner)
-        # Each member's stand-in is the first of its twins that the form has.
+        # Each member is represented by the first of its twins that has columns in the form.
         _, first, which = np.unique(twins[present], return_index=True, return_inverse=True)
         self._first = np.arange(len(group))
         self._first[present] = present[first][which]
@@ -51,7 +52,7 @@ class Merged:
         )
 
     def _merge(self, owner: Ints) -> tuple[Ints, Ints]:
-        """Of columns or rows in order of `owner`: those that stay, and which of these each one adds to."""
+        """Of columns or rows sorted by `owner`, give those that stay, and which of these each adds to."""
         offset = np.arange(len(owner)) - np.searchsorted(owner, owner)
         return np.unique(np.searchsorted(owner, self._first[owner]) + offset, return_inverse=True)
 
@@ -73,9 +74,9 @@ class Merged:
         return binaries
 
     def overstated(self, x: Floats, prices: Floats, solver: Solver) -> Bools:
-        """The members whose sum earns more at `x` than they can with its binaries shared out.
+        """The members whose aggregate earns more at `x` than they can once its binaries are shared out.
 
-        If there are none at the marginal prices of those binaries, the sum has cost nothing in accuracy.
+        If there are none at the marginal prices of those binaries, the aggregation was exact at `x`.
         """
         apart = best_response(self._group, prices, solver, self.binaries(x)).profit(prices)
         together = self.form.schedules(x).profit(prices)
@@ -89,7 +90,7 @@ def twins_of(group: Participants) -> Ints:
 
 
 def _shared_out(group: Participants, counts: Ints, twins: int) -> Binaries:
-    """Binaries for so many twins that add up to `counts`.
+    """Disaggregate `counts` into binaries for each of `twins` identical members.
 
     Of identical units, those that have been off longest start, and those that have been on longest stop.
     """

@@ -12,12 +12,12 @@ from clearprice.engine.participants import Auction, Participants, Schedules
 from clearprice.engine.participants.units import Units
 from clearprice.engine.ties import Choice
 
-RESIDUE = 1e-9  # MWh
+RESIDUE = 1e-9  # A trade of fewer MWh is a solver's rounding error.
 
 
 @dataclass(frozen=True, eq=False)
 class Workings:
-    """The engine's side of an Allocation. `hull` is the optimum of the market of convex hulls."""
+    """What an Allocation keeps from the engine. `hull` is the optimum of the convexified market."""
 
     auction: Auction
     solution: Solution
@@ -57,7 +57,7 @@ def without_residue(auction: Auction, solution: Solution) -> Solution:
 
 
 def _with_reserve_shared(auction: Auction, schedules: list[Schedules]) -> list[Schedules]:
-    """Just the requirement, in proportion to what each can hold. A solver's choice would be arbitrary."""
+    """Share exactly the required reserve in proportion to what each can hold, not as the solver chose."""
     if not auction.goods.has_reserve:
         return schedules
     pairs = zip(auction.groups, schedules, strict=True)

@@ -1,4 +1,4 @@
-"""Assembled problems on a DC grid of any size, with only the line limits and bid steps that matter."""
+"""LPs and MILPs on a DC grid of any size, stated with only the line limits and bid steps that matter."""
 
 from clearprice.engine.grid.lazy import Guess
 from clearprice.engine.grid.limits import LineLimits

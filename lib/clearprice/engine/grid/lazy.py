@@ -1,7 +1,10 @@
-"""An LP on a grid, solved exactly with few of its line limits and few of its steps.
+"""An LP on a DC grid, solved exactly by row and column generation.
 
-After each solve, the limits that the flows pass and the steps that would gain at the prices are added. It
-ends when there are none, so every limit and every reduced cost of the whole LP has been checked.
+Few line limits bind, so they are lazy constraints: a limit becomes a row only once a flow violates it. Few
+steps are near the money, so the others wait at a bound until their reduced cost shows a gain (sifting).
+
+Each solve adds violated limits and profitable steps. The loop ends when there are none, so every limit and
+every reduced cost of the whole LP has been checked.
 """
 
 import logging
@@ -11,21 +14,21 @@ import numpy as np
 from scipy import sparse
 
 from clearprice.arrays import Bools, Floats, Ints
-from clearprice.engine.grid.reduction import Reduction, goods_injected
+from clearprice.engine.grid.reduction import Reduction, hubs_of
 from clearprice.engine.grid.steps import WaitingSteps, are_steps
 from clearprice.engine.participants import Problem
 from clearprice.engine.solver import Limits, NoOptimumError, Optimum, Solver
-from clearprice.engine.solver.blocks import LINK, Blocks, LinkedBlocks
+from clearprice.engine.solver.blocks import LINK, IndependentBlocks, LinkedBlocks
 from clearprice.engine.solver.presolve import without_settled_rows
 
 log = logging.getLogger("clearprice")
 
-# How many steps and limits a period may gain from the first solve. Steps double at each further one, and
-# limits once: most of those that are passed at first never bind.
+# How many steps and limits the first solve may add in each period. The number of steps doubles at each later
+# solve. That of limits doubles only once, since most limits that are violated early on never bind.
 STEPS, LIMITS = 100, 10
 # Fewer steps than this, or limits a period, are not worth leaving out.
 FEW_STEPS, FEW_LIMITS = 2000, 15
-# What a slack costs at first, as a multiple of the highest price expected, and how that grows.
+# A slack's first cost is this multiple of the highest guessed price, and it grows by the same factor.
 PENALTY = 100
 NO_SLACK = 1e-8
 NO_COLUMN = -1
@@ -40,9 +43,10 @@ class Guess:
 
 
 class LazyLp:
-    """Rows and columns are numbered as in `problem.without_grid()`. A row that is only a bound has no dual.
+    """The whole LP as a caller sees it, with rows and columns numbered as in `problem.without_grid()`.
 
-    `hubs` are the goods that columns added later will inject.
+    A row that presolve removes gets a dual of zero. `hubs` are the goods that columns added later will
+    inject.
     """
 
     def __init__(self, problem: Problem, solver: Solver, guess: Guess, hubs: Bools | None = None) -> None:
@@ -64,30 +68,30 @@ class LazyLp:
         chosen = np.flatnonzero(free & ~waiting)
         # Columns that are added later, or a share of the grid, would join the periods.
         may_split = waiting.any() and hubs is None and not sharing_grid
-        hubs = goods_injected(problem, free & ~waiting) | (False if hubs is None else hubs)
+        hubs = hubs_of(problem, free & ~waiting) | (False if hubs is None else hubs)
         self._reduction = Reduction(problem, self._base, chosen, hubs, guess.limits)
         blocks = self._reduction.periods(problem, chosen) * may_split
-        # Where few limits bind, a start from the periods apart saves less than it costs.
+        # Where few limits bind, a warm start from the separate periods saves less than it costs.
         if (blocks == LINK).any() and len(guess.limits) <= FEW_LIMITS * periods:
             blocks[:] = 0
-        kind = LinkedBlocks if (blocks == LINK).any() else Blocks
+        kind = LinkedBlocks if (blocks == LINK).any() else IndependentBlocks
         self._session = kind(self._reduction.programme, solver, blocks)
-        # Each reduced column's column in the problem, and the way in which it moves that.
+        # For each column of the reduced LP: the problem's column that it moves, and whether up (1) or down.
         self._column = np.concatenate([chosen, np.full(hubs.sum(), NO_COLUMN)])
-        self._way = np.ones(len(self._column))
+        self._direction = np.ones(len(self._column))
         self._slacks, self._rows_with_slacks = np.zeros(0, np.int64), self._reduction.first_island
         self._feasible, self._dropped = False, np.zeros(0, np.int64)
         # The limits that a similar LP should start with.
         self.watched = guess.limits
         # The limits that were rows of the last optimum, and their duals.
         self.limit_duals: tuple[Ints, Floats] = guess.limits[:0], np.zeros(0)
-        self._call_up(self._steps.call_nearest(STEPS + 3 * len(guess.limits) // periods))
+        self._add_steps(self._steps.take_nearest(STEPS + 3 * len(guess.limits) // periods))
 
     def add_columns(self, cost: Floats, matrix: sparse.csc_array) -> None:
         goods = len(self._problem.demand)
         own = sparse.csc_array(matrix[goods:][self._kept_rows])
         self._session.add_columns(cost, self._reduction.columns(own, matrix[:goods], np.zeros(len(cost))))
-        self._note(len(self._cost) + np.arange(len(cost)), np.ones(len(cost)))
+        self._record_columns(len(self._cost) + np.arange(len(cost)), np.ones(len(cost)))
         self._cost, self._base = np.append(self._cost, cost), np.append(self._base, np.zeros(len(cost)))
 
     def set_costs(self, columns: Ints, cost: Floats) -> None:
@@ -102,22 +106,22 @@ class LazyLp:
             optimum = self._session.optimise() if self._feasible else self._regain_feasibility()
             prices = self._reduction.prices(optimum.duals)
             limits = self._reduction.overloaded(optimum.x, min(growth, 2) * LIMITS)
-            steps = self._steps.call_gainers(prices, 1, growth * STEPS)
+            steps = self._steps.take_profitable(prices, 1, growth * STEPS)
             log.debug("LP of %d columns: %d limits, %d steps join", len(optimum.x), len(limits), len(steps))
             loose = self._loose_limits(optimum.x)
             if not len(limits) and not len(steps):
                 break
-            self._drop(loose)
-            self._call_up(steps)
+            self._drop_limits(loose)
+            self._add_steps(steps)
             if len(limits):
                 self._session.add_rows(*self._reduction.watch(limits), limits % self._session.count)
                 self._feasible = False
             growth *= 2
 
-        self._steps.content_at, self.watched = prices, self._reduction.watched[~loose]
+        self._steps.reference_prices, self.watched = prices, self._reduction.watched[~loose]
         self.limit_duals = self._reduction.watched, optimum.duals[self._reduction.first_limit :]
         x, real, duals = self._base.copy(), self._column != NO_COLUMN, np.zeros(self._all_rows)
-        x[self._column[real]] += (self._way * optimum.x)[real]
+        x[self._column[real]] += (self._direction * optimum.x)[real]
         duals[self._kept_rows] = optimum.duals[: len(self._kept_rows)]
         return Optimum(x, float(self._cost @ x), np.concatenate([prices, duals]))
 
@@ -126,8 +130,8 @@ class LazyLp:
         few = len(reduction.watched) <= FEW_LIMITS * reduction.limits.periods
         return np.zeros(len(reduction.watched), bool) if few else reduction.loose(x)
 
-    def _drop(self, loose: Bools) -> None:
-        """No limit is dropped twice, so that the rounds end."""
+    def _drop_limits(self, loose: Bools) -> None:
+        """Delete the rows of limits that are far from binding. None is dropped twice, so the loop ends."""
         reduction = self._reduction
         loose = loose & ~np.isin(reduction.watched, self._dropped)
         if not loose.any():
@@ -137,10 +141,10 @@ class LazyLp:
         self._rows_with_slacks -= int(loose.sum())
 
     def _regain_feasibility(self) -> Optimum:
-        """Let slacks stand in for the steps that are missing, and call up those that would replace them.
+        """Solve with penalised slacks in place of the missing steps, and add steps that replace them.
 
-        If dear slacks stay in use, only a problem with no other costs can tell whether they must. Solvers
-        are slow and unsure at proving that themselves, on dense rows.
+        If slacks stay in use at the highest penalty, a phase-one LP with no other costs tells whether the
+        whole LP is infeasible. Solvers are slow and unreliable at proving that themselves on dense rows.
         """
         self._add_slacks()
         self._session.set_upper(self._slacks, np.inf)
@@ -164,16 +168,16 @@ class LazyLp:
         self._session.set_costs(self._slacks, np.full(len(self._slacks), float(penalty)))
         most = STEPS
         while (slack := (optimum := self._session.optimise()).x[self._slacks].max()) > NO_SLACK:
-            steps = self._steps.call_gainers(self._reduction.prices(optimum.duals), cost_weight, most)
+            steps = self._steps.take_profitable(self._reduction.prices(optimum.duals), cost_weight, most)
             log.debug("LP of %d columns, with slacks: %d steps join", len(optimum.x), len(steps))
             if not len(steps):
                 break
-            self._call_up(steps, cost_weight)
+            self._add_steps(steps, cost_weight)
             most *= 2
         return float(slack)
 
     def _add_slacks(self) -> None:
-        """One that lowers each island's and limit's row, and one that raises each island's."""
+        """Give each new island row a slack in both directions, and each new limit row one that loosens it."""
         reduction = self._reduction
         rows = np.arange(self._rows_with_slacks, reduction.first_limit + len(reduction.watched))
         self._rows_with_slacks += len(rows)
@@ -181,9 +185,9 @@ class LazyLp:
         signs = np.repeat([-1.0, 1.0], [len(rows), len(islands)])
         self._slacks = np.append(self._slacks, len(self._column) + np.arange(len(signs)))
         self._session.add_columns(0 * signs, reduction.slacks(np.append(rows, islands), signs), 0 * signs)
-        self._note(np.full(len(signs), NO_COLUMN), signs)
+        self._record_columns(np.full(len(signs), NO_COLUMN), signs)
 
-    def _call_up(self, steps: Ints, cost_weight: float = 1) -> None:
+    def _add_steps(self, steps: Ints, cost_weight: float = 1) -> None:
         if not len(steps):
             return
         columns, way = self._steps.columns[steps], self._steps.way[steps]
@@ -191,11 +195,11 @@ class LazyLp:
         no_rows = sparse.csc_array((len(self._kept_rows), len(steps)))
         matrix = self._reduction.columns(no_rows, injection, 0 * way)
         self._session.add_columns(cost_weight * way * self._cost[columns], matrix, self._steps.width[steps])
-        self._note(columns, way)
+        self._record_columns(columns, way)
 
-    def _note(self, columns: Ints, way: Floats) -> None:
-        self._column, self._way = np.append(self._column, columns), np.append(self._way, way)
+    def _record_columns(self, columns: Ints, way: Floats) -> None:
+        self._column, self._direction = np.append(self._column, columns), np.append(self._direction, way)
 
     def _weigh_costs(self, weight: float) -> None:
         real = np.flatnonzero(self._column != NO_COLUMN)
-        self._session.set_costs(real, weight * self._way[real] * self._cost[self._column[real]])
+        self._session.set_costs(real, weight * self._direction[real] * self._cost[self._column[real]])

@@ -1,4 +1,7 @@
-"""Line limits as rows in the nodes' injections. Few ever bind, so only those that are watched are rows."""
+"""Line limits as rows in the nodes' injections, through power transfer distribution factors (PTDF).
+
+Such rows are dense, and few ever bind. So only some limits are rows, and those are called *watched*.
+"""
 
 from collections.abc import Iterator
 
@@ -8,16 +11,16 @@ from scipy import sparse
 from clearprice.arrays import Bools, Floats, Ints
 from clearprice.engine.participants.network import Network
 
-# MW past a limit at which a line counts as overloaded.
+# A line is overloaded if its flow is more than this many MW past a limit.
 OVERLOAD = 1e-7
 
 
 class LineLimits:
-    """A limit is a number, for a direction, a DC line and a period. Its row, in MW, is
+    """Limits are numbered by direction, then DC line, then period. A limit's row, in MW, is
 
         direction * transfer factors @ injection / hours - headroom * share of the grid in use <= 0.
 
-    Injections are MWh by good, and the headroom is what the phase shifts' circulation leaves of the limit.
+    Injections are MWh by good. The headroom is the limit less the flow that the phase shifts alone drive.
     """
 
     def __init__(self, network: Network) -> None:
@@ -50,7 +53,7 @@ class LineLimits:
         return sparse.csr_array((values[real], (row[real], column[real])), shape=(len(limits), len(share)))
 
     def excess(self, injection: Floats, share: float) -> Floats:
-        """The value of every limit's row: the MW by which it is passed."""
+        """The MW by which the flow exceeds each limit, which is negative if the limit holds."""
         flows = self.flow.flows(injection.reshape(-1, self.periods) / self._hours)
         room = self._headroom
         if share != 1:
@@ -58,7 +61,7 @@ class LineLimits:
         return np.asarray(np.array([flows, -flows]) - room).ravel()
 
     def overloaded(self, injection: Floats, share: float, watched: Ints, most: int) -> Ints:
-        """The limits that are passed and not watched: in each period, the `most` that are passed worst."""
+        """The violated limits that are not yet watched, up to the `most` worst in each period."""
         excess = self.excess(injection, share)
         excess[watched] = 0
         limits = np.flatnonzero(excess > OVERLOAD)
@@ -74,10 +77,10 @@ class LineLimits:
         return np.asarray(prices.ravel())
 
     def extremes(self, limits: Ints) -> Bools:
-        """Goods among which are each island's highest and lowest price, if only `limits` bind.
+        """A set of goods that includes each island's highest and lowest price, if only `limits` bind.
 
-        At any other node the price is a weighted mean of its neighbours'. So is the difference between two
-        such sets of prices.
+        At any other node the price is a weighted mean of its neighbours' (the maximum principle). The same
+        holds for the difference between two such sets of prices.
         """
         extreme = np.zeros((len(self.flow.island), self.periods), bool)
         extreme[self.flow.references] = True
@@ -87,7 +90,7 @@ class LineLimits:
         return extreme.ravel()
 
     def _by_period(self, limits: Ints) -> Iterator[tuple[int, Ints, Floats]]:
-        """Each period, the places in `limits` of those that are in it, and their rows by node."""
+        """For each period: the period, the indices of its `limits`, and their transfer factors by node."""
         backward, line, period = np.unravel_index(limits, self._shape)
         for t in np.unique(period).tolist():
             rows = np.flatnonzero(period == t)
@@ -96,7 +99,7 @@ class LineLimits:
 
 
 def first_of_each(group: Ints, rank: Floats, most: int | Ints) -> Ints:
-    """The places of the `most` items of lowest rank in each group. `most` may go by item."""
+    """The indices of the `most` items of lowest rank in each group. `most` may have a value for each item."""
     order = np.lexsort((rank, group))
     place = np.arange(len(order)) - np.searchsorted(group[order], group[order])
     return np.sort(order[place < np.broadcast_to(most, len(order))[order]])

@@ -1,4 +1,8 @@
-"""A problem on a grid, cut down to some of its columns and some of its line limits."""
+"""The reduced problem that a solver sees: some of a problem's columns, and some of its line limits.
+
+Balance at each node is replaced by balance on each island and PTDF rows for the limits, which is equivalent.
+Leaving out limits relaxes the problem, and leaving out columns restricts it, so callers must check both.
+"""
 
 from functools import cached_property
 
@@ -11,18 +15,18 @@ from clearprice.engine.grid.periods import periods_of
 from clearprice.engine.participants import Problem
 from clearprice.engine.solver import Programme
 
-# The share of a limit that must be unused for it to be loose.
+# A limit is loose if more than this share of it is unused.
 LOOSE = 0.02
-# Of all that a column injects.
+# A coefficient below this share of all that its column injects is a rounding error.
 NOISE = 1e-13
 
 
 class Reduction:
-    """The columns are how far those chosen move from `base`, where all the others stay.
+    """Each column is how far one of the `chosen` columns moves from `base`. The others stay at `base`.
 
     The rows are the problem's own, a sum for each hub, a balance for each island and period, and the watched
-    limits. A hub is a good that many columns inject: one more column holds their sum, so that a limit's
-    dense row has one entry for it.
+    limits. A *hub* is a good that several columns inject. One more column holds their sum, so that a limit's
+    dense row needs only one entry for them all.
     """
 
     def __init__(self, problem: Problem, base: Floats, chosen: Ints, hubs: Bools, watched: Ints) -> None:
@@ -54,7 +58,7 @@ class Reduction:
         )
 
     def periods(self, problem: Problem, chosen: Ints) -> Ints:
-        """The period of each row, or LINK, and then of each column; or all 0, if that is unknown."""
+        """The period of each row (or LINK), then of each column. All are 0 if the periods cannot be split."""
         count = self.limits.periods
         found = periods_of(
             problem.apart.matrix[:, chosen].tocoo(), problem.injection[:, chosen].tocoo(), count
@@ -79,12 +83,12 @@ class Reduction:
 
     def slacks(self, rows: Ints, signs: Floats) -> sparse.csc_array:
         """Take note of more columns, each of which adds its sign to one reduced row."""
-        self._note(sparse.csc_array((len(self._is_hub), len(rows))), np.zeros(len(rows)))
+        self._record_columns(sparse.csc_array((len(self._is_hub), len(rows))), np.zeros(len(rows)))
         shape = self.first_limit + len(self.watched), len(rows)
         return sparse.csc_array((signs, rows, np.arange(len(rows) + 1)), shape=shape)
 
     def overloaded(self, x: Floats, most: int) -> Ints:
-        """Up to `most` unwatched limits a period that a reduced point passes."""
+        """The unwatched limits that a point of the reduced problem violates, up to `most` in each period."""
         return self.limits.overloaded(*self._grid_use(x), self.watched, most)
 
     def loose(self, x: Floats) -> Bools:
@@ -111,11 +115,11 @@ class Reduction:
         return self.limits.prices(islands, self.watched, limits)
 
     def _into_grid(self, direct: sparse.csc_array, share: Floats) -> sparse.csr_array:
-        self._note(direct, share)
+        self._record_columns(direct, share)
         rows = [self.limits.island_sums @ direct, self.limits.rows(self.watched, direct, share)]
         return _without_noise(sparse.csr_array(sparse.vstack(rows)), direct)
 
-    def _note(self, direct: sparse.csc_array, share: Floats) -> None:
+    def _record_columns(self, direct: sparse.csc_array, share: Floats) -> None:
         self._direct = sparse.csc_array(sparse.hstack([self._direct, direct]))
         self._shares = np.concatenate([self._shares, share])
 
@@ -128,7 +132,7 @@ def _without_noise(rows: sparse.csr_array, injection: sparse.csc_array) -> spars
     return rows
 
 
-def goods_injected(problem: Problem, columns: Bools) -> Bools:
+def hubs_of(problem: Problem, columns: Bools) -> Bools:
     """The goods that more than one of `columns` inject."""
     entries = problem.injection[:, np.flatnonzero(columns)]
     return np.bincount(entries.indices, minlength=len(problem.demand)) > 1

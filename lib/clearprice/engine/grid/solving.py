@@ -1,34 +1,28 @@
-"""Solve an assembled problem, with its grid or without one."""
+"""Solve an assembled problem, whether or not it has a DC grid.
+
+On a grid, an LP goes to `lazy.py`. A MILP has its line limits as lazy constraints: it is solved again with
+those that its point violates. Each search is a relaxation, so its bound holds for the whole problem.
+"""
 
 import time
 from dataclasses import replace
-from typing import Protocol
+from typing import TypeAlias
 
 import numpy as np
-from scipy import sparse
 
 from clearprice.arrays import Bools, Floats, Ints
 from clearprice.engine.grid.lazy import LIMITS, Guess, LazyLp
-from clearprice.engine.grid.reduction import Reduction, goods_injected
+from clearprice.engine.grid.reduction import Reduction, hubs_of
 from clearprice.engine.participants import Problem
-from clearprice.engine.solver import Limits, NoOptimumError, Optimum, Programme, Search, Solver
+from clearprice.engine.solver import Limits, NoOptimumError, Programme, Search, Session, Solver
 from clearprice.engine.solver.presolve import without_settled_rows
 
 NO_LIMITS: Ints = np.zeros(0, np.int64)
-
-
-class Lp(Protocol):
-    """An LP whose first rows balance the goods, so that their duals are prices."""
-
-    def add_columns(self, cost: Floats, matrix: sparse.csc_array) -> None: ...
-
-    def set_costs(self, columns: Ints, cost: Floats) -> None: ...
-
-    def optimise(self) -> Optimum: ...
+Lp: TypeAlias = Session | LazyLp
 
 
 def load(problem: Problem, solver: Solver, guess: Guess, hubs: Bools | None = None) -> Lp:
-    """`problem` must have no integer columns."""
+    """Load a problem with no integer columns. The LP's first rows balance the goods, and give the prices."""
     return solver(problem.without_grid()) if problem.grid is None else LazyLp(problem, solver, guess, hubs)
 
 
@@ -45,7 +39,7 @@ def limit_duals(lp: Lp) -> tuple[Ints, Floats]:
 def search_watching(
     problem: Problem, solver: Solver, watched: Ints, limits: Limits, start: Floats | None = None
 ) -> tuple[Search, Ints]:
-    """Search the relaxation that has only the `watched` line limits. Also give some that its point passes."""
+    """Solve the MILP with only the `watched` line limits. Also give other limits that its point violates."""
     if problem.grid is None:
         return solver(problem.without_grid()).search(limits, start), NO_LIMITS
     try:
@@ -54,8 +48,8 @@ def search_watching(
         return Search(None, np.inf), NO_LIMITS
     problem, free = replace(problem, apart=apart), apart.lower < apart.upper
     x = np.where(free, 0, apart.lower)
-    reduction = Reduction(problem, x, np.flatnonzero(free), goods_injected(problem, free), watched)
-    # A relative gap is a share of the whole cost.
+    reduction = Reduction(problem, x, np.flatnonzero(free), hubs_of(problem, free), watched)
+    # One column carries the cost of the fixed columns, so that a relative gap is a share of the whole cost.
     fixed_cost = Programme.box(np.array([apart.cost @ x]), np.ones(1), np.ones(1))
     session = solver(Programme.side_by_side([reduction.programme, fixed_cost]))
     found = session.search(limits, None if start is None else start[free[apart.integer]])
@@ -66,7 +60,7 @@ def search_watching(
 
 
 def search(problem: Problem, solver: Solver, limits: Limits, watched: Ints = NO_LIMITS) -> Search:
-    """Search the whole problem."""
+    """Solve the MILP, adding line limits until its point violates none."""
     deadline = time.monotonic() + limits.seconds
     while True:
         left = replace(limits, seconds=max(deadline - time.monotonic(), 0))

@@ -1,4 +1,4 @@
-"""The steps that wait at a bound, outside an LP, until prices reach them."""
+"""The columns that `lazy.py` leaves out: steps that wait at a bound until their reduced cost shows a gain."""
 
 import numpy as np
 
@@ -6,53 +6,54 @@ from clearprice.arrays import Bools, Floats, Ints
 from clearprice.engine.grid.limits import first_of_each
 from clearprice.engine.participants import Problem
 
-# Per unit of a column. A smaller gain is a rounding error.
+# A smaller gain per unit of a column is a rounding error.
 GAIN = 1e-9
 
 
 def are_steps(problem: Problem) -> Bools:
-    """The continuous columns that inject one good, have a least value, and are in no row of their own."""
+    """Which columns are steps: continuous, not fixed, bounded below, and only in one good's balance row."""
     apart = problem.apart
     alone = (np.diff(problem.injection.indptr) == 1) & (np.diff(apart.matrix.indptr) == 0)
     return np.asarray(alone & ~apart.integer & np.isfinite(apart.lower) & (apart.lower < apart.upper))
 
 
 class WaitingSteps:
-    """Each of `columns` waits at the bound that is best for it at `prices`, or with no most, at its least."""
+    """Each of `columns` waits at its best bound at `prices`, or at its lower bound if it has no upper one."""
 
     def __init__(self, problem: Problem, columns: Ints, prices: Floats, periods: int) -> None:
         first, apart = problem.injection.indptr[columns], problem.apart
         self.columns, self._periods = columns, periods
         self._good, energy = problem.injection.indices[first].astype(np.int64), problem.injection.data[first]
         self.width: Floats = (apart.upper - apart.lower)[columns]
-        at_most = (energy * prices[self._good] > apart.cost[columns]) & np.isfinite(self.width)
-        self.values: Floats = np.where(at_most, apart.upper[columns], apart.lower[columns])
-        # The way in which each can move, and what that injects and costs.
-        self.way: Floats = np.where(at_most, -1.0, 1.0)
+        at_upper = (energy * prices[self._good] > apart.cost[columns]) & np.isfinite(self.width)
+        self.values: Floats = np.where(at_upper, apart.upper[columns], apart.lower[columns])
+        # Whether each step can move up (1) or down (-1), and what a unit of that move injects and costs.
+        self.way: Floats = np.where(at_upper, -1.0, 1.0)
         self._energy, self._cost = self.way * energy, self.way * apart.cost[columns]
         self._waiting = np.ones(len(columns), bool)
-        # Prices at which none would move.
-        self.content_at = prices
+        # The guessed prices, or those of the last optimum. Steps are ranked by their distance from these.
+        self.reference_prices = prices
 
     def set_costs(self, cost: Floats) -> None:
-        """From the cost of every column of the problem."""
+        """`cost` has an item for every column of the problem, not only for the steps."""
         self._cost = self.way * cost[self.columns]
 
-    def call_nearest(self, most: int) -> Ints:
-        """Call up the `most` bounded steps a period that are nearest the money, and give their places."""
+    def take_nearest(self, most: int) -> Ints:
+        """Stop the `most` bounded steps nearest the money in each period from waiting, and list them."""
         steps = np.flatnonzero(np.isfinite(self.width))
         distance = self._loss(steps)
         # Sorting a million steps takes longer than solving the LP.
         if len(steps) > (enough := 20 * most * self._periods):
             near = np.argpartition(distance, enough)[:enough]
             steps, distance = steps[near], distance[near]
-        return self._call(steps[first_of_each(self._good[steps] % self._periods, distance, most)])
+        return self._take(steps[first_of_each(self._good[steps] % self._periods, distance, most)])
 
-    def call_gainers(self, prices: Floats, cost_weight: float, most: int) -> Ints:
-        """Call up steps that would gain by moving at `prices`, and give their places.
+    def take_profitable(self, prices: Floats, cost_weight: float, most: int) -> Ints:
+        """Stop some of the steps that would gain at `prices` from waiting, and list them.
 
-        Prices overshoot while steps are missing, so those come first that they pass first: `most` a period.
-        An unbounded step stops prices where it stands, so of those the one that gains most is enough.
+        Prices overshoot while steps are missing. So each period takes the `most` steps that prices reach
+        first on their way from the reference prices. An unbounded step caps a price alone, so only a few are
+        taken.
         """
         gain = self._energy * prices[self._good] - cost_weight * self._cost
         steps = np.flatnonzero((gain > GAIN) & self._waiting)
@@ -60,11 +61,11 @@ class WaitingSteps:
         kind = np.where(bounded, 0, np.sign(self._energy[steps])).astype(np.int64)
         group = 3 * (self._good[steps] % self._periods) + kind
         rank = np.where(bounded, np.maximum(self._loss(steps), 0) / gain, -gain)
-        return self._call(steps[first_of_each(group, rank, np.where(bounded, most, 1 + most // 100))])
+        return self._take(steps[first_of_each(group, rank, np.where(bounded, most, 1 + most // 100))])
 
     def _loss(self, steps: Ints) -> Floats:
-        return np.asarray(self._cost[steps] - self._energy[steps] * self.content_at[self._good[steps]])
+        return np.asarray(self._cost[steps] - self._energy[steps] * self.reference_prices[self._good[steps]])
 
-    def _call(self, steps: Ints) -> Ints:
+    def _take(self, steps: Ints) -> Ints:
         self._waiting[steps] = False
         return steps

@@ -1,4 +1,4 @@
-"""Convex markets and their prices, by one LP or by column generation on the Lagrangian dual."""
+"""The optimum and prices of a market of convex stand-ins. Start with `convex_market.py`."""
 
 from clearprice.engine.hull.balance import BALANCED, imbalance_costs, unbalanced
 from clearprice.engine.hull.convex_market import equilibrium

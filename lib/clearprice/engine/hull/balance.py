@@ -1,4 +1,8 @@
-"""Whether a market can balance, and the message when it cannot."""
+"""Whether a convexified market can balance, and the error message when it cannot.
+
+This is phase one of column generation: the master problem minimises the imbalance and ignores all costs. If
+some imbalance is left and no best response can reduce it, no mixture of schedules balances the market.
+"""
 
 from collections.abc import Iterator
 
@@ -8,16 +12,16 @@ from scipy import sparse
 from clearprice.arrays import Bools, Floats, Ints
 from clearprice.engine.grid import NO_LIMITS, Guess
 from clearprice.engine.hull.master import Master
-from clearprice.engine.hull.stand_in import by_kind, convex_hulls
+from clearprice.engine.hull.stand_in import convex_hulls, forms_and_hulls
 from clearprice.engine.participants import Auction
 from clearprice.engine.participants.network import NO_FLOWS
 from clearprice.engine.response import OVERWHELMING
 from clearprice.engine.solver import NoOptimumError, Solver
 from clearprice.errors import InfeasibleError, itemise
 
-# MWh of imbalance that count as none.
+# An imbalance of up to this many MWh counts as none.
 BALANCED = 1e-6
-MOST_NAMED = 8
+MOST_NAMED = 8  # nodes in one line of the message
 _REMEDY = (
     "To let {what} go short at a cost, give a shortage price: --{flag} PRICE, or {setting} as a setting of "
     "the market."
@@ -26,7 +30,7 @@ _REMEDY = (
 
 def check_balance(auction: Auction, solver: Solver) -> None:
     """Raise InfeasibleError unless some mixture of the participants' schedules meets the firm demand."""
-    forms, hulls = by_kind(convex_hulls(auction))
+    forms, hulls = forms_and_hulls(convex_hulls(auction))
     cost = imbalance_costs(auction)
     master = Master(auction, forms, hulls, solver, Guess(0 * cost, NO_LIMITS), cost_weight=0)
     master.offer([hull.respond(0 * cost, solver) for hull in hulls], 0)
@@ -43,7 +47,7 @@ def check_balance(auction: Auction, solver: Solver) -> None:
 
 
 def imbalance_costs(auction: Auction) -> Floats:
-    """Reserve counts for less, so that demand is not blamed for a shortage of it."""
+    """The penalty on a MWh of imbalance in each good. Reserve's is lower, so it goes short before demand."""
     return np.where(auction.goods.is_energy, 1.0, 0.5)
 
 
@@ -65,7 +69,7 @@ def unbalanced(auction: Auction, shortage: Floats, duals: Floats) -> InfeasibleE
     ]
     for way, problem in ((1, "of firm demand cannot be served"), (-1, "of supply has nowhere to go")):
         found = failing & goods.is_energy & (way * shortage > 0)
-        for shared in _sharing(auction, found, goods.is_energy & (way * duals > 1 - 1e-6)):
+        for shared in _failing_together(auction, found, goods.is_energy & (way * duals > 1 - 1e-6)):
             names = [repr(goods.label(good)[0]) for good in shared.tolist()]
             cause = f"{mw[shared].sum():,.6g} MW {problem}"
             where = f", node {names[0]}"
@@ -93,10 +97,11 @@ def unbalanced(auction: Auction, shortage: Floats, duals: Floats) -> InfeasibleE
     return InfeasibleError("\n".join(["the market is infeasible; at best:", lines, *remedies]))
 
 
-def _sharing(auction: Auction, failing: Bools, exposed: Bools) -> Iterator[Ints]:
-    """The goods of each set of joined nodes that fail together in a period.
+def _failing_together(auction: Auction, failing: Bools, exposed: Bools) -> Iterator[Ints]:
+    """The goods of each set of connected nodes that fail together in a period.
 
-    The solver puts an imbalance at any of the nodes that are `exposed` to it, so none is to blame alone.
+    A node is `exposed` if more demand there, or less for a surplus, adds as much to the imbalance. The solver
+    could have put the imbalance at any such node, so none is to blame alone.
     """
     from scipy.sparse.csgraph import connected_components  # slow to import
 

@@ -1,4 +1,12 @@
-"""Clear a convex market in which some stand-ins are known only through their best responses."""
+"""Clear a convex market in which some stand-ins are known only through their best responses.
+
+The method is column generation (Dantzig-Wolfe decomposition). A master LP mixes the schedules found so far,
+and its duals are prices. Best responses to those prices are the next columns. Box-step stabilisation keeps
+the prices in a box around the best so far, by a backstop that trades at the box's edges.
+
+The result is certified. With the backstop idle, the master's cost is an upper bound on the optimum. The
+Lagrangian dual value at any prices is a lower bound. Prices are returned only if the two bounds meet.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -16,9 +24,9 @@ from clearprice.errors import SolverError
 
 log = logging.getLogger("clearprice")
 
-# Relative. The search aims at the first, and its result stands only if it meets the second.
-AIM, CERTIFIED = 1e-11, 1e-9
-FIRST_BOX = 0.02  # of the mean opening price
+# The search aims at the first of these relative gaps, and its result stands only if it meets the second.
+TARGET_GAP, CERTIFIED_GAP = 1e-11, 1e-9
+FIRST_BOX = 0.02  # the box's first radius, as a share of the mean opening price
 SHRINK = 0.7
 # By how much the box may grow before it is worth asking whether any price balances the market.
 SUSPICIOUS_GROWTH = 1e3
@@ -28,9 +36,10 @@ MOST_ROUNDS = 5000
 def generate_columns(
     auction: Auction, forms: Sequence[Form], hulls: Sequence[Hull], solver: Solver, guess: Guess
 ) -> Equilibrium:
-    """Dantzig-Wolfe decomposition, with the prices held in a box around the best so far.
+    """Run rounds of master and best responses until the bounds meet, or raise SolverError.
 
-    The box shrinks after a step that fails. It doubles, where its edge binds, after one that succeeds.
+    A round that raises the lower bound moves the box to its prices, and doubles it wherever the backstop
+    traded. Any other round shrinks the box.
     """
     master = Master(auction, forms, hulls, solver, guess)
     centre, bound = guess.prices, -np.inf
@@ -50,12 +59,12 @@ def generate_columns(
         # Costs and values may cancel to nothing, so the gap is also measured against what could change hands.
         volume = max(volume, sum(float(abs(response.injection).sum()) for response in responses))
         size = max(abs(mixture.cost), 1e-3 * volume * float(np.abs(mixture.prices).mean()), 1e-3)
-        # The master passes over a gain within its own tolerance, and would be offered it for ever.
+        # The master ignores a column whose gain is within its tolerance, so stop once its duals repeat.
         same_prices = np.array_equal(mixture.prices, last_prices)
         stalled = same_prices and np.array_equal(mixture.profits, last_profits)
-        added = not stalled and master.offer(responses, AIM * size / master.members)
+        added = not stalled and master.offer(responses, TARGET_GAP * size / master.members)
         last_prices, last_profits = mixture.prices, mixture.profits
-        finished = mixture.cost - dual_value <= AIM * size or not added
+        finished = mixture.cost - dual_value <= TARGET_GAP * size or not added
         succeeded = dual_value > bound or finished
         if succeeded:
             centre, bound = mixture.prices, dual_value
@@ -64,11 +73,11 @@ def generate_columns(
 
         binding = np.abs(mixture.shortage) > BALANCED
         if finished and not binding.any():
-            if gap > CERTIFIED:
+            if gap > CERTIFIED_GAP:
                 break
             optimum = master.point(), master.optimality(), master.mixed_binaries()
             return Equilibrium(centre, master.watched, bound, mixture.cost, *optimum)
-        # At every node, or the backstop's trade just moves next door.
+        # Widen the box at all of a period's nodes, or the backstop's trade would only move to a neighbour.
         binding = auction.goods.pooled(binding) > 0
         radius = np.where(binding, 2 * radius, radius) if succeeded else SHRINK * radius
         if may_be_infeasible and radius.max() > SUSPICIOUS_GROWTH * first_radius:

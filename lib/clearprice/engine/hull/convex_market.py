@@ -1,4 +1,10 @@
-"""Clear a market of convex stand-ins, and read the prices off its balance rows."""
+"""Clear a market of convex stand-ins, and read the prices off the duals of its balance rows.
+
+A stand-in that is a Form goes straight into one LP. A Hull needs column generation, unless a relaxation of it
+will do. A relaxation contains the hull, so a relaxed optimum that lies in the hull is the true optimum.
+Storage and custom participants first try their LP relaxation. On a DC grid, units without binding ramps first
+try the relaxation of `participants/by_period.py`.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -11,7 +17,7 @@ from clearprice.engine.hull.balance import check_balance
 from clearprice.engine.hull.column_generation import generate_columns
 from clearprice.engine.hull.opening import opening_prices
 from clearprice.engine.hull.result import Equilibrium, Optimality
-from clearprice.engine.hull.stand_in import Hull, StandIn, by_kind
+from clearprice.engine.hull.stand_in import Hull, StandIn, forms_and_hulls
 from clearprice.engine.participants import FREE, Auction, Form, Schedules, parts_of
 from clearprice.engine.participants.by_period import UnitsByPeriod
 from clearprice.engine.participants.units import Units
@@ -24,8 +30,8 @@ log = logging.getLogger("clearprice")
 def equilibrium(
     auction: Auction, stand_ins: Sequence[StandIn], solver: Solver, guess: Guess | None = None
 ) -> Equilibrium:
-    """One LP if every stand-in is explicit. A hull needs several, or column generation."""
-    forms, hulls = by_kind(stand_ins)
+    """The optimum of the market in which `stand_ins` replace the participants, with its prices."""
+    forms, hulls = forms_and_hulls(stand_ins)
     on_grid = any(form.grid is not None for form in forms)
     if guess is None and (hulls or on_grid):
         log.info("Finding first prices (a first run also compiles the best responses)")
@@ -41,9 +47,9 @@ def equilibrium(
 def _relaxed_first(
     auction: Auction, forms: Sequence[Form], hulls: Sequence[Hull], solver: Solver, guess: Guess
 ) -> Equilibrium:
-    """A relaxation holds its hull, so it gives the same optimum if that is feasible, as storage's usually is.
+    """Replace each hull but the units' by its LP relaxation, and put back any whose optimum will not round.
 
-    Column generation would need many rounds for a set with so many vertices.
+    Storage usually rounds, and has so many vertices that column generation would be slow for it.
     """
     tried = {hull: hull.group.form() for hull in hulls if not isinstance(hull.group, Units)}
     while True:
@@ -55,7 +61,7 @@ def _relaxed_first(
         assert optimality is not None
         first = len(optimality.x) - len(found.point)
         for (hull, form), part in zip(tried.items(), parts_of(relaxed, found.point), strict=True):
-            whole, feasible = form.made_whole(part)
+            whole, feasible = form.with_whole_binaries(part)
             if feasible.all():
                 mixed[hull] = form.shares(whole)
                 schedules = form.weighted(hull.weight).schedules(whole)
@@ -76,7 +82,7 @@ def _solve_any(
         return _solve(auction, forms, solver, guess)
     on_grid, group = any(form.grid is not None for form in forms), hulls[0].group
     if on_grid and len(hulls) == 1 and isinstance(group, Units) and group.by_period:
-        return _join_periods(auction, forms, hulls[0], group.by_period, solver, guess)
+        return _solve_period_by_period(auction, forms, hulls[0], group.by_period, solver, guess)
     return generate_columns(auction, forms, hulls, solver, guess)
 
 
@@ -89,12 +95,13 @@ def _solve(auction: Auction, forms: Sequence[Form], solver: Solver, guess: Guess
     return Equilibrium(prices, watched_in(lp), optimum.cost, optimum.cost, optimum.x, optimality)
 
 
-def _join_periods(
-    auction: Auction, forms: Sequence[Form], hull: Hull, apart: UnitsByPeriod, solver: Solver, guess: Guess
+def _solve_period_by_period(
+    auction: Auction, forms: Sequence[Form], hull: Hull, simple: UnitsByPeriod, solver: Solver, guess: Guess
 ) -> Equilibrium:
-    """Start with each member's periods apart, and give its whole form to any whose schedule leaves its hull.
+    """Relax each unit period by period, and give its full form to any whose schedule then leaves its hull.
 
-    Columns that span a day would join the dense rows of all its periods, and make a congested grid slow.
+    Without binding ramps, the LP relaxation of the full form is the hull (Rajan and Takriti 2005). Generated
+    columns would span the day, link the dense line-limit rows of all periods, and make a congested grid slow.
     """
     group, joined = hull.group, np.zeros(len(hull.group), bool)
     if isinstance(guess, Equilibrium):
@@ -104,11 +111,11 @@ def _join_periods(
             "Convex hull prices: %d of %d %ss need their whole form", joined.sum(), len(group), group.kind
         )
         whole = group.form(np.where(joined, FREE, 0).astype(np.int8)[:, None].repeat(group.shape[1], axis=1))
-        own = [apart.form(~joined).weighted(hull.weight), whole.relaxed().weighted(hull.weight)]
+        own = [simple.form(~joined).weighted(hull.weight), whole.relaxed().weighted(hull.weight)]
         guess = found = _solve(auction, [*own, *forms], solver, guess)
         separate, together = parts_of(own, found.point)
-        binaries = apart.binaries(separate)
-        if not (outside := ~joined & ~apart.in_hull(binaries)).any():
+        binaries = simple.binaries(separate)
+        if not (outside := ~joined & ~simple.in_hull(binaries)).any():
             break
         joined |= outside
 
@@ -119,7 +126,7 @@ def _join_periods(
     return replace(
         found,
         point=found.point[len(separate) + len(together) :],
-        optimality=found.optimality.with_hull(hull, schedules, 0, separate, apart.may_leave_hull(separate)),
+        optimality=found.optimality.with_hull(hull, schedules, 0, separate, simple.may_leave_hull(separate)),
         mixed_binaries=[binaries],
         joined=np.flatnonzero(joined),
     )

@@ -1,4 +1,7 @@
-"""The master problem of column generation: the convex market over the schedules found so far."""
+"""The restricted master problem of column generation: the convex market over the schedules found so far.
+
+Its rows are the goods' balance, a convexity row for each member of a hull, and the forms' own rows.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -23,7 +26,7 @@ class Mixture:
 
     cost: float
     prices: Floats
-    profits: Floats  # what each member earns from the schedules that it has
+    profits: Floats  # the most that each member earns at `prices` from its schedules so far
     shortage: Floats  # MWh by good; a surplus is negative
 
 
@@ -64,7 +67,7 @@ class Master:
         return watched_in(self._lp)
 
     def offer(self, responses: Sequence[Schedules], tolerance: float) -> int:
-        """Take the schedules that gain their member more than `tolerance`, and count them."""
+        """Add as columns the schedules that gain their member more than `tolerance`, and count them."""
         if not responses:
             return 0
         injection = sparse.csr_array(sparse.vstack([response.injection for response in responses]))
@@ -110,7 +113,7 @@ class Master:
         return mixed
 
     def optimality(self) -> Optimality:
-        """Of the latest optimum, in which the backstop must be idle."""
+        """What the latest optimum says about all optimal prices. The backstop must be idle in it."""
         x, duals = self._x[: self._first_schedule], self._duals[self._goods :]
         backstop = np.arange(len(x)) < 2 * self._goods
         mixtures = [self._mixed(hull, taken) for hull, taken in zip(self._hulls, self._taken, strict=True)]
@@ -131,7 +134,7 @@ class Master:
         shares = weight / np.bincount(member, weight)[member]
         mean = sparse.csr_array((shares, (member, np.arange(len(used)))), shape=(len(hull.group), len(used)))
         schedules = Schedules(mean @ injection, mean @ cost, np.zeros((len(hull.group), 0), np.int8))
-        # A member can swap each of its schedules for its first, in either direction.
+        # A member that mixes schedules can shift weight between its first and any other, in either direction.
         first = np.unique(member, return_index=True)[1][member]
         later = np.flatnonzero(first != np.arange(len(used)))
         return MixedSchedules(hull, schedules, injection[later] - injection[first[later]])

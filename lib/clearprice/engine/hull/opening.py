@@ -1,4 +1,4 @@
-"""A first guess at prices, from best responses alone."""
+"""A first guess at prices, by tâtonnement on best responses. It affects only how long a solve takes."""
 
 import numpy as np
 
@@ -11,13 +11,14 @@ ROUNDS, ROUNDS_WITH_RESERVE = 20, 27
 
 
 def opening_prices(auction: Auction, solver: Solver) -> Floats:
-    """One price a period, raised while demand exceeds supply and lowered while it falls short.
+    """Give each period one price, which rises while demand exceeds supply and falls in the opposite case.
 
-    A period's step doubles until it first overshoots, and halves at each overshoot. That finds the
+    A period's step doubles until the price first overshoots, and halves at each overshoot. That finds the
     scale of the case's own prices, whatever it is.
 
-    With reserve, a second price is paid for energy and reserve alike, and follows their sum: a unit short
-    of room can only swap one for the other. The two prices push each other about, so a step may grow again.
+    With reserve, a second price is paid for energy and reserve alike, and follows their joint excess demand,
+    since a unit at its limit can only swap one for the other. The two prices interact, so steps may grow
+    again.
     """
     goods = auction.goods
     shape = 1 + goods.has_reserve, goods.periods
@@ -41,6 +42,6 @@ def opening_prices(auction: Auction, solver: Solver) -> Floats:
         step *= np.where(overshot, 0.5, growth)
         level, last = level + direction * step, direction * ~(overshot & goods.has_reserve)
         level[1:] = np.maximum(level[1:], 0)
-    # A price that ran away says that its period cannot balance, and nothing of the case's scale.
+    # A price that ran away only shows that its period cannot balance, so it is reset to zero.
     level = np.where((bracketed | (last == 0)) & (step < 2.0**ROUNDS * 4), level, 0.0)
     return prices() if auction.spill_limit is None else np.maximum(prices(), 0)

@@ -1,4 +1,4 @@
-"""What clearing a convex market gives."""
+"""The optimum of a convex market, and what `ties/` needs of it to find all the optimal prices."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -27,11 +27,11 @@ class MixedSchedules:
 
 @dataclass(frozen=True, eq=False)
 class Optimality:
-    """An optimal point `x` of an LP, and its duals other than the prices. They describe all optimal prices.
+    """An optimal point `x` of an LP, and its duals other than the prices.
 
-    The columns that are `held` are no choice of any participant, and so say nothing about prices. The
-    members of a hull are in `mixtures`. Either they also have columns, which state a part of their hull, or
-    what they inject has been taken off the problem's demand.
+    `limits` are line limits, numbered as in LineLimits. Columns that are `held` count as fixed, since a move
+    in them may be no choice that a participant has. The members of each hull are in `mixtures`. Either they
+    also have columns, which relax their hull, or what they inject has been taken off the problem's demand.
     """
 
     problem: Problem
@@ -43,7 +43,7 @@ class Optimality:
     mixtures: Sequence[MixedSchedules] = ()
 
     def with_hull(self, hull: Hull, schedules: Schedules, first: int, x: Floats, held: Bools) -> Self:
-        """The same, where the columns from `first` on relax `hull`, and stay within it if some are `held`."""
+        """Record that the columns from `first` on relax `hull`, and stay in it if those `held` are fixed."""
         all_x, all_held = self.x.copy(), self.held.copy()
         all_x[first : first + len(x)], all_held[first : first + len(x)] = x, held
         mixed = MixedSchedules(hull, schedules, sparse.csr_array((0, schedules.injection.shape[1])))
@@ -62,8 +62,8 @@ class Equilibrium(Guess):
     bound: float
     cost: float
     point: Floats
-    # Its last columns are those of `point`. It is large, so whoever keeps many optima drops it.
+    # Its last columns are those of `point`. It is large, so a caller that keeps many optima sets it to None.
     optimality: Optimality | None
     mixed_binaries: Sequence[Floats] = ()
-    # The units whose periods could not be taken apart. A similar market starts with them.
+    # The units that needed their full form, not one period by period. A similar market starts with them.
     joined: Ints = field(default_factory=lambda: np.zeros(0, np.int64))

@@ -32,7 +32,7 @@ class Hull:
 StandIn: TypeAlias = Form | Hull
 
 
-def by_kind(stand_ins: Sequence[StandIn]) -> tuple[list[Form], list[Hull]]:
+def forms_and_hulls(stand_ins: Sequence[StandIn]) -> tuple[list[Form], list[Hull]]:
     return [s for s in stand_ins if isinstance(s, Form)], [s for s in stand_ins if isinstance(s, Hull)]
 
 

@@ -1,4 +1,4 @@
-"""From the optimum of a convexified market to a feasible dispatch."""
+"""The markup mechanism's convexified market, and two ways to round its optimum by a MILP."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from clearprice.engine.clearing.solution import Solution, dispatched
 from clearprice.engine.clearing.threshold import WHOLE, binary_shares
 from clearprice.engine.grid import Guess, search
 from clearprice.engine.hull import Equilibrium, convex_hulls, equilibrium
-from clearprice.engine.hull.stand_in import by_kind
+from clearprice.engine.hull.stand_in import forms_and_hulls
 from clearprice.engine.participants import FREE, Auction, Binaries, schedules_at
 from clearprice.engine.response import best_response
 from clearprice.engine.solver import Limits, Solver
@@ -37,14 +37,14 @@ class Relaxation:
 
 def relaxed(auction: Auction, solver: Solver, guess: Guess | None) -> Relaxation:
     stand_ins = convex_hulls(auction)
-    optimum, forms = equilibrium(auction, stand_ins, solver, guess), by_kind(stand_ins)[0]
+    optimum, forms = equilibrium(auction, stand_ins, solver, guess), forms_and_hulls(stand_ins)[0]
     shares, choice = binary_shares(auction, optimum), Choice.nearest_to_zero(auction.goods, optimum, solver)
     optimum = replace(optimum, prices=choice.prices, optimality=None)
     return Relaxation(auction, optimum, choice, shares, *auction.spilled_and_served(forms, optimum.point))
 
 
 def cost_bound(auction: Auction, known: Solution, commitment: Sequence[Binaries], solver: Solver) -> float:
-    """A lower bound on the cost of `commitment`, from the marginal prices of another (a Benders cut)."""
+    """A lower bound on the cost of `commitment`: the Benders cut from the marginal prices of `known`."""
     prices, gain = known.marginal.prices, 0.0
     for group, own, binaries in zip(auction.groups, known.schedules, commitment, strict=True):
         if binaries.size:
@@ -55,7 +55,10 @@ def cost_bound(auction: Auction, known: Solution, commitment: Sequence[Binaries]
 def by_milp(
     auction: Auction, relaxation: Relaxation, solver: Solver, limits: Limits
 ) -> tuple[Solution | None, float]:
-    """The best dispatch in which whoever has a whole commitment keeps it (RC-MILP), and a bound."""
+    """The best dispatch in which each member with a whole commitment keeps it, and a bound on its cost.
+
+    This is the RC-MILP of Ahunbay et al. (2023).
+    """
     held = [
         np.where(fractional.any(axis=1, keepdims=True), FREE, np.round(shares)).astype(np.int8)
         for shares, fractional in zip(relaxation.shares, relaxation.fractional, strict=True)
@@ -63,7 +66,7 @@ def by_milp(
     same_demand = np.array_equal(auction.demand, relaxation.auction.demand)
     if same_demand and not (auction.limits_spill or relaxation.auction.limits_spill):
         return price_then_fix(auction, relaxation.optimum, solver, limits, held=held)
-    # Here the relaxation's prices do not say what a deviation loses, so they can fix nothing.
+    # Reduced-cost fixing is not valid here: the relaxation has other demand, or a limit on spill has a dual.
     forms = [group.form(binaries) for group, binaries in zip(auction.groups, held, strict=True)]
     found = search(auction.assemble(forms), solver, limits, relaxation.optimum.limits)
     if found.x is None:
@@ -89,7 +92,7 @@ def to_best_responses(
         if group.trades:
             profit = receipts[columns] - form.programme.cost
             rows.append(sparse.csc_array((profit, (form.owner, columns)), shape=(len(group), len(receipts))))
-        else:  # its rent is what all the others pay
+        else:  # the network's rent is what all the others pay
             rows.append(
                 sparse.csc_array(np.where(np.isin(range(len(receipts)), columns), 0, -receipts)[None])
             )

@@ -1,8 +1,10 @@
 """The markup mechanism of Milgrom and Watt, as Ahunbay, Bichler, Dobos and Knörr (2023, section 4.3) run it.
 
 For a markup alpha, buyers' values are divided by 1 + alpha and the convexified market is cleared. Sellers get
-its prices, and buyers pay 1 + alpha times them. Its commitment is rounded, and the rest is cleared again.
-The least alpha is chosen whose revenue covers all make-whole payments (their equation 15).
+its prices, and buyers pay 1 + alpha times them. Its commitment is rounded, and then dispatched by an LP. The
+least alpha tried is chosen whose revenue covers all make-whole payments (their equation 15).
+
+A rounding is skipped only if a Benders cut proves that another is better, so the choice is unaffected.
 """
 
 import logging
@@ -42,7 +44,7 @@ Spilling = TypeVar("Spilling", Relaxation, Solution | None)
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One markup and one rounding. Without a `solution`, `failure` says why."""
+    """One markup `alpha` and one rounding, with its threshold `delta`. `failure` says why it was rejected."""
 
     alpha: float
     delta: float | None
@@ -73,7 +75,7 @@ class MarkupResult:
 def run_markup(market: Market, options: Markup, limits: Limits, solver: str) -> MarkupResult:
     """`limits` are those of a rounding by MILP. Raises MechanismError if no markup works."""
     began = time.monotonic()
-    run = _Run(Auction(market), options, limits, solver)
+    run = _MarkupSearch(Auction(market), options, limits, solver)
     relaxation_seconds = time.monotonic() - began
     failing, chosen = None, None
     for alpha in options.alphas:
@@ -117,8 +119,8 @@ def _no_markup(trials: list[Trial], options: Markup) -> MechanismError:
     )
 
 
-def _least_markup(run: "_Run", failing: float | None, working: Trial) -> Trial:
-    """Bisect. The surplus need not rise with the markup, so this is the least only among its neighbours."""
+def _least_markup(run: "_MarkupSearch", failing: float | None, working: Trial) -> Trial:
+    """Bisect below a markup that works. The surplus is not monotone, so the result is only locally least."""
     scale = 10**ALPHA_DECIMALS
     low = -1 if failing is None else math.floor(failing * scale + 1e-6)
     high = math.ceil(working.alpha * scale - 1e-6)
@@ -131,7 +133,7 @@ def _least_markup(run: "_Run", failing: float | None, working: Trial) -> Trial:
     return working
 
 
-class _Run:
+class _MarkupSearch:
     """The trials of one market. Each LP starts from the prices and line limits of one before it."""
 
     def __init__(self, auction: Auction, options: Markup, limits: Limits, solver: str) -> None:
@@ -143,9 +145,9 @@ class _Run:
         self._marginal: dict[float, Guess] = {}  # by threshold, at the latest markup
 
     def best_at(self, alpha: float) -> Trial | None:
-        """The rounding of greatest scaled welfare, unless it leaves a deficit.
+        """The rounding of greatest welfare at the scaled values, or None if it fails, as by a deficit.
 
-        A worse rounding that left none would save a little markup, perhaps at a great loss of welfare.
+        A worse rounding that left no deficit would save a little markup, perhaps at a great loss of welfare.
         """
         trials = list(self._trials_at(alpha))
         best = min(trials, key=lambda trial: trial.scaled_cost)
@@ -170,13 +172,13 @@ class _Run:
         self._latest = relaxation
         if options.rounding != "threshold":
             log.info("Markup %g: rounding by a MILP", alpha)
-            solution = self._within_spill_limit(scaled, lambda auction: self._search(auction, relaxation))
-            yield self._judged(Trial(alpha, None, relaxation), solution)
+            solution = self._within_spill_limit(scaled, lambda auction: self._by_milp(auction, relaxation))
+            yield self._with_budget(Trial(alpha, None, relaxation), solution)
             return
         yield from sorted(self._threshold_trials(alpha, scaled, relaxation), key=lambda t: t.delta or 0)
 
     def _threshold_trials(self, alpha: float, scaled: Auction, relaxation: Relaxation) -> Iterator[Trial]:
-        """From the middle threshold outward, since the prices of a good one rule out the worst."""
+        """Try the thresholds from the middle outward, since the cuts from a good one rule out the worst."""
         commitments = list(by_threshold(scaled, relaxation.shares, self._options.deltas, self._solver))
         middle, limit = (len(commitments) - 1) // 2, self._options.oversupply_limit
         least = np.inf
@@ -192,15 +194,15 @@ class _Run:
             clear = partial(dispatched, commitment=commitment, solver=self._solver, guess=guess)
             if (solution := self._within_spill_limit(scaled, clear)) is not None:
                 least, self._marginal[delta] = min(least, solution.cost), solution.marginal
-                # Prices alone bound nothing where the limit on oversupply has a price of its own.
+                # The cut is valid only if the limit on oversupply is slack, since it omits that row's dual.
                 if scaled.spill_limit is None or solution.spilled.sum() < limit * solution.served - 1e-6:
                     bounding.append(solution)
-            yield self._judged(trial, solution)
+            yield self._with_budget(trial, solution)
 
     def _relax(self, auction: Auction, guess: Guess | None) -> Relaxation:
         return self._within_spill_limit(auction, lambda auction: relaxed(auction, self._solver, guess))
 
-    def _search(self, auction: Auction, relaxation: Relaxation) -> Solution | None:
+    def _by_milp(self, auction: Auction, relaxation: Relaxation) -> Solution | None:
         if self._options.rounding == "envy_free":
             solution, bound = to_best_responses(auction, relaxation, self._solver, self._limits)
         else:
@@ -213,14 +215,14 @@ class _Run:
         return solution
 
     def _within_spill_limit(self, auction: Auction, solve: Callable[[Auction], Spilling]) -> Spilling:
-        """The limit's row holds every buyer's step, so it is left out unless it is passed."""
+        """Solve with the limit on oversupply as a lazy constraint, since its row has every buyer's step."""
         found, limit = solve(auction), self._options.oversupply_limit
         if found is None or limit == np.inf or found.spilled.sum() <= limit * found.served + 1e-9:
             return found
         return solve(auction.with_weak_balance(limit))
 
-    def _judged(self, trial: Trial, scaled: Solution | None) -> Trial:
-        """The trial with its dispatch at the true values, and its budget."""
+    def _with_budget(self, trial: Trial, scaled: Solution | None) -> Trial:
+        """Complete the trial with its dispatch at the true values, and the auctioneer's budget surplus."""
         if scaled is None:
             if self._options.rounding == "envy_free":
                 return replace(trial, failure="no dispatch gives everybody a best response")

@@ -1,4 +1,4 @@
-"""A market of steps, blocks and links, as arrays."""
+"""A market of steps, blocks and links as arrays, with its relaxation."""
 
 import time
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from clearprice.engine.solver import Programme, Solver
 
 @dataclass(frozen=True, eq=False)
 class Clearing:
-    """Each block's ratio, each link's MW by period, and each curve's net MWh and price."""
+    """An outcome: each block's ratio, each link's MW by period, and each curve's net MWh and price."""
 
     curves: Curves
     ratios: Floats
@@ -30,10 +30,7 @@ class Clearing:
 
 
 class Book:
-    """`reference` are the prices of the relaxation in which blocks are divisible.
-
-    At those, a dispatch's welfare is the relaxation's less what each step, block and link loses.
-    """
+    """`margins` and `rents` are what a whole block, and a MW on a link, earn at the `reference` prices."""
 
     def __init__(self, auction: Auction, solver: Solver) -> None:
         began, market, goods = time.monotonic(), auction.market, auction.goods
@@ -73,7 +70,7 @@ class Book:
         return sparse.csr_array(sparse.hstack(parts))
 
     def schedules(self, clearing: Clearing) -> list[Schedules]:
-        """Of the auction's groups."""
+        """The clearing as schedules, for each of the auction's groups."""
         ratios, found = clearing.ratios, []
         for group in self.auction.groups:
             if group is self.blocks:

@@ -1,4 +1,4 @@
-"""Steps as staircases of net supply against price.
+"""Each good's steps, aggregated into a *curve*: a staircase of net supply against price.
 
 As the price passes a step, a seller takes it up or a buyer gives it up, so net supply rises either way. The
 points of a staircase are exactly the pairs of volume and price that clear all its steps.
@@ -12,7 +12,7 @@ import pandas as pd
 from clearprice.arrays import Floats
 from clearprice.engine.participants.bids import Bidders
 
-# MWh. A volume this near to the edge of a step is at it.
+# A volume within this many MWh of the edge of a step is at it.
 AT_EDGE = 1e-7
 
 
@@ -26,9 +26,9 @@ class Path:
 
 
 class Curves:
-    """With one side, a curve for each good. With two, the sellers' curves and then the buyers'.
+    """Each good has one curve if `sides` is 1. If it is 2, the sellers' curves come first, then the buyers'.
 
-    The steps of one side and price form a level, and share its volume pro rata. At one price the sellers'
+    The steps of one side and price form a *level*, and share its volume pro rata. At one price the sellers'
     level comes first, so that as much is traded as can be.
     """
 
@@ -57,26 +57,26 @@ class Curves:
 
     def accepted(self, volumes: Floats) -> Floats:
         """Each step's MW, from each curve's net MWh."""
-        passed, accepted = self._passed(volumes)[self._level], self._lower.copy()
+        passed, accepted = self._share_passed(volumes)[self._level], self._lower.copy()
         share = np.where(self._buys[self._priced], 1 - passed, passed)
         accepted[self._priced] = self._upper[self._priced] * share
         return accepted
 
     def price_ranges(self, volumes: Floats) -> tuple[Floats, Floats]:
         """The least and the greatest price that clears each curve's steps at its volume."""
-        passed = self._passed(volumes)
+        passed = self._share_passed(volumes)
         low, high = np.full(self.count, self.floor), np.full(self.count, self.cap)
         np.maximum.at(low, self._level_curve[passed > 0], self._price[passed > 0])
         np.minimum.at(high, self._level_curve[passed < 1], self._price[passed < 1])
         return low, high
 
-    def _passed(self, volumes: Floats) -> Floats:
+    def _share_passed(self, volumes: Floats) -> Floats:
         left = self._end - volumes[self._level_curve]
         inside = np.where(left > self._width - AT_EDGE, 0, 1 - left / self._width)
         return np.where(left < np.minimum(AT_EDGE, self._width / 2), 1.0, inside)
 
     def path(self, curve: int, reference: float, budget: float) -> Path | None:
-        """The part, from the floor to the cap, on which the steps lose at most `budget`; if there is any."""
+        """The part of a curve, within the price limits, on which its steps lose at most `budget`, or None."""
         own = slice(*self._first[curve : curve + 2])
         price, width = self._price[own], self._width[own]
         edges, turn = np.append(self._least[curve], self._end[own]), int(np.searchsorted(price, reference))

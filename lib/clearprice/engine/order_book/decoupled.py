@@ -1,7 +1,12 @@
-"""Steps 2 and 3 of the clearing with separate prices for buyers and sellers (Problems 2 and 3).
+"""Clearing with separate prices for buyers and sellers: Problems 2 and 3 of Varga et al. (2025).
 
-The auctioneer's revenue is at least zero (17), and the bidders' surplus at least step 1's welfare (18).
-The surplus is stated exactly, since the paper's linearisation does not enforce (18).
+Step 1 is the conventional clearing of `uniform.py`. Step 2 finds the best clearing in which the auctioneer's
+revenue is at least zero (17), and the bidders' surplus at least step 1's welfare (18). The surplus is stated
+exactly, since the paper's linearisation does not enforce (18). Step 3 finds the optimum of step 2 whose
+prices are nearest to step 1's, by outer approximation.
+
+Each step searches the window whose budget comes from a known clearing, which excludes no better one. The
+result is exact for all-or-nothing blocks. A curtailable block is limited to the ratios that `_choices` lists.
 """
 
 import logging
@@ -19,14 +24,14 @@ from clearprice.engine.solver import Programme
 
 log = logging.getLogger("clearprice")
 
-# In money. Clearings whose objectives differ by less are equally good.
+# Clearings whose objectives differ by less money than this are equally good.
 TIE = 1e-6
-# Of each squared difference of prices, and as a share of their sum.
+# Step 3 allows this error for each squared difference of prices, plus this share of their sum.
 DISTANCE_TOLERANCE = 2e-6
 
 
 class Decoupling:
-    """The objective is welfare, or `for_surplus`, the bidders' surplus."""
+    """Step 2 maximises welfare, or the bidders' surplus if `for_surplus`. Either is minimised as a loss."""
 
     def __init__(self, book: Book, conventional: Clearing, for_surplus: bool) -> None:
         self._book, self._for_surplus = book, for_surplus
@@ -54,20 +59,20 @@ class Decoupling:
         return best if self.objective(best) < start.loss - TIE else start, bound
 
     def nearest(self, optimum: Clearing, searcher: Searcher, same_blocks: bool) -> tuple[Clearing, bool]:
-        """Step 3: of the clearings as good as `optimum`, the one whose prices are nearest the conventional.
+        """Step 3: the clearing as good as `optimum` with the nearest prices, and whether that is proven.
 
-        Also whether that is proven. It is outer approximation: a MILP under tangents to each square gives a
-        bound and a dispatch, whose own nearest prices are then found exactly, and give the next tangents.
+        A MILP with tangents in place of each square gives a lower bound and a dispatch. That dispatch's own
+        nearest prices are then found exactly, and give the next tangents.
         """
         best = self._repriced(optimum)
         window, programme = self._window(best)
         if same_blocks:
             programme = window.with_blocks_of(programme, best)
-        touching = [best.prices]
+        tangent_at = [best.prices]
         while (distance := self.distance(best)) > 0:
             log.info("Decoupled prices: step 3, at a squared distance of %.6g", distance)
             most, tolerance = self.objective(best) + TIE, DISTANCE_TOLERANCE * (len(self._target) + distance)
-            outer = self._outer(window, programme.with_limit(programme.cost, most), touching)
+            outer = self._with_tangents(window, programme.with_limit(programme.cost, most), tangent_at)
             found = searcher.search(window, outer, window.start(best), heuristics="none", absolute_gap=0)
             if found.x is None or found.bound - most >= distance - tolerance:
                 return best, found.complete
@@ -78,11 +83,11 @@ class Decoupling:
             # Where the tangents are exact at the MILP's optimum, only its tolerances keep the bound lower.
             if not found.complete or self.distance(point) - found.x[len(window.loss) :].sum() < tolerance:
                 return best, found.complete
-            touching += [point.prices, other.prices]
+            tangent_at += [point.prices, other.prices]
         return best, True
 
     def _window(self, known: Clearing) -> tuple[Window, Programme]:
-        """All clearings that are as good as `known`."""
+        """A window that holds all clearings as good as `known`, and its MILP with rows (17) and (18)."""
         window = Window(self._book, self._curves, self._choices, self.objective(known) + 10 * TIE)
         programme = window.programme.with_limit(window.loss - window.surplus_loss, NOISE)
         programme = programme.with_limit(window.surplus_loss, self._conventional.loss + NOISE)
@@ -92,12 +97,12 @@ class Decoupling:
         allowed = clearing.surplus_loss if self._for_surplus else self._conventional.loss
         return at_nearest_prices(self._book, clearing, self._target, max(allowed - clearing.loss, 0))
 
-    def _outer(self, window: Window, programme: Programme, touching: list[Floats]) -> Programme:
-        """With a column for each square. The objective stays in the cost, since it guides the search."""
+    def _with_tangents(self, window: Window, programme: Programme, tangent_at: list[Floats]) -> Programme:
+        """Add a column for each square, above its tangents. Step 2's cost stays, to guide the search."""
         count = len(self._target)
         squares = Programme.box(np.ones(count), np.zeros(count), np.full(count, np.inf))
         programme = Programme.side_by_side([programme, squares])
-        away, offset = np.array(touching) - self._target, np.tile(self._book.reference, 2) - self._target
+        away, offset = np.array(tangent_at) - self._target, np.tile(self._book.reference, 2) - self._target
         rows = np.tile(np.arange(away.size), 2)
         columns = np.append(
             *(np.tile(own, len(away)) for own in (window.prices, len(window.loss) + np.arange(count)))
@@ -108,8 +113,10 @@ class Decoupling:
 
 
 def _choices(book: Book, conventional: Clearing) -> Choices:
-    """A free ratio times a free price is not linear. So a block is accepted in full, at its minimum or at its
-    conventional ratio; or, if it is at the money, at any."""
+    """The ratios at which a block may be accepted, since a free ratio times a free price is not linear.
+
+    They are 1, its minimum, and its ratio in the conventional clearing. A block at the money may have any.
+    """
     least, blocks = book.blocks.min_ratio, np.arange(len(book.blocks))
     ratios, curtailable = conventional.ratios, np.flatnonzero(least < 1)
     points = [(blocks, np.ones(len(blocks)))]

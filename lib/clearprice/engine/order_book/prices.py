@@ -1,4 +1,7 @@
-"""The choice among the prices that support a dispatch. It is unique, and so the same on every solver."""
+"""The choice among the prices that support an order book's dispatch.
+
+Those prices form a polyhedron. Its point nearest to a target is unique, and so the same on every solver.
+"""
 
 from dataclasses import replace
 
@@ -67,10 +70,10 @@ def _nearest(
     lower: Floats,
     target: Floats,
 ) -> Floats:
-    """Within `ranges`, with rows @ prices >= lower, and with no loss to an accepted block."""
+    """The prices nearest `target` within `ranges` at which rows @ prices >= lower and no block loses."""
     (low, high), accepted = ranges, np.flatnonzero(clearing.ratios)
     rows = sparse.csr_array(sparse.vstack([rows, book.block_energy(clearing.curves.sides)[accepted]]))
-    # The clearing's own prices meet the rows to a solver's tolerance, which is granted to any others.
+    # The clearing's own prices may miss a row by the solver's tolerance, so loosen the rows to admit them.
     prices = np.clip(clearing.prices, low, high)
     lower = np.minimum(np.append(lower, book.blocks.cost[accepted]), rows @ prices)
 
@@ -79,5 +82,5 @@ def _nearest(
     each = sparse.eye_array(len(free), format="csr")
     rows, lower = sparse.vstack([rows[:, free], each, -each]), np.concatenate([lower, low[free], -high[free]])
     prices[free] = nearest_point(sparse.csr_array(rows), lower, target[free])
-    # Rounding errors would leave a price beside a step's.
+    # Snap a price to the end of its range, so that it equals a step's price exactly.
     return np.where(prices - low < 1e-9, low, np.where(high - prices < 1e-9, high, prices))

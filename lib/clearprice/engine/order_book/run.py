@@ -1,4 +1,4 @@
-"""The mechanisms on one order book, which share its conventional clearing."""
+"""Run the uniform and decoupled mechanisms on one order book. They share its conventional clearing."""
 
 import math
 import time
@@ -24,7 +24,7 @@ from clearprice.engine.ties import Choice, PriceSet
 from clearprice.errors import ClearpriceWarning
 
 DEFAULT_ABSOLUTE_GAP = 0.01
-# In money: all the bonuses that settle ties between blocks, and what rounding errors may leave of a proof.
+# In money: the sum of the bonuses that break ties between blocks, and the gap that rounding errors may leave.
 TIE_BREAK, PRECISION = 0.002, 1e-4
 
 
@@ -41,12 +41,12 @@ class BookResult:
 
 class BookAuction:
     def __init__(self, auction: Auction, limits: Limits, absolute_gap: float, solver: str) -> None:
-        """The time of `limits` is for each step, and their nodes for each search."""
+        """The time limit applies to each step of a mechanism, and the node limit to each MILP."""
         self._solver, self._money = solver, auction.goods.scale.money
         # The bonuses are in the solver's units, in which it can tell them apart whatever the currency.
         self._bonuses = min(TIE_BREAK, absolute_gap)
         self._gap = max(absolute_gap * self._money, self._bonuses)
-        # The default gap is left to the bonuses, which a solver sees only if it closes its own.
+        # The bonuses break ties only if the solver closes its gap, so it gets only what exceeds the default.
         own_gap = max(absolute_gap - DEFAULT_ABSOLUTE_GAP, 0) * self._money
         self._limits = replace(limits, gap=0, absolute_gap=own_gap, money=self._money)
         self._book = Book(auction, solver_named(solver))
@@ -62,7 +62,7 @@ class BookAuction:
         optimum, bound = problem.best(self._searcher())
         unproven = problem.objective(optimum) - bound
         self._warn_unproven("step 2 of decoupled", unproven)
-        # Without a proof of step 2, a search of its optima would only be more of that step.
+        # If step 2 is unproven, step 3 keeps its blocks. Freeing them would only resume step 2's search.
         same_blocks = unproven > self._gap + PRECISION
         clearing, proven = problem.nearest(optimum, self._searcher(), same_blocks)
         if not proven:

@@ -1,4 +1,7 @@
-"""One search of a window, to an exact point."""
+"""Solve a window's MILP, then polish its point by an LP with the binaries fixed at whole values.
+
+A binary that is whole only within a tolerance can let a price stray from its step. The LP removes that error.
+"""
 
 import time
 from dataclasses import dataclass, replace
@@ -25,7 +28,7 @@ class Searcher:
     deadline: float
 
     def search(self, window: Window, programme: Programme, start: Floats | None, **changes: Any) -> Search:
-        """Its point is that of an LP with whole binaries."""
+        """Search `programme`, and again with a strict tolerance if polishing fails or makes it worse."""
         for tolerance in (self.limits.tolerance, STRICT_TOLERANCE):
             seconds = max(self.deadline - time.monotonic(), 0)
             options: dict[str, Any] = {"seconds": seconds, "tolerance": tolerance} | changes
@@ -34,12 +37,10 @@ class Searcher:
                 # Where there is a start, a point is known, and a solver that denies it has proven nothing.
                 return found if start is None or not found.complete else Search(None, -np.inf, complete=False)
             try:
-                x = self.optimum(window.fixed(programme, found.x))
+                lp = window.fixed(programme, found.x)
+                x = np.clip(self.solver(lp).optimise().x, lp.lower, lp.upper)
             except NoOptimumError:
                 continue
             if programme.cost @ (x - found.x) < ROUNDING_LOSS or tolerance == STRICT_TOLERANCE:
                 return replace(found, x=x)
         raise SolverError("the solver's clearing holds only within its tolerances; round the data")
-
-    def optimum(self, programme: Programme) -> Floats:
-        return np.clip(self.solver(programme).optimise().x, programme.lower, programme.upper)

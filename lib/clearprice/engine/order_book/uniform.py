@@ -1,8 +1,8 @@
-"""The conventional clearing (Problem 1): the greatest welfare at which one price a good clears every step,
-and no accepted block loses money.
+"""The conventional European clearing: Problem 1 of Varga et al. (2025).
 
-A search of a narrow window finds a good clearing. Any better one is in the window whose budget is that
-clearing's own loss, so a search of that one proves the optimum.
+It has the greatest welfare at which one price for each good clears every step, and no accepted block loses
+money. A search of a narrow window (`window.py`) finds a good clearing. Any better one is in the window whose
+budget is that clearing's own loss, so a search of that window proves the optimum.
 """
 
 import logging
@@ -23,7 +23,7 @@ from clearprice.errors import ClearpriceError, MechanismError
 
 log = logging.getLogger("clearprice")
 
-# The first budget lets so many blocks depart from the relaxation, besides those at the money there.
+# The first budget lets this many blocks depart from the relaxation, besides those at the money there.
 FIRST_FREE = 10
 GROWTH = 4
 SHORT_SEARCH_NODES = 200
@@ -72,7 +72,7 @@ def clear_uniform(book: Book, searcher: Searcher, all_bonuses: float) -> tuple[C
 
 
 def _greatest_loss(book: Book) -> float:
-    """No curve, block or link can lose more."""
+    """A bound on the loss of any clearing. A window with a larger budget excludes nothing."""
     steps = book.bidders.form()
     by_step: Floats = np.abs(book.reference @ steps.injection - steps.programme.cost) * steps.programme.upper
     beyond = 0 if book.auction.network is None else book.auction.network.beyond_any_flow

@@ -1,7 +1,11 @@
-"""The MILP of all clearings in which no curve, block or link loses more than a budget.
+"""A *window*: the MILP of all clearings in which no curve, block or link loses more than a budget.
 
-A curve is walked segment by segment, with a binary at each corner. Its volume, price, cost and surplus are
-then all linear. Prices are columns as distances from the reference, which keeps every coefficient small.
+The budget cuts each curve to a few segments and fixes most blocks, which is reduced-cost fixing. It excludes
+no clearing whose whole loss is within the budget.
+
+A curve has the incremental formulation of a piecewise-linear function: its segments fill in order, with a
+binary at each corner. Its volume, price, cost and surplus are then all linear, and no step needs a big-M row.
+The price columns are distances from the reference prices, which keeps every coefficient small.
 """
 
 from dataclasses import dataclass, replace
@@ -15,13 +19,13 @@ from clearprice.engine.order_book.curves import AT_EDGE, Curves, Path
 from clearprice.engine.solver import NoOptimumError, Programme
 from clearprice.engine.solver.draft import Draft
 
-# Of money.
+# A smaller amount of money is a rounding error.
 NOISE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
 class Choices:
-    """The ways to accept blocks: at a ratio from `least` to `most`, and perhaps only `at_the_money`."""
+    """Each item is a way to accept a block: at a ratio from `least` to `most`, perhaps only at the money."""
 
     block: Ints
     least: Floats
@@ -33,9 +37,9 @@ class Choices:
 
 
 class Window:
-    """`loss` and `surplus_loss` are costs by column. Raises NoOptimumError if it is plainly empty.
+    """`loss` and `surplus_loss` are objective vectors. Raises NoOptimumError if the window is plainly empty.
 
-    The surplus is known only with two sides, and then each choice has one ratio or is at the money.
+    `surplus_loss` is valid only with two prices, and then each choice must have one ratio or be at the money.
     """
 
     def __init__(self, book: Book, curves: Curves, choices: Choices, budget: float) -> None:
@@ -47,21 +51,21 @@ class Window:
         self._one = self._draft.columns(1, 1)
         self._loss: list[tuple[Ints, Floats]] = []
         self._surplus_loss: list[tuple[Ints, Floats]] = []
-        self._walk([path for path in paths if path is not None])
-        self._accept(choices, budget)
-        self._link(budget)
+        self._add_curves([path for path in paths if path is not None])
+        self._add_blocks(choices, budget)
+        self._add_links(budget)
 
         goods = sparse.csr_array(sparse.hstack([sparse.eye_array(len(book.reference))] * curves.sides))
         self._draft.equal(
             -goods @ self._first_volume,
-            (self._walked, sparse.csr_array(goods @ self._volume)),
+            (self._filled, sparse.csr_array(goods @ self._volume)),
             (self._ratio_columns, sparse.csr_array(book.blocks.energy.T @ self._ratio)),
             (self._flows, book.delivery),
         )
         self.loss, self.surplus_loss = (self._draft.vector(*own) for own in (self._loss, self._surplus_loss))
         self.programme = self._draft.programme(self.loss)
 
-    def _walk(self, paths: list[Path]) -> None:
+    def _add_curves(self, paths: list[Path]) -> None:
         draft, count = self._draft, len(paths)
         volumes, prices, losses = (
             np.concatenate([getattr(path, name) for path in paths])
@@ -71,7 +75,7 @@ class Window:
         first, last = np.searchsorted(curve, range(count)), np.searchsorted(curve, range(count), "right") - 1
         prices -= self._reference[curve]
         starts = np.flatnonzero(curve[1:] == curve[:-1])
-        self._walked = draft.columns(np.zeros(len(starts)), 1)
+        self._filled = draft.columns(np.zeros(len(starts)), 1)
 
         def by_curve(values: Floats) -> sparse.csr_array:
             places = curve[starts], np.arange(len(starts))
@@ -80,19 +84,19 @@ class Window:
         self._first_volume, self._volume = volumes[first], by_curve(volumes)
         self._low, self._high = prices[first], prices[last]
         self.prices = draft.columns(self._low, self._high)
-        draft.equal(self._low, (self.prices, 1), (self._walked, -by_curve(prices)))
+        draft.equal(self._low, (self.prices, 1), (self._filled, -by_curve(prices)))
         for terms, values in ((self._loss, losses), (self._surplus_loss, losses - prices * volumes)):
-            terms += [(self._one, values[first].sum()), (self._walked, np.diff(values)[starts])]
+            terms += [(self._one, values[first].sum()), (self._filled, np.diff(values)[starts])]
 
         before = np.flatnonzero(np.diff(starts) == 1)
-        self._turned = draft.columns(np.zeros(len(before)), 1, integer=True)
-        self._before, self._after = self._walked[before], self._walked[before + 1]
-        draft.at_most(0, (self._turned, 1), (self._before, -1))
-        draft.at_most(0, (self._after, 1), (self._turned, -1))
+        self._past_corner = draft.columns(np.zeros(len(before)), 1, integer=True)
+        self._before, self._after = self._filled[before], self._filled[before + 1]
+        draft.at_most(0, (self._past_corner, 1), (self._before, -1))
+        draft.at_most(0, (self._after, 1), (self._past_corner, -1))
         corners = starts[before] + 1
         self._corner_curve, self._corner = curve[corners], (volumes + prices)[corners]
 
-    def _accept(self, choices: Choices, budget: float) -> None:
+    def _add_blocks(self, choices: Choices, budget: float) -> None:
         book, draft, energy = self._book, self._draft, self._book.block_energy(self._curves.sides)
         # How far the prices can move each block's margin.
         middle, reach = energy @ (self._low + self._high) / 2, abs(energy) @ (self._high - self._low) / 2
@@ -118,7 +122,7 @@ class Window:
         self._ratio_columns = np.append(chosen, above)
         parts = [of_block @ sparse.diags_array(choices.least), of_block[:, ranged] @ sparse.diags_array(span)]
         self._ratio = sparse.csr_array(sparse.hstack(parts))
-        self._loss += [(self._one, if_rejected.sum()), (self._ratio_columns, -self._by_ratio(book.margins))]
+        self._loss += [(self._one, if_rejected.sum()), (self._ratio_columns, -(book.margins @ self._ratio))]
 
         def moves(which: Bools) -> sparse.csr_array:
             return energy[block[which]]
@@ -131,7 +135,7 @@ class Window:
             return
         capped = sure & choices.at_the_money
         draft.at_most(-margin[capped], (self.prices, moves(capped)))
-        # `gain` is the move in the margin if the choice is made, and otherwise zero.
+        # `gain` is the move in the margin times the choice's binary, linearised by McCormick inequalities.
         free, least_gain = ~sure, np.minimum(np.maximum(low, -margin), high)
         most_gain = np.where(choices.at_the_money, least_gain, high)
         gain = draft.columns(np.minimum(least_gain, 0)[free], np.maximum(most_gain, 0)[free])
@@ -146,7 +150,7 @@ class Window:
             (self.prices, -moves(sure).T @ choices.least[sure]),
         ]
 
-    def _link(self, budget: float) -> None:
+    def _add_links(self, budget: float) -> None:
         """A price may rise along a link only if it is at its greatest flow, and fall only at its least."""
         book, draft = self._book, self._draft
         self._flows = self._full = np.zeros(0, np.int64)
@@ -171,14 +175,11 @@ class Window:
             draft.at_least(way * far_end, (self._flows, way), (full, least - most))
 
     def by_ratio(self, values: Floats) -> Floats:
-        """As a cost by column, `values` times each block's ratio."""
-        return self._draft.vector((self._ratio_columns, self._by_ratio(values)))
-
-    def _by_ratio(self, values: Floats) -> Floats:
-        return np.asarray(values @ self._ratio)
+        """The objective vector for the sum of `values` times each block's ratio."""
+        return self._draft.vector((self._ratio_columns, values @ self._ratio))
 
     def start(self, clearing: Clearing) -> Floats:
-        """The integer columns of a clearing that is in the window."""
+        """The values of the integer columns for a clearing that is in the window, as a warm start."""
         book, choices = self._book, self._choices
         progress = clearing.volumes + clearing.prices - self._reference
         ratio = clearing.ratios[choices.block]
@@ -193,13 +194,13 @@ class Window:
         """The LP that is left of `programme` with the integer columns of `x`."""
         lower, upper, integer = programme.lower.copy(), programme.upper.copy(), programme.integer
         lower[integer] = upper[integer] = np.round(x[integer])
-        lower[self._before], upper[self._after] = lower[self._turned], upper[self._turned]
+        lower[self._before], upper[self._after] = lower[self._past_corner], upper[self._past_corner]
         return replace(programme.relaxed(), lower=lower, upper=upper)
 
     def with_blocks_of(self, programme: Programme, clearing: Clearing) -> Programme:
-        """`programme`, in which the same blocks are accepted."""
+        """`programme` with each block's acceptance fixed as it is in `clearing`."""
         lower, upper = programme.lower.copy(), programme.upper.copy()
-        chosen = self.start(clearing)[len(self._turned) :][: len(self._chosen)]
+        chosen = self.start(clearing)[len(self._past_corner) :][: len(self._chosen)]
         lower[self._chosen] = upper[self._chosen] = chosen
         return replace(programme, lower=lower, upper=upper)
 
@@ -210,7 +211,7 @@ class Window:
             self._curves,
             np.where(ratios > 1e-9, np.minimum(ratios, 1), 0),
             x[self._flows],
-            self._first_volume + self._volume @ x[self._walked],
+            self._first_volume + self._volume @ x[self._filled],
             self._reference + x[self.prices],
             float(self.loss @ x),
             float(self.surplus_loss @ x),

@@ -1,4 +1,4 @@
-"""A market as groups of participants, and the one assembler that joins them by balance rows."""
+"""A market as groups of participants, and the assembler that joins their forms into one problem."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -27,9 +27,10 @@ from clearprice.market.scale import Scale
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Least cost over `apart`, with injection @ x = demand but for what the network's DC grid carries.
+    """Minimise cost over `apart`, the forms side by side, while injection @ x meets each good's demand.
 
-    `grid` @ x is the share of that grid in use. With None, it carries nothing.
+    On a DC grid, the lines carry the differences between nodes, and otherwise `grid` is None. `grid` @ x is
+    the share of the grid in use, which scales its limits and phase shifts: 1, unless a rule shrinks it.
     """
 
     apart: Programme
@@ -42,14 +43,14 @@ class Problem:
         return Problem(self.apart.relaxed(), self.injection, self.demand, self.network, self.grid)
 
     def without_grid(self) -> Programme:
-        """Its first rows balance the goods, and their duals are prices."""
+        """The programme with no DC lines. Its first rows balance the goods, and their duals are prices."""
         return self.apart.with_rows(self.injection, self.demand, self.demand)
 
 
 class Auction:
     """The participants of a market, and the firm demand that they must meet, in MWh by good.
 
-    `given` is the user's market. `market` is the same spelled out, in the units that suit a solver.
+    `given` is the user's market. `market` is the same spelled out in full, in units that suit a solver.
     """
 
     def __init__(self, market: Market) -> None:
@@ -89,9 +90,9 @@ class Auction:
         return group.firm_demand if isinstance(group, Bidders) else nobody
 
     def assemble(self, forms: Sequence[Form], spill_at: Bools | None = None) -> Problem:
-        """The least-cost problem over `forms`. Under weak balance, its last columns spill each good.
+        """The least-cost problem over `forms`. Under weak balance, its last columns spill surplus energy.
 
-        More reserve may be held than is required, so its price is never negative.
+        `spill_at` limits the goods that may be spilled. Surplus reserve is always allowed, at no cost.
         """
         goods = self.goods
         if goods.has_reserve:
@@ -143,15 +144,15 @@ class Auction:
         return changed
 
     def with_weak_balance(self, spill_limit: float) -> Self:
-        """The auction in which supply may exceed demand, in all by `spill_limit` times the demand served."""
+        """The auction in which supply may exceed demand, by at most `spill_limit` times the demand served."""
         changed = copy(self)
         changed.spill_limit = spill_limit
         return changed
 
     def backstop(self, floor: Floats, cap: Floats) -> Form:
-        """A trader who sells any amount at `cap` (its first columns) and buys any at `floor`.
+        """A fictitious trader that sells any amount at `cap` (its first columns) and buys any at `floor`.
 
-        With it, a market always balances, and its prices stay in that box.
+        With it, a market always balances, and its prices stay between the floor and the cap.
         """
         count = len(self.goods)
         each = sparse.eye_array(count, format="csc")

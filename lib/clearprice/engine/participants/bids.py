@@ -1,4 +1,4 @@
-"""Bidders: divisible steps to buy or sell."""
+"""Bidders, whose bids are divisible steps to buy or sell."""
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,9 @@ from clearprice.market.shortage import at_buyers_price, bids_with_shortage, rese
 class Bidders(Participants):
     """Each step is a column in MW. Firm supply is a step fixed at its quantity, at no cost.
 
-    Firm demand has no value and no choice, so it is no part of a bidder's feasible set: it is kept
-    apart, as `firm_demand`, in MWh by bidder and good. A reserve requirement is one more bidder's firm
-    demand, and a shortage that has a price is one more seller.
+    Firm demand has no value and no choice, so it is no part of a bidder's feasible set. It is kept as
+    `firm_demand`, in MWh by bidder and good. A reserve requirement is one more bidder's firm demand, and a
+    shortage that has a price is one more seller.
     """
 
     kind = "bidder"

@@ -1,4 +1,4 @@
-"""Block orders: one acceptance ratio over several periods."""
+"""Block orders, each of which is accepted at one ratio in all its periods."""
 
 from collections.abc import Hashable
 from typing import Any

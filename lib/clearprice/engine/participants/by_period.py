@@ -1,6 +1,8 @@
-"""Units without binding ramps, relaxed to one convex staircase a period.
+"""A small relaxation of units whose ramps never bind, in which each period stands alone.
 
-Only minimum times and start-up costs join such a unit's periods, and for most units they change nothing.
+Only minimum times and start-up costs link such a unit's periods. Without them, its convex hull in a period is
+the convex envelope of its cost curve, which is a staircase of offer steps. `in_hull` tests whether a relaxed
+schedule is also in the true convex hull at the same cost. If every one is, the relaxed optimum is exact.
 """
 
 from dataclasses import replace
@@ -14,21 +16,22 @@ from clearprice.engine.participants.form import Binaries, Form
 from clearprice.engine.solver import Programme
 from clearprice.market.fleet import UNKNOWN, Fleet
 
-# Of a binary's range.
+# A relaxed binary may be wrong by ROUNDING, and is moved by NUDGE to test for the edge of the hull.
 ROUNDING, NUDGE = 1e-9, 1e-5
-# Of a cost.
+# Costs that differ by less than this share are equal.
 TIE = 1e-11
 
 
 class UnitsByPeriod:
-    """In each period a unit first mixes being off with its output of least average cost, then takes the steps
-    above that. The form has a column for each unit and period that is that share of being on, then the steps.
+    """In each period, a unit's first step mixes being off with running at its output of least average cost.
+
+    The form has a column for each unit and period, which is that share of being on, and then the later steps.
     """
 
     def __init__(self, fleet: Fleet, good: Ints, goods: int) -> None:
         self._fleet, curve = fleet, fleet.curve.ravel()
         counts = np.diff(fleet.first_step)[curve]
-        # Each step of each pair of unit and period.
+        # These arrays have an item for each offer step of each pair of unit and period.
         pair = np.repeat(np.arange(len(curve)), counts)
         nth = places_in_runs(counts)
         step = fleet.first_step[curve][pair] + nth
@@ -39,7 +42,7 @@ class UnitsByPeriod:
         floor_cost = fleet.floor_cost[curve] * hours
         cost_at_top = floor_cost[pair] + pd.Series(width * price).groupby(pair).cumsum().to_numpy()
         may_run, may_rest = fleet.may_run.ravel(), fleet.may_rest.ravel()
-        # A step at just the average must count, or an LP could take it and leave the unit off.
+        # A step priced at the average cost joins the first step, or an LP could take it with the unit off.
         cheap = price * (least[pair] + top) <= cost_at_top + TIE * np.abs(cost_at_top)
         lowers_average = may_rest[pair] & cheap
 
@@ -50,7 +53,7 @@ class UnitsByPeriod:
         self._later = np.flatnonzero(~lowers_average & may_run[pair])
 
     def form(self, members: Bools) -> Form:
-        """The others stay idle."""
+        """The relaxation of the units marked in `members`. The other units stay idle."""
         fleet, later = self._fleet, self._later
         pairs = np.concatenate([np.arange(len(self._good)), self._pair[later]])
         owner = pairs // fleet.room.shape[1]
@@ -63,7 +66,7 @@ class UnitsByPeriod:
         return Form(programme, self._injecting(energy, pairs), owner, (len(members), 0))
 
     def committed(self, binaries: Binaries) -> Form:
-        """The units with these feasible binaries. Each has them as columns, and then its steps in MW."""
+        """The exact form with `binaries` fixed. A unit's columns are its binaries, then its steps in MW."""
         (units, periods), hours = self._fleet.room.shape, self._hours
         none, pair = np.zeros((units, periods)), self._pair
         cost = np.hstack([self._floor_cost.reshape(none.shape), self._fleet.first_start_cost, none])
@@ -121,7 +124,7 @@ class UnitsByPeriod:
 
 
 def _recent(events: Floats, window: Ints) -> Floats:
-    """The sum over each period and those just before it, `window` in all."""
+    """For each unit and period, the sum of `events` over the `window` periods that end with that one."""
     total = np.cumsum(np.pad(events, ((0, 0), (1, 0))), axis=1)
     before = np.maximum(np.arange(1, total.shape[1]) - window[:, None], 0)
     return total[:, 1:] - np.take_along_axis(total, before, axis=1)

@@ -28,7 +28,7 @@ class Custom(Participants):
         super().__init__(goods, [participant.name], [participant.side], self.compiled.shape[1])
         self._goods = np.array(sorted(goods.index(*label) for label in block.injection), np.int64)
         # The most MW that it can trade, summed over its goods.
-        self.reach = _reach(self.compiled, whom) / float(goods.hours.min())
+        self.reach = _greatest_trade(self.compiled, whom) / float(goods.hours.min())
 
     @property
     def convex(self) -> Bools:
@@ -42,8 +42,8 @@ class Custom(Participants):
         return np.zeros(len(self._goods), np.int64), self._goods
 
 
-def _reach(form: Form, whom: str) -> float:
-    """The sum of its greatest MWh of each good. Without a limit, it would have no best response."""
+def _greatest_trade(form: Form, whom: str) -> float:
+    """The sum over goods of the most MWh that the participant can trade, which must be finite."""
     highs, own = solver_named("highs"), form.programme
     if highs(replace(own, cost=0 * own.cost)).search(Limits()).x is None:
         raise InfeasibleError(f"{whom} has no feasible schedule")

@@ -1,4 +1,4 @@
-"""Participants in sparse form: the shape that stand-ins are made in."""
+"""A group of participants as one sparse programme (a Form), and what its members do (Schedules)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -45,9 +45,9 @@ class Form:
     injection: sparse.csc_array
     owner: Ints
     shape: tuple[int, int]
-    # What share of the DC grid, with its limits and phase shifts, each column puts to use.
+    # The share of the DC grid that a unit of each column puts to use. See `Problem`.
     grid: Floats | None = None
-    # False if what the columns withdraw is not demand.
+    # False if the columns only move or discard energy, so that what they withdraw is not a purchase.
     trades: bool = True
 
     @classmethod
@@ -62,7 +62,7 @@ class Form:
         )
 
     def beside(self, other: "Form") -> Self:
-        """With the members of `other`, which has no rows, in their places."""
+        """This form together with `other`, which has no rows, with the columns in order of owner."""
         owner = np.concatenate([self.owner, other.owner])
         order = np.argsort(owner, kind="stable")
         both = Programme.side_by_side([self.programme, other.programme])
@@ -105,7 +105,7 @@ class Form:
         return binaries[self._owners_of_binaries()].ravel().astype(float)
 
     def shares(self, x: Floats) -> Floats:
-        """The members' binaries at a relaxed point, if every member has columns."""
+        """The members' binaries, from 0 to 1, at a relaxed point. Every member must have columns."""
         return np.asarray(x[self.programme.integer].reshape(self.shape))
 
     def schedules(self, x: Floats) -> Schedules:
@@ -123,7 +123,7 @@ class Form:
         )
 
     def injection_by_pair(self) -> tuple[sparse.csr_array, sparse.coo_array]:
-        """A row of what the columns inject for each pair of member and good, and those pairs."""
+        """A matrix of injections, with a row for each pair of member and good, and a list of those pairs."""
         pattern, column, place = self._pattern
         rows = sparse.csr_array((self.injection.data, (place, column)), shape=(pattern.nnz, len(self.owner)))
         return rows, pattern.tocoo()
@@ -134,8 +134,11 @@ class Form:
         rows[self.programme.matrix[:, np.flatnonzero(columns)].indices] = True
         return self.programme.part(rows, columns)
 
-    def made_whole(self, x: Floats) -> tuple[Floats, Bools]:
-        """A relaxed point with its binaries rounded, and the members for whom nothing else need change."""
+    def with_whole_binaries(self, x: Floats) -> tuple[Floats, Bools]:
+        """Round the binaries of a relaxed point, the other way where the nearer value would break a row.
+
+        Also says which members are then feasible, with the same cost and injection as before.
+        """
         own, columns = self.programme, np.flatnonzero(self.programme.integer)
         entries, whole, near = own.matrix[:, columns].tocoo(), x.copy(), np.round(x[columns])
 
@@ -146,13 +149,13 @@ class Form:
         blocked = np.bincount(entries.col, breaks(entries.row, moved), len(columns)) > 0
         whole[columns] = np.where(blocked & (np.abs(near - x[columns]) > SLACK), 1 - near, near)
         matters = (own.cost != 0) | (np.diff(self.injection.indptr) > 0)
-        spoilt = abs(own.matrix).T @ breaks(slice(None), own.matrix @ whole) > 0
-        spoilt |= matters & (np.abs(whole - x) > SLACK)
-        return whole, np.bincount(self.owner, spoilt, self.shape[0]) == 0
+        failed = abs(own.matrix).T @ breaks(slice(None), own.matrix @ whole) > 0
+        failed |= matters & (np.abs(whole - x) > SLACK)
+        return whole, np.bincount(self.owner, failed, self.shape[0]) == 0
 
     @cached_property
     def _pattern(self) -> tuple[sparse.csr_array, Ints, Ints]:
-        """The pairs of member and good, and the column and the pair of each entry of `injection`."""
+        """The pairs of member and good that trade, and for each entry of `injection`, its column and pair."""
         goods, members = self.injection.shape[0], self.shape[0]
         column = self._columns_of_entries()
         pairs, place = np.unique(self.owner[column] * goods + self.injection.indices, return_inverse=True)

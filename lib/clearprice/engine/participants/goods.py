@@ -13,10 +13,10 @@ from clearprice.market.scale import Scale
 
 @dataclass(frozen=True, eq=False)
 class Goods:
-    """Numbers the goods place by place: each node, and then reserve, as a place that no line reaches.
+    """The goods are numbered by place, and then by period. The places are the nodes, and then reserve.
 
-    Quantities of them are MW times `hours`, so balance duals are per MWh. Arrays by good are in the units of
-    `scale`, and tables are in the user's.
+    Quantities are MW times `hours`, so the duals of balance rows are per MWh. Arrays by good are in the
+    solver's units, which `scale` gives, and tables are in the user's.
     """
 
     nodes: tuple[str, ...]
@@ -37,7 +37,7 @@ class Goods:
 
     @cached_property
     def duration(self) -> Floats:
-        """Each good's hours."""
+        """The hours of each good's period."""
         return np.tile(self.hours, self.places)
 
     @cached_property
@@ -51,7 +51,7 @@ class Goods:
 
     @cached_property
     def pool(self) -> Ints:
-        """A number that a period's energy shares at all nodes. Each period's reserve has its own."""
+        """Each good's pool. One period's energy at all nodes is a pool, and so is one period's reserve."""
         return np.arange(len(self)) % self.periods + self.periods * ~self.is_energy
 
     def pooled(self, values: Floats | Bools) -> Floats:
@@ -78,14 +78,14 @@ class Goods:
         return int(self._node_index.get_loc(node)) * self.periods + period - 1  # type: ignore[arg-type]
 
     def label(self, good: int) -> tuple[str, int]:
-        """Of a good of energy."""
+        """The node and the period, counted from 1, of an energy good."""
         node, period = divmod(int(good), self.periods)
         return self.nodes[node], period + 1
 
     def prices_from(
         self, frame: pd.DataFrame, reserve: pd.Series | None = None, name: str = "prices"
     ) -> Floats:
-        """The inverse of `frame` and `reserve_series`, for prices that a user gives."""
+        """Check a user's tables of prices, and give them as an array by good in the solver's units."""
         periods = list(range(1, self.periods + 1))
         values = _numbers(frame, (periods, list(self.nodes)))
         if values.shape != (self.periods, len(self.nodes)):
@@ -118,7 +118,7 @@ class Goods:
 
 
 def _numbers(table: object, labels: object) -> Floats:
-    """The finite numbers at `labels`, or else nothing."""
+    """The values of `table` at `labels`, or an empty array unless they are all finite numbers."""
     try:
         values: Floats = table.loc[labels].to_numpy(float)  # type: ignore[attr-defined]
     except (AttributeError, KeyError, TypeError, ValueError, pd.errors.IndexingError):

@@ -17,11 +17,10 @@ log = logging.getLogger("clearprice")
 
 
 class Participants(ABC):
-    """All participants of one kind. Each member is a feasible set, a cost, and an injection of goods.
+    """A group: all participants of one kind. Each member is a feasible set, a cost, and an injection.
 
-    Members are handled as a group, so that a million bid steps are arrays and not objects. This class has
-    only what a kind must say about itself. A faster method for one kind is registered where that method is
-    used.
+    Members are handled together, so that a million bid steps are arrays and not objects. A faster method for
+    one kind is not a method here: it is registered where it is used, as in `response/`.
     """
 
     kind: ClassVar[str]
@@ -45,7 +44,7 @@ class Participants(ABC):
 
     @abstractmethod
     def footprint(self) -> tuple[Ints, Ints]:
-        """The pairs of member and good in which there may be a trade of energy."""
+        """The pairs of member and good in which energy may be traded, as an array of each."""
 
     @property
     def convex(self) -> Bools:

@@ -26,14 +26,13 @@ NO_FLOWS = (
 
 
 class Network(Participants):
-    """DC lines and controllable links.
+    """The network has DC lines, whose flows follow the voltage angles, and links, whose flows are chosen.
 
-    A DC line keeps reactance * flow = angle[from] - angle[to] - shift, with angles in radians times
-    BASE_MVA. Stated this way round, a reactance may be zero or negative.
+    A DC line keeps reactance * flow = angle[from] - angle[to] - shift, with angles in radians times BASE_MVA.
+    Stated this way round, a reactance may be zero or negative.
 
-    The form's columns are the links' flows, link by link and period by period, then one that stands for the
-    whole DC grid. Injections fix the grid's flows, so `clearprice.engine.grid` keeps them within their
-    limits.
+    The form's columns are the links' flows, by link and then by period, and last the share of the DC grid in
+    use. DC flows need no columns: injections determine them, and `engine/grid` enforces their limits.
     """
 
     kind = NETWORK
@@ -50,11 +49,11 @@ class Network(Participants):
         each_node = sparse.eye_array(goods.places, format="csr")
         self.delivery = sparse.csr_array(each_node[self.end] - each_node[self.start])  # [line, node]
         controllable = np.isnan(self.reactance)
-        controllable[self._closing_stiff_loops()] = True
+        controllable[self._lines_closing_zero_reactance_loops()] = True
         self.links, self.dc = np.flatnonzero(controllable), np.flatnonzero(~controllable)
 
-    def _closing_stiff_loops(self) -> list[int]:
-        """Nothing fixes the flow round a loop of lines without reactance, so one of them acts as a link."""
+    def _lines_closing_zero_reactance_loops(self) -> list[int]:
+        """Angles do not fix the flow round a loop without reactance, so one line of each acts as a link."""
         parents: dict[int, tuple[int, float]] = {}
 
         def root_and_angle(node: int) -> tuple[int, float]:
@@ -77,10 +76,8 @@ class Network(Participants):
 
     @cached_property
     def power_flow(self) -> "PowerFlow":
-        """Of the lines `dc`."""
-        from clearprice.engine.participants.power_flow import (
-            PowerFlow,  # slow to import, and only a network needs it
-        )
+        """The power flow equations of the DC lines, factorised when first needed."""
+        from clearprice.engine.participants.power_flow import PowerFlow  # slow to import
 
         return PowerFlow(self.delivery[self.dc], self.reactance[self.dc], self.shift[self.dc])
 
@@ -89,7 +86,7 @@ class Network(Participants):
         return {name: value for name, value in vars(self).items() if name != "power_flow"}
 
     def flows(self, schedule: Schedules) -> Floats:
-        """MW by [line, period], for a schedule whose injection is all that the network delivers."""
+        """The MW on each [line, period], for a schedule whose injection is all that the network delivers."""
         assert schedule.point is not None
         flows = np.zeros((len(self.lines), self.goods.periods))
         flows[self.links] = schedule.point[:-1].reshape(-1, self.goods.periods)

@@ -1,4 +1,8 @@
-"""DC power flow: what injections do to lines, from one sparse factorisation."""
+"""DC power flow: the line flows that nodal injections cause.
+
+One sparse LU factorisation of the susceptance matrix gives the flows of any injections, and any row of the
+matrix of power transfer distribution factors (PTDF). That whole matrix is dense, and is never formed.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -13,10 +17,10 @@ NEGLIGIBLE = 1e-12
 
 
 class PowerFlow:
-    """Lines that keep reactance * flow = angle[from] - angle[to] - shift.
+    """The flows on lines that keep reactance * flow = angle[from] - angle[to] - shift.
 
-    A reactance may be negative, or zero if such lines form no loop. Each island has a reference node,
-    whose angle is zero and which takes up any imbalance. Arrays go by line or node, then by period.
+    A reactance may be negative, or zero if such lines form no loop. Each island has a reference node, whose
+    angle is zero and which takes up any imbalance. Arrays go by line or node, then by period.
     """
 
     def __init__(self, delivery: sparse.csr_array, reactance: Floats, shift: Floats) -> None:
@@ -30,12 +34,12 @@ class PowerFlow:
         self.susceptance: Floats = np.divide(1, reactance, np.zeros(lines), where=reactance != 0)
 
         # The unknowns are the other nodes' angles, then the flows of the lines without reactance.
-        stiff, across = np.flatnonzero(reactance == 0), delivery[:, self.others]
+        no_reactance, across = np.flatnonzero(reactance == 0), delivery[:, self.others]
         by_angle = -sparse.diags_array(self.susceptance) @ across
         self._to_flows = sparse.csr_array(
-            sparse.hstack([by_angle, sparse.eye_array(lines, format="csc")[:, stiff]])
+            sparse.hstack([by_angle, sparse.eye_array(lines, format="csc")[:, no_reactance]])
         )
-        ties = sparse.hstack([across[stiff], sparse.csr_array((len(stiff), len(stiff)))])
+        ties = sparse.hstack([across[no_reactance], sparse.csr_array((len(no_reactance), len(no_reactance)))])
         system = sparse.csc_array(-sparse.vstack([across.T @ self._to_flows, ties]))
         try:
             self._factors = splu(
@@ -48,7 +52,7 @@ class PowerFlow:
         pushed = -self.susceptance * shift
         # The flows that the phase shifts drive when nothing is injected.
         self.circulation: Floats = pushed + self._to_flows @ self._factors.solve(
-            np.concatenate([across.T @ pushed, shift[stiff]])
+            np.concatenate([across.T @ pushed, shift[no_reactance]])
         )
         self._factor_rows: dict[int, Floats] = {}
 

@@ -31,17 +31,17 @@ def revalued(group: Participants, factor: float, surcharge: Floats | None) -> Pa
         cost = factor * own.cost - (0 if surcharge is None else surcharge @ form.injection)
         return replace(form, programme=replace(own, cost=np.where(buys, cost, own.cost)))
 
-    other = copy(group)
-    if isinstance(other, Bidders):
-        other.steps = changed(other.steps, other.of_buyers)
-    elif isinstance(other, Custom):
-        other.compiled = changed(other.compiled, other.sides == ["buy"])
-    elif isinstance(other, Blocks):  # The copy shares the compiled forms, whose keys include the cost.
-        cost = factor * other.cost - (0 if surcharge is None else other.energy @ surcharge)
-        other.cost = np.where(other.buys, cost, other.cost)
+    revised = copy(group)
+    if isinstance(revised, Bidders):
+        revised.steps = changed(revised.steps, revised.of_buyers)
+    elif isinstance(revised, Custom):
+        revised.compiled = changed(revised.compiled, revised.sides == ["buy"])
+    elif isinstance(revised, Blocks):  # The copy shares the compiled forms, whose keys include the cost.
+        cost = factor * revised.cost - (0 if surcharge is None else revised.energy @ surcharge)
+        revised.cost = np.where(revised.buys, cost, revised.cost)
     else:
         return group
-    return other
+    return revised
 
 
 def costed(group: Participants, schedules: Schedules) -> Schedules:

@@ -1,4 +1,4 @@
-"""Stand-ins in which a participant may scale what it does down to nothing."""
+"""Stand-ins in which a participant may scale what it does down to nothing, for min_mwp, join and aic."""
 
 from dataclasses import replace
 
@@ -22,10 +22,10 @@ def segment(dispatch: Schedules) -> Form:
 
 
 def scalable_to_zero(form: Form) -> Form:
-    """The convex hull of each member's convex set and of doing nothing.
+    """The convex hull of each member's convex set and of doing nothing, by homogenisation.
 
-    Each member gets a column k from 0 to 1 that multiplies all its bounds and right-hand sides. A member
-    that can already do nothing is left as it is.
+    Each member gets a column k from 0 to 1 that multiplies all its bounds and right-hand sides. A member that
+    can already do nothing is left as it is.
     """
     old, members = form.programme, form.shape[0]
     rows = sparse.csr_array(old.matrix)

@@ -13,7 +13,7 @@ from clearprice.market.plain import Formulation, storage_of
 
 
 class Storage(PyomoParticipants):
-    """Its binaries are `may_charge`. It counts as a seller, and buys at the sellers' price too."""
+    """A store's binaries are `may_charge`. It counts as a seller, and also buys at the sellers' price."""
 
     kind = "storage"
 
@@ -38,7 +38,7 @@ class Storage(PyomoParticipants):
         return {"stored": self.values(schedules, "stored").ravel()}
 
     def values(self, schedules: Schedules, variable: str) -> Floats:
-        """One of the builder's variables, by member and period."""
+        """The values of one of the variables of `models/storage.py`, by member and period."""
         assert schedules.point is not None
         place = ("may_charge", "stored", "charging", "discharging").index(variable)
         return schedules.point.reshape(len(self), 4, -1)[:, place]

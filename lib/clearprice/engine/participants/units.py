@@ -36,7 +36,7 @@ class Units(PyomoParticipants):
         return np.asarray(~(self.fleet.may_run & self.fleet.may_rest).any(axis=1))
 
     def injection(self, on: Bools, output: Floats, holding: Bools) -> sparse.csr_array:
-        """Of the units at these MW, each with all the reserve that it can hold in the periods `holding`."""
+        """The units' MWh by good at `output` MW, with all the reserve that fits in the periods `holding`."""
         goods, amounts = self.good, output
         if self.goods.has_reserve:
             goods = np.hstack([goods, np.broadcast_to(self.goods.reserve, goods.shape)])
@@ -64,7 +64,7 @@ class Units(PyomoParticipants):
 
     @cached_property
     def by_period(self) -> UnitsByPeriod | None:
-        """A simpler form, if no ramp can bind and each unit has one start-up cost. Otherwise None."""
+        """The small relaxation of `by_period.py`, or None if ramps, reserve or start-up costs rule it out."""
         fleet = self.fleet
         limits = np.min([fleet.ramp_up, fleet.ramp_down, fleet.start_room, fleet.stop_room], axis=0)
         unhindered = (limits >= fleet.room.max(axis=1)) & (fleet.first_low == 0)
@@ -80,7 +80,7 @@ class Units(PyomoParticipants):
     def form(self, binaries: Binaries | None = None, formulation: Formulation = "tight") -> Form:
         if binaries is None or self.by_period is None:
             return super().form(binaries, formulation)
-        # Once its commitment is fixed, a unit without ramps is only step curves, which need no building.
+        # With its commitment fixed, a unit without ramps is only offer steps, so Pyomo need not build it.
         undecided = np.asarray((binaries == FREE).any(axis=1))
         if not undecided.any():
             return self.by_period.committed(binaries)

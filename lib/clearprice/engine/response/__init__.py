@@ -1,6 +1,7 @@
-"""Each participant's best response to prices.
+"""Each participant's best response: the schedule that earns it the most at given prices.
 
-Importing `network`, `orders` and `units` registers the faster ways of those kinds.
+These are the subproblems of column generation, and they measure lost opportunities in settlement. Importing
+`network`, `orders` and `units` registers a faster exact method for each of those kinds.
 """
 
 from clearprice.engine.response import network, orders, units

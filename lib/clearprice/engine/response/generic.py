@@ -1,4 +1,4 @@
-"""Best responses that work for any kind of participant. A kind may register a faster way."""
+"""Best responses for any kind of participant, from its own MILP. A kind may register a faster method."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -29,14 +29,16 @@ def best_response(
 
 @singledispatch
 def flip_losses(group: Participants, prices: Floats) -> tuple[Floats, Floats]:
-    """At least how much profit each member loses if a binary must be 0, and if it must be 1."""
+    """Lower bounds on the profit that a member loses if each binary must be 0, and if it must be 1."""
     return np.zeros(group.shape), np.zeros(group.shape)
 
 
 @singledispatch
 def narrowed(group: Participants, binaries: Binaries, floor: Floats, cap: Floats) -> Form:
-    """The group's form with `binaries` fixed, less whatever no member would choose, given its
-    binaries, at prices strictly between `floor` and `cap`."""
+    """The group's form with `binaries` fixed, and with bounds tightened for a box of prices.
+
+    For any values of the free binaries, it keeps a best response to all prices strictly inside the box.
+    """
     return group.form(binaries)
 
 
@@ -60,15 +62,15 @@ def solved_response(
 
 
 def _cheapest(group: Participants, form: Form, cost: Floats, solver: Solver) -> Schedules:
-    """One LP serves all the members whose binaries can then be rounded. The others get a search each."""
+    """Minimise `cost` by the LP relaxation, then by a MILP for each member that rounding does not settle."""
     cost = cost / max(1, np.abs(cost).max(initial=0) / LARGEST_COST)
     charged = replace(form, programme=replace(form.programme, cost=cost))
     x, done = np.zeros(len(cost)), np.zeros(len(group), bool)
     with suppress(NoOptimumError):
-        x, done = charged.made_whole(solver(charged.programme.relaxed()).optimise().x)
+        x, done = charged.with_whole_binaries(solver(charged.programme.relaxed()).optimise().x)
     for member in np.flatnonzero(~done).tolist():
         own = charged.alone(member)
-        # Among periods of one price, it matters how often storage charges and not when. So branch on totals.
+        # Where prices are equal, it matters how often storage charges and not when, so branch on totals.
         own, undo = own.in_running_totals() if isinstance(group, Storage) else (own, None)
         if (found := solver(own).search(Limits()).x) is None:
             cause = STORAGE_IS_STUCK if isinstance(group, Storage) else "has no feasible schedule"

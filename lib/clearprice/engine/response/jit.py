@@ -1,4 +1,4 @@
-"""Compilation with numba."""
+"""Decorators that compile functions to machine code with numba."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast

@@ -1,4 +1,8 @@
-"""The network's best response: the flows that earn the most congestion rent."""
+"""The network's best response: the flows that earn the most congestion rent at given prices.
+
+A link runs at its limit toward the higher price. The DC lines need an LP for each period, which is solved
+through its dual, a minimum-cost flow problem. By LP duality, that gives the best flows and shadow prices.
+"""
 
 import warnings
 from weakref import WeakKeyDictionary
@@ -13,10 +17,10 @@ from clearprice.engine.response.generic import best_response
 from clearprice.engine.solver import Programme, Solver
 from clearprice.errors import ClearpriceWarning
 
-# Per MWh. A smaller shadow price is a solver's noise.
+# A shadow price per MWh below this is a solver's noise.
 NOISE = 1e-6
 
-# Settlement and the congestion table ask in turn about the same prices.
+# Each network's latest answer is kept, since settlement and the congestion table ask about the same prices.
 _latest: WeakKeyDictionary[Network, tuple[Floats, tuple[Floats, Floats]]] = WeakKeyDictionary()
 
 
@@ -36,7 +40,7 @@ def _(network: Network, prices: Floats, solver: Solver, binaries: Binaries | Non
 
 
 def best_flows(network: Network, prices: Floats, solver: Solver) -> tuple[Floats, Floats]:
-    """MW and shadow prices, by [line, period]. A shadow price is positive for the forward limit."""
+    """The best MW and their shadow prices, by [line, period]. That of a forward limit is positive."""
     if network in _latest and np.array_equal(_latest[network][0], prices):
         return _latest[network][1]
     far, noise = network.beyond_any_flow, NOISE * max(1, 1e-3 * np.abs(prices).max())
@@ -47,9 +51,9 @@ def best_flows(network: Network, prices: Floats, solver: Solver) -> tuple[Floats
     flows = np.clip(wanted, least, most)
     if network.reactance[network.dc].any():
         dc = network.dc
-        held = network.reactance[dc] != 0
+        angled = network.reactance[dc] != 0
         by_angles, their_shadow = _best_angles(network, least[dc], most[dc], shadow[dc], solver)
-        flows[dc[held]], shadow[dc[held]] = by_angles[held], their_shadow[held]
+        flows[dc[angled]], shadow[dc[angled]] = by_angles[angled], their_shadow[angled]
     _latest[network] = prices.copy(), (flows, np.where(np.abs(shadow) > noise, shadow, 0.0))
     return _latest[network][1]
 
@@ -57,11 +61,10 @@ def best_flows(network: Network, prices: Floats, solver: Solver) -> tuple[Floats
 def _best_angles(
     network: Network, least: Floats, most: Floats, differences: Floats, solver: Solver
 ) -> tuple[Floats, Floats]:
-    """The DC lines' best flows and shadow prices, from the dual of the problem in angles.
+    """The DC lines' best flows and shadow prices, from the dual of the LP in voltage angles.
 
-    That dual is a least-cost flow, of shadow price over reactance. It has supplies only where a node's price
-    is not the mean of its neighbours', which under most rules is at the ends of a few lines. So it is solved
-    in a few steps, even on a large grid.
+    What flows in that dual is shadow price over reactance. It has a supply only at a node whose price is not
+    the weighted mean of its neighbours'. Under most rules few nodes are such, so few pivots are needed.
     """
     grid = network.power_flow
     # Angles are scaled to MW on a typical line, so that a solver's tolerances have a meaning.

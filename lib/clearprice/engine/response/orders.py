@@ -1,4 +1,4 @@
-"""The best responses of bid steps and blocks: take what is in the money."""
+"""The best responses of bidders and block orders, in closed form: each takes whatever is in the money."""
 
 import numpy as np
 

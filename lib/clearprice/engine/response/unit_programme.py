@@ -1,14 +1,16 @@
 """A unit's best response to prices, by dynamic programming.
 
-A run is a stretch of periods in which the unit is on. Its least net cost (cost less revenue) comes
-from carrying the cost of arriving at each output, a convex piecewise-linear function, from period to
-period. A shortest path over runs then adds minimum times, start-up costs and the initial state.
+A *run* is a stretch of periods in which the unit is on, and a *stop* is the first period off after it. Net
+cost is cost less revenue, and output is counted above the unit's minimum. There are two levels:
 
-Reserve is min(limit, previous output + ramp) less output. Its revenue is concave in the previous output and
-linear in the present one, so the function stays convex.
+1. Within a run, the least net cost of arriving at each output is a convex piecewise-linear function. It is
+   carried from period to period through the ramp limits, which gives the least net cost of every run.
+2. A shortest path over runs then adds minimum times, start-up costs and the initial state.
 
-A stop is the first period off after a run. The compiled functions share one file because numba's
-cache notices changes only in a function's own.
+Output is never discretised, so the result is exact. Reserve is min(limit, previous output + ramp) less
+output. Its revenue is concave in the previous output and linear in the present one, so convexity is kept.
+
+The compiled functions share one file, because numba's cache notices changes only in a function's own file.
 """
 
 from typing import NamedTuple
@@ -22,33 +24,34 @@ from clearprice.market.fleet import OFF, ON, Fleet
 # MW by which a run may miss a limit, for rounding errors.
 SLACK = 1e-9
 NEVER = -1
-# The functions of `Work.top`, and the ways of `Work.cheapest`.
+# Three cost functions of output: in a run's last period, in any period, and after a ramp to the next.
 ENDING, ARRIVING, RAMPED = range(3)
+# Three cases for a run in period t: it goes on past t + 1, it ends after t + 1, or it ends after t.
 GOES_ON, ENDS_NEXT, ENDS = range(3)
 
 
-class Work(NamedTuple):
-    """The tables of one unit's programme, reused from unit to unit."""
+class Workspace(NamedTuple):
+    """The tables of the dynamic programme for one unit. They are reused from unit to unit."""
 
     run: Floats  # [start, end] the least net cost of that run, and of its stop
-    cheapest: Floats  # [way, t] the latest run's best output, if it goes on, ends after t + 1, or after t
-    hope: Floats  # [t] a lower bound on the net cost from t on
+    cheapest: Floats  # [case, t] the best output in the run that was priced last
+    future_bound: Floats  # [t] a lower bound on the net cost from t on
     to_start: Floats  # [t] the least net cost before a start, its own cost included
     to_stop: Floats  # [t] the least net cost before a stop; a run to the end stops at t = periods
     stop_before: Ints  # [start] on the cheapest path, or NEVER
     start_before: Ints  # [stop]
-    top: Floats  # [function, piece] a function of output has `slope` up to the output `top`
+    top: Floats  # [function, piece] each linear piece has `slope` up to the output `top`
     slope: Floats
     reserve_prices: Floats  # [t] not negative
 
 
-def workspace(fleet: Fleet, periods: int, reserve_prices: Floats | None = None) -> Work:
+def workspace(fleet: Fleet, periods: int, reserve_prices: Floats | None = None) -> Workspace:
     pieces = periods * (int(np.diff(fleet.first_step).max()) + 2) + 2
     by_period, links = np.empty((3, periods + 1)), np.empty((2, periods + 1), np.int64)
-    return Work(
+    return Workspace(
         run=np.empty((periods, periods)),
         cheapest=np.empty((3, periods + 1)),
-        hope=by_period[0],
+        future_bound=by_period[0],
         to_start=by_period[1],
         to_stop=by_period[2],
         stop_before=links[0],
@@ -61,18 +64,20 @@ def workspace(fleet: Fleet, periods: int, reserve_prices: Floats | None = None) 
 
 @jit_inner
 def _ramp(
-    work: Work, pieces: int, low: float, rise: float, fall: float, kink: float, worth: float
+    work: Workspace, pieces: int, low: float, rise: float, fall: float, kink: float, reserve_value: float
 ) -> tuple[int, float]:
-    """Add the slope -`worth` below `kink` to the cost of arriving, and ramp it. Also give its best output.
+    """Turn the function ARRIVING into RAMPED, the least cost of reaching each output one ramp later.
 
-    The falling part moves down, the rising part moves up, and the minimum fills the gap.
+    More output, up to `kink`, allows more reserve next period, so `reserve_value` first comes off the slope.
+    Then the falling pieces move left by `fall`, the rising ones move right by `rise`, and a flat piece fills
+    the gap. Returns the number of pieces, and the output of least cost before the ramp.
     """
     top, slope = work.top, work.slope
     x, j, count, best = low, 0, 0, np.inf
     while j < pieces:
         edge, rate = top[ARRIVING, j], slope[ARRIVING, j]
-        if worth > 0 and x < kink:
-            edge, rate = min(edge, kink), rate - worth
+        if reserve_value > 0 and x < kink:
+            edge, rate = min(edge, kink), rate - reserve_value
         if rate >= 0 and best == np.inf:
             top[RAMPED, count], slope[RAMPED, count], best = x + rise, 0.0, x
             count += 1
@@ -87,11 +92,20 @@ def _ramp(
 
 @jit_inner
 def _arrive(
-    fleet: Fleet, g: int, t: int, price: float, work: Work, into: int, pieces: int, low: float, value: float
+    fleet: Fleet,
+    g: int,
+    t: int,
+    price: float,
+    work: Workspace,
+    into: int,
+    pieces: int,
+    low: float,
+    value: float,
 ) -> tuple[int, float, float]:
-    """Clip the ramped function to the period's limits, and add the period's net cost.
+    """Clip RAMPED to the period's limits, add the period's net cost, and store it as the function `into`.
 
-    A function has so many `pieces`, and starts at the output `low` with `value`: infinite if out of reach.
+    RAMPED has `pieces` pieces, and starts at the output `low` with `value`. Returns the same three numbers
+    for the new function, whose value is infinite if no output can be reached.
     """
     top, slope, floor, hours = work.top, work.slope, fleet.floor[g, t], fleet.hours[t]
     high = min(top[RAMPED, pieces - 1], fleet.room[g, t])
@@ -126,7 +140,7 @@ def _arrive(
 
 @jit_inner
 def _least(
-    work: Work, of: int, pieces: int, low: float, value: float, floor: float, limit: float
+    work: Workspace, of: int, pieces: int, low: float, value: float, floor: float, limit: float
 ) -> tuple[float, float]:
     """A function's least value at an output from `floor` to `limit`, and that output."""
     x = low
@@ -141,7 +155,7 @@ def _least(
 
 
 @jit_inner
-def _price_runs(fleet: Fleet, g: int, prices: Floats, start: int, work: Work) -> None:
+def _price_runs(fleet: Fleet, g: int, prices: Floats, start: int, work: Workspace) -> None:
     """Fill in the costs of unit g's runs from `start`, and their cheapest outputs."""
     periods, cheapest = len(prices), work.cheapest
     # The first period is reached by a ramp from its least output.
@@ -153,19 +167,20 @@ def _price_runs(fleet: Fleet, g: int, prices: Floats, start: int, work: Work) ->
     for t in range(start, periods):
         if not fleet.may_run[g, t]:
             return
-        worth, room, stops = work.reserve_prices[t] * fleet.hours[t], fleet.room[g, t], t < periods - 1
+        reserve_value = work.reserve_prices[t] * fleet.hours[t]
+        room, stops = fleet.room[g, t], t < periods - 1
         # `may_rest` holds a continued run to its minimum time.
         may_end = continued or not stops or t + 1 - start >= fleet.min_up[g]
         # A stop lowers the limit on reserve, so the cost of arriving may need working out twice.
-        twice = may_end and stops and worth > 0 and fleet.stop_cap[g] < room
-        for into in range(ENDING if twice else ARRIVING, ARRIVING + 1):
+        stop_differs = may_end and stops and reserve_value > 0 and fleet.stop_cap[g] < room
+        for into in range(ENDING if stop_differs else ARRIVING, ARRIVING + 1):
             cap = fleet.stop_cap[g] if into == ENDING else room
-            count, best = _ramp(work, pieces, low, rise, fall, cap - rise, worth)
-            ramped = value - worth * min(cap, low + rise)
+            count, best = _ramp(work, pieces, low, rise, fall, cap - rise, reserve_value)
+            ramped = value - reserve_value * min(cap, low + rise)
             count, x, cost = _arrive(fleet, g, t, prices[t], work, into, count, low - fall, ramped)
             if cost == np.inf:
                 return
-            if may_end and (into == ENDING or not twice):
+            if may_end and (into == ENDING or not stop_differs):
                 floor, limit = (fleet.stop_floor[g], fleet.stop_room[g]) if stops else (0.0, np.inf)
                 least, cheapest[ENDS, t] = _least(work, into, count, x, cost, floor, limit)
                 work.run[start, t], cheapest[ENDS_NEXT, t - 1] = least + stops * fleet.stop_cost[g], best
@@ -174,20 +189,21 @@ def _price_runs(fleet: Fleet, g: int, prices: Floats, start: int, work: Work) ->
 
 
 @jit_inner
-def _bound_the_future(fleet: Fleet, g: int, prices: Floats, work: Work) -> None:
-    """Fill in `hope`, as if the unit could switch and ramp freely."""
-    work.hope[len(prices)] = 0.0
+def _bound_the_future(fleet: Fleet, g: int, prices: Floats, work: Workspace) -> None:
+    """Fill in `future_bound` with the least net cost of a unit that could switch and ramp freely."""
+    work.future_bound[len(prices)] = 0.0
     for t in range(len(prices) - 1, -1, -1):
         curve = fleet.curve[g, t]
         cost, x = fleet.floor_cost[curve] - prices[t] * fleet.min_output[g], 0.0
         for k in range(fleet.first_step[curve], fleet.first_step[curve + 1]):
             cost += min(fleet.step_price[k] - prices[t], -work.reserve_prices[t]) * (fleet.step_top[k] - x)
             x = fleet.step_top[k]
-        work.hope[t] = work.hope[t + 1] + fleet.hours[t] * (min(cost, 0.0) if fleet.may_rest[g, t] else cost)
+        least = min(cost, 0.0) if fleet.may_rest[g, t] else cost
+        work.future_bound[t] = work.future_bound[t + 1] + fleet.hours[t] * least
 
 
 @jit_inner
-def _shortest_path(fleet: Fleet, g: int, prices: Floats, slack: float, work: Work) -> tuple[float, int]:
+def _shortest_path(fleet: Fleet, g: int, prices: Floats, slack: float, work: Workspace) -> tuple[float, int]:
     """The least net cost of unit g, and the last stop of the schedule that has it.
 
     Starts that cannot lead to within `slack` of the least cost are not followed.
@@ -220,7 +236,7 @@ def _shortest_path(fleet: Fleet, g: int, prices: Floats, slack: float, work: Wor
 
         for end in range(start, periods):
             work.run[start, end] = np.inf
-        if to_start[start] + work.hope[start] < least + slack:
+        if to_start[start] + work.future_bound[start] < least + slack:
             _price_runs(fleet, g, prices, start, work)
             for stop in range(start + 1, periods + 1):
                 cost = to_start[start] + work.run[start, stop - 1]
@@ -232,7 +248,7 @@ def _shortest_path(fleet: Fleet, g: int, prices: Floats, slack: float, work: Wor
 
 
 @jit
-def best_schedules(fleet: Fleet, prices: Floats, work: Work) -> tuple[Floats, Bools, Floats]:
+def best_schedules(fleet: Fleet, prices: Floats, work: Workspace) -> tuple[Floats, Bools, Floats]:
     """Each unit's greatest profit at prices[g, t], with the commitment and the MW that earn it.
 
     The profit is minus infinity for a unit that has no feasible schedule.
@@ -255,8 +271,11 @@ def best_schedules(fleet: Fleet, prices: Floats, work: Work) -> tuple[Floats, Bo
 
 
 @jit
-def forced_losses(fleet: Fleet, prices: Floats, work: Work) -> Floats:
-    """The profit that each unit loses if it must be off, be on, start or stop in a period: [4, g, t]."""
+def forced_losses(fleet: Fleet, prices: Floats, work: Workspace) -> Floats:
+    """The profit that each unit loses if it must be off, be on, start or stop in a period: [4, g, t].
+
+    The shortest path gives the least cost up to each start and stop, and a backward pass the cost after it.
+    """
     units, periods = prices.shape
     loss = np.full((4, units, periods), np.inf)
     from_start, from_stop = np.empty(periods), np.zeros(periods + 1)

@@ -1,4 +1,4 @@
-"""The units' best responses, from the dynamic programme."""
+"""The units' best responses, flip losses, bounds and roundings, all from the dynamic programme."""
 
 from bisect import bisect_left
 
@@ -9,7 +9,7 @@ from clearprice.arrays import Bools, Floats
 from clearprice.engine.participants import Binaries, Form, Schedules
 from clearprice.engine.participants.units import Units
 from clearprice.engine.response.generic import best_response, flip_losses, narrowed, rounded
-from clearprice.engine.response.unit_programme import Work, best_schedules, forced_losses, workspace
+from clearprice.engine.response.unit_programme import Workspace, best_schedules, forced_losses, workspace
 from clearprice.engine.solver import Solver
 from clearprice.errors import InfeasibleError, itemise
 from clearprice.market.fleet import UNKNOWN
@@ -23,7 +23,7 @@ def _(units: Units, prices: Floats, solver: Solver, binaries: Binaries | None = 
         fleet = fleet._replace(may_run=fleet.may_run & committed, may_rest=fleet.may_rest & ~committed)
     profit, on, output = best_schedules(fleet, prices[units.good], work)
     if np.isinf(profit).any():
-        raise InfeasibleError(itemise(_stuck(units, g) for g in np.flatnonzero(np.isinf(profit))))
+        raise InfeasibleError(itemise(_why_infeasible(units, g) for g in np.flatnonzero(np.isinf(profit))))
     injection = units.injection(on, output, holding=prices[units.goods.reserve] >= 0)
     return Schedules(injection, injection @ prices - profit, _binaries(units, on))
 
@@ -36,21 +36,23 @@ def _(units: Units, prices: Floats) -> tuple[Floats, Floats]:
 
 @narrowed.register
 def _(units: Units, binaries: Binaries, floor: Floats, cap: Floats) -> Form:
-    """Given its commitment, a unit's best output in every period rises with every price and with every
-    period's room (Topkis's theorem: ramps make a lattice). So it lies between two best responses.
+    """Bound each unit's output by two best responses, one at the lowest prices and one at the highest.
 
-    It falls with its own period's price of reserve, and rises with the next one's.
+    Given its commitment, a unit's best output in every period rises with every energy price and every
+    period's output limit. That is Topkis's theorem, which applies because ramp limits make a lattice. Output
+    falls with its own period's reserve price and rises with the next one's, so reserve widens the range by
+    `spread`.
     """
     on, start, stop = np.split(binaries, 3, axis=1)
     spread, goods, stops = np.zeros(len(floor)), units.goods, stop == 1
     if goods.has_reserve:
         floor = np.where(goods.is_energy, floor, np.maximum(floor, 0))
         spread = np.tile((cap - floor)[goods.reserve], goods.places) * goods.is_energy
-        # Less room before a stop would also be less reserve, which the ramp down does not limit.
+        # Lowering the limit before a stop would also cut reserve, which the ramp down does not limit.
         stops &= (units.fleet.stop_cap == units.fleet.stop_room)[:, None]
     low = _output_within(units, floor - spread, on == 1, start != 0, stop != 0)
     high = _output_within(units, cap + spread, on != 0, start == 1, stops)
-    # One run with changing room stands for every commitment only if a run's ends are like any other ramp.
+    # `_output_within` treats starts and stops as ordinary ramps. Units for which they are not get no bounds.
     unlike = units.fleet.jumps | units.fleet.has_floors
     low[unlike], high[unlike] = 0, np.inf
 
@@ -67,7 +69,7 @@ def _(units: Units, binaries: Binaries, floor: Floats, cap: Floats) -> Form:
 
 @rounded.register
 def _(units: Units, shares: Floats, threshold: float, solver: Solver) -> Binaries:
-    """The best response of a unit whose only gain from a period on is its share less the threshold."""
+    """Round by a best response in which a period on earns its share less the threshold, and nothing else."""
     fleet, pairs = units.fleet, units.good.size
     indifferent = fleet._replace(
         floor_cost=threshold - shares[:, : units.goods.periods].ravel(),
@@ -85,7 +87,7 @@ def _(units: Units, shares: Floats, threshold: float, solver: Solver) -> Binarie
 
 
 def _output_within(units: Units, prices: Floats, on: Bools, start: Bools, stop: Bools) -> Floats:
-    """The best output above the minimum, given the room that these periods on, starts and stops leave."""
+    """The best output above the minimum, in one long run with the limits of these ons, starts and stops."""
     fleet = units.fleet
     room = np.where(start, np.minimum(fleet.room, fleet.start_room[:, None]), fleet.room) * on
     room[:, :-1] = np.where(stop[:, 1:], np.minimum(room[:, :-1], fleet.stop_room[:, None]), room[:, :-1])
@@ -99,7 +101,7 @@ def _output_within(units: Units, prices: Floats, on: Bools, start: Bools, stop: 
     return best_schedules(one_run, prices[units.good], _workspace(units, prices))[2]
 
 
-def _workspace(units: Units, prices: Floats) -> Work:
+def _workspace(units: Units, prices: Floats) -> Workspace:
     goods = units.goods
     return workspace(units.fleet, goods.periods, prices[goods.reserve] if goods.has_reserve else None)
 
@@ -110,7 +112,7 @@ def _binaries(units: Units, on: Bools) -> Binaries:
     return np.hstack([on, on & ~before, before & ~on]).astype(np.int8)
 
 
-def _stuck(units: Units, g: np.intp) -> str:
+def _why_infeasible(units: Units, g: np.intp) -> str:
     """Name the first period that no schedule of the unit gets through."""
 
     def is_stuck_by(period: int) -> bool:

@@ -1,4 +1,4 @@
-"""What every solver offers."""
+"""The interface that the engine uses for every LP and MILP solver."""
 
 import logging
 from abc import ABC, abstractmethod
@@ -17,7 +17,7 @@ ABSOLUTE_GAP = 1e-9
 class Session(ABC):
     """A programme loaded into a solver. After a change, an LP is solved again from its last basis."""
 
-    # The status of a row that does not bind.
+    # The solver's basis code for a row that does not bind.
     BASIC: ClassVar[int]
 
     @abstractmethod
@@ -25,14 +25,14 @@ class Session(ABC):
 
     @abstractmethod
     def add_columns(self, cost: Floats, matrix: sparse.csc_array, upper: Floats | None = None) -> None:
-        """Add continuous columns that range from zero to `upper`, or upward."""
+        """Add continuous columns that range from zero to `upper`, or have no upper bound."""
 
     @abstractmethod
     def add_rows(self, matrix: sparse.csr_array, upper: Floats) -> None: ...
 
     @abstractmethod
     def delete_rows(self, rows: Ints) -> None:
-        """Later rows move up."""
+        """Delete these rows, and renumber those after them."""
 
     @abstractmethod
     def set_costs(self, columns: Ints, cost: Floats) -> None: ...
@@ -43,11 +43,11 @@ class Session(ABC):
 
     @abstractmethod
     def set_right_sides(self, values: Floats) -> None:
-        """Of a programme whose rows are all equations."""
+        """Replace the right-hand side of every row. The rows must all be equations."""
 
     @abstractmethod
     def basis(self) -> Basis:
-        """Of the last optimum."""
+        """The simplex basis of the last optimum."""
 
     @abstractmethod
     def start_from(self, basis: Basis) -> None: ...
@@ -55,7 +55,7 @@ class Session(ABC):
     def optimise(self) -> Optimum:
         """Solve an LP to optimality, or raise NoOptimumError if it is infeasible.
 
-        An LP made by fixing a MILP's binaries can be infeasible by the MILP's tolerance, and is granted it.
+        Fixing a MILP's binaries can leave a slightly infeasible LP, so a second try has the MILP's tolerance.
         """
         for tolerance in (1e-7, Limits.tolerance):
             if optimum := self._optimise(tolerance):

@@ -1,6 +1,8 @@
-"""An LP of blocks, solved one by one.
+"""LPs that fall into blocks, such as the periods of a market.
 
-A simplex iteration takes time in proportion to the whole LP, even where it changes one block alone.
+A simplex iteration takes time in proportion to the whole LP, even where it changes only one block. So
+independent blocks are solved one by one, and their optima together are the optimum of the whole. Where
+linking rows join the blocks, their optima only warm-start the whole LP, so the result is still exact.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,12 +15,12 @@ from clearprice.engine.solver.base import Session
 from clearprice.engine.solver.programme import Basis, NoOptimumError, Optimum, Programme
 from clearprice.errors import SolverError
 
-# The block of a row that joins others.
+# The block number of a linking row, which has entries in several blocks.
 LINK = -1
 
 
-class Blocks:
-    """As a Session for an LP. No entry, now or later, may join a row and a column of different blocks."""
+class IndependentBlocks:
+    """A block-diagonal LP, with a Session for each block. No entry, now or later, may join two blocks."""
 
     def __init__(self, programme: Programme, solver: Callable[[Programme], Session], blocks: Ints) -> None:
         """`blocks` has the number of each row's block, and then of each column's."""
@@ -79,7 +81,7 @@ class Blocks:
 
 
 class LinkedBlocks:
-    """As Blocks, where some rows are a LINK. One LP, which starts from the blocks' optima without them.
+    """A block-angular LP. Its first basis comes from the blocks' optima without the linking rows.
 
     Its rows may change only after the first solve.
     """
@@ -89,12 +91,12 @@ class LinkedBlocks:
     def __init__(self, programme: Programme, solver: Callable[[Programme], Session], blocks: Ints) -> None:
         self._whole, self._own_rows = solver(programme), blocks[: len(programme.row_lower)] != LINK
         unlinked = programme.part(self._own_rows, np.ones(len(programme.cost), bool))
-        # Emptied by the first solve.
-        self._parts = [Blocks(unlinked, solver, blocks[blocks != LINK])]
+        # The LP without its linking rows. The first solve uses it, and empties this list.
+        self._unsolved_blocks = [IndependentBlocks(unlinked, solver, blocks[blocks != LINK])]
 
     def add_columns(self, cost: Floats, matrix: sparse.csc_array, upper: Floats | None = None) -> None:
         self._whole.add_columns(cost, matrix, upper)
-        for parts in self._parts:
+        for parts in self._unsolved_blocks:
             parts.add_columns(cost, matrix[np.flatnonzero(self._own_rows)], upper)
 
     def add_rows(self, matrix: sparse.csr_array, upper: Floats, blocks: Ints) -> None:
@@ -105,20 +107,20 @@ class LinkedBlocks:
 
     def set_costs(self, columns: Ints, cost: Floats) -> None:
         self._whole.set_costs(columns, cost)
-        for parts in self._parts:
+        for parts in self._unsolved_blocks:
             parts.set_costs(columns, cost)
 
     def set_upper(self, columns: Ints, upper: float) -> None:
         self._whole.set_upper(columns, upper)
-        for parts in self._parts:
+        for parts in self._unsolved_blocks:
             parts.set_upper(columns, upper)
 
     def optimise(self) -> Optimum:
-        if self._parts:
-            self._start_from(self._parts.pop())
+        if self._unsolved_blocks:
+            self._start_from(self._unsolved_blocks.pop())
         return self._whole.optimise()
 
-    def _start_from(self, parts: Blocks) -> None:
+    def _start_from(self, parts: IndependentBlocks) -> None:
         try:
             parts.optimise()
         except (NoOptimumError, SolverError):  # without its links, a block may be unbounded

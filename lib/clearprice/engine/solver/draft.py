@@ -1,4 +1,4 @@
-"""A programme that is put together from arrays of columns and rows."""
+"""A builder that puts a Programme together from arrays of columns and rows."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,7 +7,7 @@ from scipy import sparse
 from clearprice.arrays import Floats, Ints
 from clearprice.engine.solver.programme import Programme
 
-# Columns, and their coefficients: one for each row, or a matrix of rows by those columns.
+# A term of some rows is columns and coefficients: a column and a coefficient for each row, or a whole matrix.
 Term = tuple[Ints, ArrayLike | sparse.csr_array | sparse.csc_array]
 
 
@@ -46,7 +46,7 @@ class Draft:
         self._height += count
 
     def vector(self, *terms: tuple[Ints, ArrayLike]) -> Floats:
-        """A sum of columns, as a coefficient for each column so far."""
+        """The sum of `terms` as a vector, with a coefficient for each column added so far."""
         total = np.zeros(self.width)
         for columns, factors in terms:
             np.add.at(total, columns, factors)

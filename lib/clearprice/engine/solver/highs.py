@@ -28,7 +28,7 @@ class Highs(Session):
         # One worker makes the search the same on every machine. `threads` is left alone: it is set once
         # for a process, and HiGHS does nothing when asked for another value.
         self._set(output_flag=False, parallel="off")
-        # A small transfer factor times a whole grid's injections is not small.
+        # Keep tiny coefficients: a small transfer factor times a whole grid's injections is not small.
         self._set(small_matrix_value=1e-12)
         self._integer = np.flatnonzero(programme.integer).astype(np.int32)
         self._columns = len(programme.cost)
@@ -45,10 +45,10 @@ class Highs(Session):
         )
 
     def add_columns(self, cost: Floats, matrix: sparse.csc_array, upper: Floats | None = None) -> None:
-        # New columns leave the basis feasible, which is where the primal method starts. But the dual method
-        # can move any number of bounded ones to their other bound in one step.
+        # New columns leave the basis primal feasible, which suits the primal simplex method. But the dual
+        # method can flip any number of bounded columns to their other bound in one iteration.
         self._set(simplex_strategy=_PRIMAL_SIMPLEX if upper is None else _DUAL_SIMPLEX)
-        if self._highs.getNumCol() > self._columns:  # the one that `_run` made up
+        if self._highs.getNumCol() > self._columns:  # delete the dummy column that `_run` added
             _check(self._highs.deleteCols(1, np.zeros(1, np.int32)))
         count = len(cost)
         self._columns += count

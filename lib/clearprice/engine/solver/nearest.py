@@ -1,7 +1,8 @@
-"""The point of a polyhedron nearest to a target: the one quadratic programme that pricing needs.
+"""The point of a polyhedron nearest to a target, where the polyhedron's rows are all listed.
 
-Lawson and Hanson (1974, chapter 23) turn it into non-negative least squares, whose active-set method ends
-at the exact optimum. The optimum is unique, so it does not depend on the choice of LP solver.
+This is least-distance programming. Lawson and Hanson (1974, chapter 23) turn it into non-negative least
+squares, whose active-set method ends at the exact optimum. Rows are lazy constraints: each is left out until
+it is violated, and all are checked at the end. The optimum is unique, and no LP solver takes part.
 """
 
 import numpy as np
@@ -10,9 +11,9 @@ from scipy import sparse
 from clearprice.arrays import Floats
 from clearprice.errors import SolverError
 
-# Of the size of the points, as a distance from a row's half-space.
+# How far a point may lie outside a row's half-space, as a share of the size of the points.
 TOLERANCE = 1e-11
-# Columns of a wide matrix that are dense at one time.
+# How many columns of a wide matrix are made dense at one time, which limits memory.
 CHUNK = 4096
 
 
@@ -23,7 +24,6 @@ def nearest_point(matrix: sparse.csr_array, lower: Floats, target: Floats) -> Fl
     rows = sparse.csr_array(sparse.diags_array(1 / lengths[kept]) @ matrix[kept])
     distance = lower[kept] / lengths[kept] - rows @ target
 
-    # Most rows never bind, so each is left out until it is violated.
     step, working = np.zeros(len(target)), np.zeros(len(kept), bool)
     while True:
         size = max(float(np.linalg.norm(step) + np.linalg.norm(target)), distance.max(initial=0), 1e-3)
@@ -38,13 +38,13 @@ def nearest_point(matrix: sparse.csr_array, lower: Floats, target: Floats) -> Fl
 
 
 def _shortest(rows: sparse.csr_array, distance: Floats, size: float) -> Floats:
-    """The shortest x with rows @ x >= distance. The method is accurate only where x has about `size`."""
+    """The shortest x with rows @ x >= distance. `size` guesses its length, and is raised if it is too low."""
     from scipy.optimize import nnls
 
-    narrow = _with_the_same_angles(rows)
+    narrow = _gram_factor(rows)
     last = np.append(np.zeros(len(narrow)), 1.0)
     for _ in range(8):
-        # Opposed rows leave no interior, and a rounding error would leave nothing at all.
+        # Loosen the rows a little: where two are opposed, a rounding error could leave no feasible point.
         scaled = distance / size - TOLERANCE / 100
         weights, residual = nnls(np.vstack([narrow, scaled]), last, maxiter=50 * len(distance) + 50)
         if residual > 0.1:
@@ -53,8 +53,8 @@ def _shortest(rows: sparse.csr_array, distance: Floats, size: float) -> Floats:
     raise SolverError("the nearest prices are too far away to be found")
 
 
-def _with_the_same_angles(rows: sparse.csr_array) -> Floats:
-    """A dense matrix, no taller than wide, whose columns have the inner products of `rows`."""
+def _gram_factor(rows: sparse.csr_array) -> Floats:
+    """A square matrix R with R.T @ R = rows @ rows.T. The least-squares problem needs no more of `rows`."""
     columns = sparse.csr_array(rows.T)
     entries = np.diff(columns.indptr)
     # Coordinates that only one row has merge into one for that row.

@@ -1,4 +1,4 @@
-"""Rows that fixed columns have turned into bounds."""
+"""A presolve step that turns singleton rows into bounds. The feasible set does not change."""
 
 from dataclasses import replace
 
@@ -10,9 +10,10 @@ from clearprice.engine.solver.programme import Limits, NoOptimumError, Programme
 
 
 def without_settled_rows(programme: Programme) -> tuple[Programme, Ints]:
-    """The programme less the rows that have at most one continuous column free, and the rows that stay.
+    """The programme without its settled rows, and the numbers of the rows that stay.
 
-    A row with no entries stays, for columns to be added to. Raises NoOptimumError if a row cannot hold.
+    A row is settled if all its columns are fixed, or all but one continuous column, which it then bounds. A
+    row with no entries stays, for columns to be added to. Raises NoOptimumError if a row cannot hold.
     """
     rows, free = sparse.csr_array(programme.matrix), programme.lower < programme.upper
     fixed_part = rows @ np.where(free, 0, programme.lower)

@@ -70,7 +70,10 @@ class Programme:
         return replace(self, integer=np.zeros_like(self.integer))
 
     def in_running_totals(self) -> tuple[Self, sparse.csc_array]:
-        """The programme in running totals of its integer columns, and the matrix that undoes them."""
+        """The same programme with each integer column replaced by the running total of the integer columns.
+
+        Also gives the matrix that turns a point of the new programme into a point of this one.
+        """
         columns, size = np.flatnonzero(self.integer), len(self.cost)
         before = sparse.csc_array((np.ones(len(columns[1:])), (columns[1:], columns[:-1])), (size, size))
         undo = sparse.csc_array(sparse.eye_array(size) - before)
@@ -84,7 +87,7 @@ class Programme:
 
 
 def _block_diagonal(blocks: Sequence[sparse.csc_array]) -> sparse.csc_array:
-    """SciPy's own converts each block, which is slow for a thousand of them."""
+    """A faster `scipy.sparse.block_diag`, which converts each block and is slow for a thousand of them."""
     rows, entries = np.cumsum([(0, 0), *((block.shape[0], block.nnz) for block in blocks)], axis=0).T.tolist()
     indices = np.concatenate([block.indices + first for block, first in zip(blocks, rows, strict=False)])
     ends = [block.indptr[1:] + first for block, first in zip(blocks, entries, strict=False)]
@@ -131,7 +134,7 @@ class Limits:
     seconds: float = np.inf
     nodes: int | None = None
     first_point: bool = False
-    # "light" leaves out those that solve nested MILPs round the LP's point.
+    # On HiGHS, "light" leaves out two heuristics that solve nested MILPs: RENS and root reduced cost.
     heuristics: Literal["none", "light", "full"] = "full"
     # How far a point may be from whole numbers and from meeting its rows.
     tolerance: float = 1e-6

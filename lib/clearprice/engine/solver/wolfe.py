@@ -1,15 +1,15 @@
 """The point of a polytope nearest to zero, where the polytope is known only through an LP over it.
 
-This is the method of Wolfe (1976). It keeps a few corners, and the point of their convex hull that is nearest
-to zero. The caller finds the corner that has the least product with that point. If that corner leads no
-nearer to zero, the point is the answer. The method ends after finitely many corners, at the exact optimum.
+This is the minimum-norm-point method of Wolfe (1976). It keeps a few corners, and the point of their convex
+hull that is nearest to zero. The caller finds the corner that has the least inner product with that point. If
+that corner leads no nearer to zero, the point is the exact optimum. That takes finitely many corners.
 """
 
 import numpy as np
 
 from clearprice.arrays import Floats
 
-# As a share of the point's length. A smaller step is a rounding error.
+# A step shorter than this share of the starting point's length is a rounding error.
 TOLERANCE = 1e-11
 
 
@@ -20,7 +20,7 @@ class NearestToZero:
         self._corners, self._weights = start[None], np.ones(1)
 
     def improve(self, corner: Floats) -> bool:
-        """Take the corner that has the least product with `point`, and say whether the point has moved."""
+        """Take the corner of least inner product with `point`, and say whether the point has moved."""
         toward = corner - self.point
         if -self.point @ toward <= self._least_step * np.linalg.norm(toward):
             return False

@@ -22,9 +22,9 @@ TOO_MANY = (
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """`among` is None if that set is too large, and then `prices` are the solver's own.
+    """`prices` were chosen from the set `among`. If that is too large it is None, and the solver chose them.
 
-    It is a function if the rule makes no choice, and so has no need of the set until ranges are asked for.
+    If the rule leaves the choice to the solver, `among` is a function that builds the set when it is needed.
     """
 
     goods: Goods
@@ -37,7 +37,7 @@ class Choice:
 
     @classmethod
     def nearest_to_zero(cls, goods: Goods, found: Equilibrium, solver: Solver) -> Self:
-        """Of the optimal prices, those with the least sum of squares, in which each counts for its hours."""
+        """Choose the optimal prices with the least sum of squares, each weighted by its period's hours."""
         try:
             among = optimal_prices(goods, found, solver)
             return cls(goods, among.nearest_to_zero(goods.duration), among)

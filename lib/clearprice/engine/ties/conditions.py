@@ -15,9 +15,9 @@ from scipy import sparse
 from clearprice.arrays import Bools, Floats
 from clearprice.engine.hull.result import Optimality
 
-# MWh. A column or a row that is this near to a bound is at it.
+# A column or a row within this many MWh of a bound is at it.
 AT_BOUND = 1e-7
-# How often rows that are only bounds are looked for. Those that stay make the problem larger, not wrong.
+# How many passes turn singleton rows into bounds. Any that are missed make the problem larger, not wrong.
 PASSES = 3
 # A smaller coefficient is a rounding error.
 NOISE = 1e-9
@@ -27,9 +27,9 @@ NOISE = 1e-9
 class Conditions:
     """There is one condition for each column that could move, and each is a column of the matrices here.
 
-    If the prices change by p, the duals of the participants' own binding rows by y, and the worth of the
-    whole grid by g, then p @ injection + y @ own + g * share must lie between `least` and `most`.
-    Each y must lie between `least_dual` and `most_dual`.
+    Let the prices change by p, the duals of the participants' own binding rows by y, and the grid's worth
+    (see `conditions_of`) by g. Then p @ injection + y @ own + g * share must lie between `least` and `most`,
+    and each y between `least_dual` and `most_dual`.
     """
 
     injection: sparse.csc_array
@@ -50,7 +50,7 @@ def without_noise(matrix: Any) -> sparse.csr_array:
 
 
 def conditions_of(optimality: Optimality, prices: Floats, grid_worth: float) -> Conditions:
-    """`grid_worth` is what the shadow prices of the line limits pay for the use of the whole grid."""
+    """`grid_worth` is the sum over line limits of the shadow price times the headroom: the grid's rent."""
     problem, x, apart = optimality.problem, optimality.x, optimality.problem.apart
     matrix = without_noise(apart.matrix)
     size = abs(matrix).sum(axis=0) + abs(problem.injection).sum(axis=0)
@@ -73,7 +73,7 @@ def conditions_of(optimality: Optimality, prices: Floats, grid_worth: float) -> 
     reduced_cost = apart.cost[columns] - prices @ injection - duals @ own - grid_worth * share
     may_fall, may_rise = may_fall[columns], may_rise[columns]
 
-    # Whoever mixes two schedules could take more of either, which is one more column between its bounds.
+    # A member that mixes two schedules could take more of either, which acts as a column between its bounds.
     swaps = (mixed.swaps.T for mixed in optimality.mixtures)
     injection = sparse.csc_array(without_noise(sparse.hstack([injection, *swaps])))
     none = np.zeros(injection.shape[1] - len(columns))

@@ -1,10 +1,11 @@
-"""Which prices of a convex market could be otherwise, and the set in which they lie.
+"""Find which prices of a convex market are not unique, and the set in which they lie.
 
-Prices are a linear function of some *setters*. Without a DC grid, each price is its own setter.
+Prices are a linear function of a few duals, the *setters*. Without a DC grid, each price is its own setter.
 
-The equations among the conditions usually fix every setter, which one small LP shows. Otherwise that LP gives
-a random change of prices that keeps the equations. A price that it leaves alone is unique, and prices that it
-moves alike always move alike, as one *bundle*. Only the bundles go into the PriceSet, which keeps that small.
+The equations among the complementary slackness conditions usually fix every setter, which one small LP shows.
+Otherwise that LP gives a random point of their null space. With probability one, a price that this change
+leaves alone is unique, and prices that it moves alike always move alike, as one *bundle*. Only the bundles go
+into the PriceSet, which keeps it small.
 """
 
 from dataclasses import replace
@@ -23,7 +24,7 @@ from clearprice.engine.ties.setters import GridSetters
 
 
 def optimal_prices(goods: Goods, found: Equilibrium, solver: Solver) -> PriceSet:
-    """All the prices that are as good as those `found`. Raises TooManyTiesError past a size."""
+    """All the prices that are as good as those `found`. Raises TooManyTiesError if the set is too large."""
     optimality = found.optimality
     assert optimality is not None
     grid = None if optimality.problem.grid is None else GridSetters(optimality)
@@ -52,7 +53,7 @@ def optimal_prices(goods: Goods, found: Equilibrium, solver: Solver) -> PriceSet
 
 
 def _equations(conditions: Conditions, grid: GridSetters | None) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """Their coefficients on the setters and on the own duals. Each equation is scaled to a size of 1."""
+    """The equations' coefficients on the setters, and on the duals of participants' own rows, scaled."""
     equal = np.flatnonzero(conditions.is_equation)
     injection, own, share = conditions.injection[:, equal], conditions.own[:, equal], conditions.share[equal]
     by_setter = grid.terms(injection, share) if grid else sparse.csr_array(injection.T)
@@ -100,14 +101,14 @@ def _on_grid(
     to_bundles: sparse.csr_array,
     equations: sparse.csr_array,
 ) -> Programme:
-    """A programme from `_in_bundles`, with the ways in which the setters move as its first columns."""
-    worth, ways = to_bundles.shape
+    """Restate a programme from `_in_bundles` over the setters' directions of movement, and the own duals."""
+    worth, moves = to_bundles.shape
     each = sparse.eye_array(len(programme.cost), format="csc")
     programme = programme.with_rows(each[[worth]], programme.lower[[worth]], programme.upper[[worth]])
     to_both, own = sparse.vstack([to_bundles, grid.to_worth[None] @ to_setters]), slice(worth + 1, None)
     conditions = sparse.hstack([programme.matrix[:, : worth + 1] @ to_both, programme.matrix[:, own]])
-    signs = sparse.hstack([to_setters, sparse.csr_array((len(grid.most_rise), conditions.shape[1] - ways))])
-    free, none = np.full(ways, np.inf), np.zeros(equations.shape[0])
+    signs = sparse.hstack([to_setters, sparse.csr_array((len(grid.most_rise), conditions.shape[1] - moves))])
+    free, none = np.full(moves, np.inf), np.zeros(equations.shape[0])
     lower, upper = np.append(-free, programme.lower[own]), np.append(free, programme.upper[own])
     return (
         Programme.box(np.zeros(len(lower)), lower, upper)

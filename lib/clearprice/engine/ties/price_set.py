@@ -1,4 +1,9 @@
-"""A set of equally good prices: its point nearest to zero, and how far each price can move within it."""
+"""A set of equally good prices: its point nearest to zero, and how far each price can move within it.
+
+The set is a polyhedron. Wolfe's minimum-norm-point method finds its nearest point by a sequence of LPs, and a
+price's range takes two LPs. A convex hull has too many inequalities to list, so they are cutting planes: an
+LP's prices stand only once no member's best response to them beats the member's own schedule.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,16 +24,16 @@ from clearprice.engine.solver.wolfe import NearestToZero
 MOST_ENTRIES = 2_000_000
 # The choice may solve MOST_LPS LPs over the set, and fewer where they have more than SMALL_LP coefficients.
 MOST_LPS, SMALL_LP = 5000, 20_000
-# Per MWh. Prices that differ by less are the same.
+# Prices that differ by less than this per MWh are the same.
 SAME_PRICE = 1e-6
-# MWh. Schedules that differ by less are the same.
+# Schedules that differ by fewer MWh than this are the same.
 SAME_ENERGY = 1e-6
 # A range that reaches past this many times the highest price is taken to have no end.
 ENDLESS = 1e5
-# The largest coefficient of an objective. The solver's tolerance on it is absolute.
-EMPHASIS = 1e3
-# What it costs to move a price for no gain. That keeps best responses from being tried at wild prices.
-INERTIA = 1e-6
+# Objectives are multiplied by this, since the solver's tolerance on reduced costs is absolute.
+OBJECTIVE_SCALE = 1e3
+# A small cost on any move of a price, so that best responses are not tried at needlessly extreme prices.
+MOVE_PENALTY = 1e-6
 
 
 class TooManyTiesError(Exception):
@@ -64,8 +69,8 @@ class PriceSet:
             return self.origin
         weight = weights @ self.bundles
         root, mean = np.sqrt(weight), (weights * self.origin) @ self.bundles / weight
-        # The answer is no further from zero than the origin is.
-        corners = _Corners(self, 2 * float(np.linalg.norm(root * mean) / root.min()) + 1)
+        # The answer is no further from zero than `origin` is, which bounds the change.
+        oracle = _LinearOracle(self, 2 * float(np.linalg.norm(root * mean) / root.min()) + 1)
         searches = [(part, NearestToZero((root * mean)[part])) for part in self._parts]
         unfinished = searches
         while unfinished:
@@ -73,7 +78,7 @@ class PriceSet:
             for part, search in unfinished:
                 slope = search.point * root[part]
                 direction[part] = slope / (np.abs(slope).max() or 1)
-            corner = root * (mean + corners.lowest(direction))
+            corner = root * (mean + oracle.lowest(direction))
             unfinished = [(part, search) for part, search in unfinished if search.improve(corner[part])]
         change = np.zeros(len(mean))
         for part, search in searches:
@@ -85,11 +90,11 @@ class PriceSet:
     def tied(self) -> Bools:
         """Whether each good has more than one price in the set."""
         moves, rng = np.zeros(len(self.low), bool), np.random.default_rng(0)
-        corners = _Corners(self, reach=1) if len(moves) else None
+        oracle = _LinearOracle(self, reach=1) if len(moves) else None
         # If any of the remaining prices can move, a random sum of them can.
-        while corners and not moves.all():
+        while oracle and not moves.all():
             direction = rng.uniform(0.5, 1, len(moves)) * ~moves
-            spread = np.abs(corners.lowest(direction) - corners.lowest(-direction))
+            spread = np.abs(oracle.lowest(direction) - oracle.lowest(-direction))
             if not (new := (spread > SAME_PRICE) & ~moves).any():
                 break
             moves |= new
@@ -100,8 +105,8 @@ class PriceSet:
         ends = np.zeros((2, len(self.low)))
         asked = (wanted & self.tied).astype(float) @ self.bundles > 0
         if asked.any():
-            reach = ENDLESS * self._highest
-            near, far = _Corners(self, reach), _Corners(self, 2 * reach)
+            reach = ENDLESS * self._highest_price
+            near, far = _LinearOracle(self, reach), _LinearOracle(self, 2 * reach)
             place = np.zeros(len(asked), np.int64)
             for part in self._parts:
                 place[part] = np.cumsum(asked[part])
@@ -117,7 +122,7 @@ class PriceSet:
         return lowest, highest
 
     @property
-    def _highest(self) -> float:
+    def _highest_price(self) -> float:
         bounds = np.abs(np.append(self.low, self.high))
         return float(max(np.abs(self.origin).max(), bounds[np.isfinite(bounds)].max(initial=100)))
 
@@ -155,7 +160,7 @@ def _goods_traded(group: Participants) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(good)), (member, good)), shape=(len(group), len(goods)))
 
 
-class _Corners:
+class _LinearOracle:
     """Minimises linear functions over a PriceSet, with no price changed by more than `reach`."""
 
     def __init__(self, prices: PriceSet, reach: float) -> None:
@@ -173,33 +178,33 @@ class _Corners:
         upper = np.maximum(np.append(own.upper, -own.lower), 0)
         split = Programme.box(0 * own.cost.repeat(2), np.zeros(len(upper)), upper)
         self._to_bundles = sparse.csr_array(sparse.hstack([self._to_bundles, -self._to_bundles]))
-        self._inertia = INERTIA * (abs(self._to_bundles).sum(axis=0) > 0)
+        self._move_penalty = MOVE_PENALTY * (abs(self._to_bundles).sum(axis=0) > 0)
         self._session = solver_named("highs")(
             split.with_rows(
                 sparse.csc_array(sparse.hstack([own.matrix, -own.matrix])), own.row_lower, own.row_upper
             )
         )
-        self._allowed = MOST_LPS * SMALL_LP // max(programme.matrix.nnz, SMALL_LP)
-        self._left = self._allowed
+        self._lps_allowed = MOST_LPS * SMALL_LP // max(programme.matrix.nnz, SMALL_LP)
+        self._lps_left = self._lps_allowed
 
     def lowest_afresh(self, direction: Floats) -> Floats:
-        """The same, with a new allowance of LPs."""
-        self._left = self._allowed
+        """As `lowest`, but first reset the count of LPs that may still be solved."""
+        self._lps_left = self._lps_allowed
         return self.lowest(direction)
 
     def lowest(self, direction: Floats) -> Floats:
-        """The change of each bundle's price that has the least product with `direction`."""
-        cost = EMPHASIS * direction @ self._to_bundles + self._inertia
+        """The change of the bundles' prices, within the set, of least inner product with `direction`."""
+        cost = OBJECTIVE_SCALE * direction @ self._to_bundles + self._move_penalty
         self._session.set_costs(np.arange(len(cost)), cost)
-        while self._left:
-            self._left -= 1
+        while self._lps_left:
+            self._lps_left -= 1
             change = np.asarray(self._to_bundles @ self._session.optimise().x)
             if not sum(self._cut_off(change, mixed) for mixed in self._set.mixtures):
                 return change
         raise TooManyTiesError
 
     def _cut_off(self, change: Floats, mixed: MixedSchedules) -> int:
-        """Add a row for each member that would rather deviate after `change`, and count those rows."""
+        """Add a cutting plane for each member that would rather deviate after `change`, and count them."""
         origin, bundles = self._set.origin, self._set.bundles
         assert self._set.solver is not None
         best = mixed.hull.respond(origin + bundles @ change, self._set.solver)

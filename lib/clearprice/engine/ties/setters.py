@@ -12,14 +12,14 @@ from clearprice.engine.hull.result import Optimality
 from clearprice.engine.ties.conditions import NOISE, without_noise
 from clearprice.engine.ties.price_set import TooManyTiesError
 
-# MW. A flow this near to a limit is at it.
+# A flow within this many MW of a limit is at it.
 AT_LIMIT = 1e-6
 # The most transfer factors that are worked out at once.
 MOST_FACTORS = 50_000_000
 
 
 class GridSetters:
-    """They are numbered by island and period, and then by binding limit."""
+    """The setters at one optimum. The islands' prices come first, by island and period, then the limits."""
 
     def __init__(self, optimality: Optimality) -> None:
         problem, x = optimality.problem, optimality.x
@@ -33,9 +33,9 @@ class GridSetters:
             raise TooManyTiesError
         self._islands = limits.island_sums.shape[0]
         self._period = np.append(np.arange(self._islands), self._binding) % limits.periods
-        # A shadow price is at most zero, so it may rise by no more than this.
+        # The dual of a limit is at most zero, so it may rise by no more than this.
         self.most_rise = np.append(np.full(self._islands, np.inf), np.maximum(-duals[self._binding], 0))
-        # What each setter pays for the use of the whole grid, and what they pay now.
+        # What a unit of each setter adds to the grid's worth, which is its rent, and that worth now.
         self.to_worth = np.append(np.zeros(self._islands), -limits.headroom(self._binding))
         self.worth = float(self.to_worth[self._islands :] @ duals[self._binding])
 
@@ -55,10 +55,11 @@ class GridSetters:
     def directions(
         self, live: Ints, equations: sparse.csr_array, goods: Ints
     ) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """The ways in which the setters `live` can move, by [setter, way] and by [one of `goods`, way].
+        """A basis of the directions in which the setters `live` can move, by setter and by one of `goods`.
 
-        They keep those `equations` that lie within one period. Each way moves as few prices as it can.
-        Transfer factors are dense, and would otherwise hide that most ties have no bearing on each other.
+        Both matrices have a column for each direction. The directions keep those `equations` that lie within
+        one period. The basis is sparse in the prices, since dense transfer factors would hide that most ties
+        have no bearing on each other.
         """
         from scipy.linalg import qr  # slow to import
 
@@ -75,12 +76,12 @@ class GridSetters:
             _, sizes, axes = np.linalg.svd(square)
             free = axes[sizes < 100 * NOISE].T
             both = np.vstack([to_prices[priced][:, live[here]] @ free, free])
-            # Each way moves one chosen price, or failing that one setter, and leaves the other chosen ones.
+            # Pivoted QR picks a price, or failing that a setter, for each direction. No other moves it.
             preferred = np.where(np.arange(len(both)) < len(priced), 1, 1e-3)
             chosen = qr(both.T * preferred, mode="r", pivoting=True)[1][: free.shape[1]]
-            ways = without_noise(np.linalg.solve(both[chosen].T, both.T).T)
-            of_prices.append(sparse.eye_array(len(goods), format="csc")[:, priced] @ ways[: len(priced)])
+            basis = without_noise(np.linalg.solve(both[chosen].T, both.T).T)
+            of_prices.append(sparse.eye_array(len(goods), format="csc")[:, priced] @ basis[: len(priced)])
             of_setters.append(
-                sparse.eye_array(len(self._period), format="csc")[:, live[here]] @ ways[len(priced) :]
+                sparse.eye_array(len(self._period), format="csc")[:, live[here]] @ basis[len(priced) :]
             )
         return sparse.csr_array(sparse.hstack(of_setters)), sparse.csr_array(sparse.hstack(of_prices))

@@ -1,4 +1,4 @@
-"""The audit of custom participants. Their blocks are all that is known of them, so it solves those."""
+"""The audit of custom participants. They have no tables, so it solves their own Pyomo blocks."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,7 @@ from clearprice.market import Market, hours_by_period
 def audit_custom(
     market: Market, dispatch: pd.DataFrame, tolerance: float
 ) -> Iterator[tuple[str, float, list[tuple[int, str]]]]:
-    """As `audit_units`, with the least cost at which each can inject what it does."""
+    """Each custom participant's name, the least cost at which it can inject what it does, and any fault."""
     for participant in market.participants:
         goods = Goods(market.nodes, hours_by_period(market))
         rows = dispatch[dispatch["participant"] == participant.name]

@@ -20,7 +20,7 @@ from clearprice.settlement.audit.network import deliveries, flows_by_line, line_
 from clearprice.settlement.audit.storage import audit_storage
 from clearprice.settlement.audit.units import audit_units
 
-# MW. Ten times a solver's tolerance on one row, since an output is a sum over rows.
+# A limit may be missed by this many MW: ten times a solver's tolerance, since an output is a sum over rows.
 TOLERANCE = 1e-5
 
 
@@ -34,7 +34,7 @@ class Finding(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """The limits that a dispatch breaks, the nodes that it leaves out of balance, and what it comes to."""
+    """The limits that a dispatch breaks, the nodes that it leaves out of balance, and what it costs."""
 
     violations: list[Finding]
     imbalances: list[Finding]
@@ -64,7 +64,7 @@ def audit(
     flow = flows_by_line(lines, flows, market.periods)
     injections = pd.concat([dispatch, deliveries(lines, flow).assign(participant=NETWORK)], ignore_index=True)
     violations = [Finding(*fault) for fault in line_faults(lines, market.line_limits, flow, tolerance)]
-    checks = _audit_bids, _one_by_one, _audit_blocks, _audit_shortages
+    checks = _audit_bids, _audit_schedules, _audit_blocks, _audit_shortages
     costs = [check(market, dispatch, violations, tolerance) for check in checks]
     imbalances = [
         *_imbalances(pd.concat([injections, spill]), tolerance),
@@ -73,7 +73,7 @@ def audit(
     return Audit(violations, imbalances, injections, pd.concat(costs))
 
 
-def _one_by_one(
+def _audit_schedules(
     market: Market, dispatch: pd.DataFrame, violations: list[Finding], tolerance: float
 ) -> pd.Series:
     costs = {}
@@ -130,7 +130,7 @@ def _imbalances(dispatch: pd.DataFrame, tolerance: float) -> Iterator[Finding]:
 def _audit_bids(
     market: Market, dispatch: pd.DataFrame, violations: list[Finding], tolerance: float
 ) -> pd.Series:
-    """From buying all that it bids for, a bidder raises its injection step by step in order of price."""
+    """Value each bidder's trade: start from all its purchases, and raise its injection in order of price."""
     keys = ["participant", "node", "period"]
     bids = market.bids.sort_values("price")
     buying, firm = bids["side"] == "buy", bids["price"].isna()

@@ -12,7 +12,7 @@ from clearprice.market import Market, hours_by_period
 def audit_storage(
     market: Market, dispatch: pd.DataFrame, tolerance: float
 ) -> Iterator[tuple[str, float, list[tuple[int, str]]]]:
-    """As `audit_units`. The charge follows from the net output, so doing both at once would show."""
+    """Each store's name, cost and broken limits. Charging while discharging would show in the charge."""
     hours, weights = hours_by_period(market, "storage_hours"), hours_by_period(market)
     dispatch = dispatch[dispatch["participant"].isin(market.storage["storage"])]
     store: Any

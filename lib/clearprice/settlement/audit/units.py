@@ -17,18 +17,19 @@ def audit_units(
     market: Market, dispatch: pd.DataFrame, tolerance: float
 ) -> Iterator[tuple[str, float, list[tuple[int, str]]]]:
     """Each unit's name and cost, and the limits that it breaks, with their periods from 0."""
-    offers, colder = _rows_by_unit(market.offers.sort_values("price")), _rows_by_unit(market.startup_costs)
+    offers = _rows_by_unit(market.offers.sort_values("price"))
+    startup_costs = _rows_by_unit(market.startup_costs)
     schedules = _rows_by_unit(dispatch.rename(columns={"participant": "unit"}), market.units["unit"])
     minimums, weights = _rows_by_unit(market.minimums), hours_by_period(market).tolist()
     maximums, shares = _rows_by_unit(market.maximums), _rows_by_unit(market.availability)
     unit: Any
     for unit in market.units.itertuples():
-        run = _Run(unit, schedules[unit.unit], market, tolerance)
-        cost = run.production(offers[unit.unit], minimums[unit.unit], weights)
-        cost += run.switches(colder[unit.unit])
-        run.ramps()
-        run.derated(offers[unit.unit], maximums[unit.unit], shares[unit.unit])
-        yield unit.unit, cost, run.found
+        check = _UnitAudit(unit, schedules[unit.unit], market, tolerance)
+        cost = check.check_output(offers[unit.unit], minimums[unit.unit], weights)
+        cost += check.check_switches(startup_costs[unit.unit])
+        check.check_ramps()
+        check.check_maximums(offers[unit.unit], maximums[unit.unit], shares[unit.unit])
+        yield unit.unit, cost, check.found
 
 
 def _rows_by_unit(table: pd.DataFrame, units: pd.Series | None = None) -> dict[str, list[Any]]:
@@ -38,8 +39,8 @@ def _rows_by_unit(table: pd.DataFrame, units: pd.Series | None = None) -> dict[s
     return rows
 
 
-class _Run:
-    """One unit's part of a dispatch. Its checks add to `found`."""
+class _UnitAudit:
+    """One unit's part of a dispatch. Each check adds faults to `found`, and two also return a cost."""
 
     def __init__(self, unit: Any, rows: list[Any], market: Market, tolerance: float) -> None:
         self.unit, self.hours, self.tolerance = unit, market.period_hours, tolerance
@@ -54,11 +55,11 @@ class _Run:
                 self.found.append((t, f"it is not at node {row.node!r}"))
 
     def limit(self, t: int, amount: float, most: float, cause: str) -> None:
-        """An unknown initial output is NaN, which no comparison finds fault with."""
+        """Record a fault if `amount` exceeds `most`. An unknown initial output is NaN, and so passes."""
         if amount > most + self.tolerance:
             self.found.append((t, cause))
 
-    def production(self, offers: list[Any], minimums: list[Any], weights: list[float]) -> float:
+    def check_output(self, offers: list[Any], minimums: list[Any], weights: list[float]) -> float:
         unit, cost, higher = self.unit, 0.0, {row.period - 1: row.quantity for row in minimums}
         for t, running in enumerate(self.on):
             quantity, reserve = self.output[t], self.reserve[t]
@@ -79,8 +80,8 @@ class _Run:
             self.limit(t, quantity + reserve, offered, "above its maximum output")
         return cost
 
-    def derated(self, offers: list[Any], maximums: list[Any], shares: list[Any]) -> None:
-        """The dearest steps are the last to be used, so that cutting them changes no cost."""
+    def check_maximums(self, offers: list[Any], maximums: list[Any], shares: list[Any]) -> None:
+        """A lower maximum cuts the dearest steps, which are used last, so this check adds no cost."""
         offered: dict[int, float] = defaultdict(float)
         for step in offers if shares else ():
             offered[0 if step.period is pd.NA else step.period] += step.quantity
@@ -90,7 +91,7 @@ class _Run:
             t = period - 1
             self.limit(t, self.output[t] + self.reserve[t], most, "above its maximum for that period")
 
-    def switches(self, colder: list[Any]) -> float:
+    def check_switches(self, startup_costs: list[Any]) -> float:
         """Walk through the spells on and off. With no initial status, the first has lasted for ever."""
         unit = self.unit
         known = not np.isnan(unit.initial_status)
@@ -100,14 +101,14 @@ class _Run:
             if running != state:
                 if lasted < (unit.min_up if state else unit.min_down) - _INSTANT:
                     self.found.append((t, f"switched before its minimum {'up' if state else 'down'} time"))
-                reached = [row.cost for row in colder if lasted >= row.hours_offline - _INSTANT]
+                reached = [row.cost for row in startup_costs if lasted >= row.hours_offline - _INSTANT]
                 cost += max([unit.startup_cost, *reached]) if running else unit.shutdown_cost
                 state, lasted = running, 0.0
             length = len(list(spell))
             lasted, t = lasted + length * self.hours, t + length
         return cost
 
-    def ramps(self) -> None:
+    def check_ramps(self) -> None:
         unit = self.unit
         was_on = self.on[0] if np.isnan(unit.initial_status) else unit.initial_status > 0
         before = reach_before = unit.initial_output if unit.initial_status > 0 else np.nan

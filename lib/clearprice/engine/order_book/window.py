@@ -122,7 +122,7 @@ class Window:
         self._ratio_columns = np.append(chosen, above)
         parts = [of_block @ sparse.diags_array(choices.least), of_block[:, ranged] @ sparse.diags_array(span)]
         self._ratio = sparse.csr_array(sparse.hstack(parts))
-        self._loss += [(self._one, if_rejected.sum()), (self._ratio_columns, -(book.margins @ self._ratio))]
+        self._loss += [(self._one, if_rejected.sum()), (self._ratio_columns, -self._by_ratio(book.margins))]
 
         def moves(which: Bools) -> sparse.csr_array:
             return energy[block[which]]
@@ -176,7 +176,10 @@ class Window:
 
     def by_ratio(self, values: Floats) -> Floats:
         """The objective vector for the sum of `values` times each block's ratio."""
-        return self._draft.vector((self._ratio_columns, values @ self._ratio))
+        return self._draft.vector((self._ratio_columns, self._by_ratio(values)))
+
+    def _by_ratio(self, values: Floats) -> Floats:
+        return np.asarray(values @ self._ratio)
 
     def start(self, clearing: Clearing) -> Floats:
         """The values of the integer columns for a clearing that is in the window, as a warm start."""

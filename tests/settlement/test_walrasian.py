@@ -63,3 +63,11 @@ def test_reserve_that_is_not_a_number_is_refused():
     outcome = outcome_of(3, "ip")
     with pytest.raises(cp.InputError, match="column reserve"):
         failures(outcome, outcome.allocation.dispatch.assign(reserve="none"))
+
+
+def test_a_tolerance_that_would_pass_anything_is_refused():
+    outcome = cp.prices(cp.read("example:stevens-1"), "ip")
+    with pytest.raises(cp.InputError, match="the tolerance is nan"):
+        cp.check_equilibrium(
+            outcome.market, outcome.allocation.dispatch, outcome.prices, tolerance=float("nan")
+        )

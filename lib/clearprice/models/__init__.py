@@ -4,7 +4,7 @@ A participant is a feasible set, a cost and an injection. Read the files in this
 
 orders, storage, network, unit   A builder for each kind of participant, from plain data to a Pyomo block.
 welfare                          The market: all participants, and a balance row for each node and period.
-stand_ins, hull                  The convex stand-in that each pricing rule puts in a participant's place.
+stand_ins, hull, linear          The convex stand-in that each pricing rule puts in a participant's place.
 pricing, dual                    The market of stand-ins, whose duals are prices, and the same over prices.
 european                         The European auction, and price decoupling.
 """

@@ -1,9 +1,9 @@
 """A rule's pricing problem over prices, as Appendices C to F of Ahunbay, Bichler and Knörr (2022) print it.
 
 At given prices, a stand-in's best profit is a linear programme: the most of c(price) x, with A x <= b. By
-duality, that is the least of b y, with y >= 0 and A'y = c(price). Those rows are linear in the prices too. So
-one linear programme finds the prices at which the best profits are, in sum, least above the profits of the
-dispatch.
+duality, that is the least of b y, with A'y = c(price), and y >= 0 but for equations. Those rows are linear in
+the prices too. So one linear programme finds the prices at which the best profits are, in sum, least above
+the profits of the dispatch.
 """
 
 from collections.abc import Mapping

@@ -20,7 +20,7 @@ PriceLimits: TypeAlias = Mapping[int, tuple[float, float]]
 # In money. A sum that one problem hands to the next is exact only to the solver's tolerance.
 SLACK = 1e-4
 # With so many turns, the polygon that stands for a circle is within 1e-7 of it.
-TURNS = 12
+TURNS = 13
 
 
 def build_uniform(market: Market, limits: PriceLimits) -> Any:
@@ -34,7 +34,8 @@ def build_uniform(market: Market, limits: PriceLimits) -> Any:
 def build_decoupled(market: Market, limits: PriceLimits, uniform: Any) -> Any:
     """Problem 2: the same with a `seller_price` and a `buyer_price`. `uniform` is Problem 1, solved.
 
-    The surplus is stated exactly, since the paper's linearisation does not enforce (18).
+    Blocks must be all or nothing. One that buys, which the paper lacks, pays the buyers' price. The surplus
+    is stated exactly: the paper's (26) to (29) bound payments only from above, so they do not enforce (18).
     """
     model = build_market(market, list(members(market)), Member.build)
     model.problem = 2
@@ -62,8 +63,9 @@ def build_decoupled(market: Market, limits: PriceLimits, uniform: Any) -> Any:
 def build_nearest(decoupled: Any) -> Any:
     """Problem 3: of the optima of Problem 2, which is solved, the one nearest to the conventional prices.
 
-    `distance` is the paper's sum of squares (31). HiGHS takes no squares beside binaries, so the objective
-    is its root, `length`, which linear rows can approximate closely.
+    It keeps (18), which the paper's (33) leaves out but needs. `distance` is the paper's sum of squares (31).
+    HiGHS takes no squares beside binaries, so the objective is its root, `length`, which linear rows can
+    approximate closely.
     """
     model = decoupled.clone()
     model.problem = 3
@@ -85,11 +87,11 @@ def build_nearest(decoupled: Any) -> Any:
 
 
 def _hypotenuse(block: Any, x: Any, y: Any) -> Any:
-    """An expression that is at least the length of (x, y), for x >= 0 (Ben-Tal and Nemirovski 2001).
+    """An expression whose least value is nearly the length of (x, y), for x >= 0 (Ben-Tal and Nemirovski 2001).
 
     The point is mirrored upward and turned toward the x axis by ever smaller angles, until it lies on it.
     """
-    block.height, block.mirror = pyo.Var(range(TURNS + 1)), pyo.ConstraintList()
+    block.height, block.mirror = pyo.Var(range(TURNS)), pyo.ConstraintList()
     for turn, height in block.height.items():
         block.mirror.add(height >= y)
         block.mirror.add(height >= -y)

@@ -86,7 +86,7 @@ def shrink(block: Any, schedule: Schedule, share: Any) -> Schedule:
     """Shrink the block's feasible set to `share` times its size, and give the shrunken schedule.
 
     The set Ax <= b becomes Ax <= b * share, which is linear even if the share is a variable. At a share of 1
-    the participant is as it was, and at 0 it does nothing.
+    the participant is as it was, and at 0 it does nothing, unless it has no limit.
     """
     rows = {row.name: row for row in rows_of(block) if row.limit or not row.is_bound}
     for constraint in block.component_objects(pyo.Constraint):

@@ -14,7 +14,7 @@ def build_network(network: Any, grid: Grid) -> None:
     network.flow = pyo.Var(
         list(lines), periods, bounds=lambda _, name, t: (lines[name].least[t - 1], lines[name].most[t - 1])
     )
-    network.angle = pyo.Var(grid.nodes, periods)
+    network.angle = pyo.Var(grid.nodes, periods)  # Angles are in radians times 100 MVA.
     for node in grid.references:
         network.angle[node, :].fix(0)
 

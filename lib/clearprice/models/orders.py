@@ -20,6 +20,7 @@ def build_bidder(bidder: Any, bids: list[Bid]) -> None:
         if bid.node is not None:
             injection[bid.node, bid.period] += mw
     bidder.injection = pyo.Expression(list(injection), initialize=dict(injection))
+    # A step with no node offers reserve.
     if reserve := {bid.period: mw for bid, mw in sold if bid.node is None}:
         bidder.reserve = pyo.Expression(list(reserve), initialize=reserve)
 

@@ -1,8 +1,9 @@
 """The convex stand-in that each pricing rule puts in a participant's place.
 
-A rule is nothing more than its stand-in (Ahunbay, Bichler and Knörr 2022, sections 4 and 5). Each function
-here takes an empty block, a participant, and what that participant does in the dispatch. It leaves a linear
-programme on the block, with a `cost`, an `injection` and, for a holder of reserve, a `reserve`.
+Papers often state a rule as a function of prices to minimise. Its stand-in is the convex conjugate of that
+function (Ahunbay, Bichler and Knörr 2022, sections 4 and 5). Each function here takes an empty block, a
+participant, and what that participant does in the dispatch. It leaves a linear programme on the block, with a
+`cost`, an `injection` and, for a holder of reserve, a `reserve`.
 """
 
 from collections.abc import Callable
@@ -63,7 +64,8 @@ def join(block: Any, member: Member, dispatched: Dispatched) -> None:
 def aic(block: Any, member: Member, dispatched: Dispatched, epsilon: float) -> None:
     """A seller may do less than in the dispatch, but no more (Stevens, O'Neill and Papavasiliou 2025).
 
-    This is their Definition 3 with Option A*. Without `epsilon`, every high enough price would be optimal.
+    This is their Definition 3 with Option A*, which frees only the stop in the first period. Without
+    `epsilon`, every high enough price would be optimal.
     """
     if member.side in ("buy", "network"):
         return ip(block, member, dispatched)
@@ -73,7 +75,7 @@ def aic(block: Any, member: Member, dispatched: Dispatched, epsilon: float) -> N
             if binary is not block.stop[1]:  # A unit that was on before the auction may stop at once.
                 binary.setub(min(value, binary.ub))
         relax(block)
-    else:  # It has no variable for being on, so one share scales all that it does.
+    else:  # The paper has only units. For any other seller, one share scales all that it does.
         join(block, member, dispatched)
         block.share.setlb(0 if member.side == "sell" and dispatched.may_idle else 1)
 

@@ -22,7 +22,7 @@ def build_storage(store: Any, data: Any) -> None:
     def energy_balance(store: Any, t: int) -> Any:
         """The charge is what is left of the period before, plus what goes in, less what comes out."""
         hours, before = data.storage_hours[t - 1], data.initial_charge
-        if t > 1 or data.cyclic:
+        if t > 1 or data.cyclic:  # In a cycle, the last period comes before the first.
             before = (1 - data.standing_loss) ** hours * store.stored[periods[t - 2]]
         gain = (
             data.charging_efficiency * store.charging[t] - store.discharging[t] / data.discharging_efficiency

@@ -1,4 +1,4 @@
-"""A unit's output limits in the tight formulation. A first reading can skip this file.
+"""A unit's output limits in the tight formulation, and its limit on reserve. A first reading can skip them.
 
 The ramps are those of Damcı-Kurt et al. (2016). The offer steps are limited as in Knueven, Ostrowski and
 Watson (2020): soon after a start, or shortly before a stop, part of a step is out of the ramp's reach, and is

@@ -4,7 +4,8 @@
 output limits of `tight_limits.py` instead, so that its relaxation is nearer to its convex hull.
 
 Output is counted from the unit's minimum: `above[t]` is the sum of the offer steps that it takes above that.
-`reach[t]` adds the reserve that it holds, which it must be able to produce.
+`reach[t]` adds the reserve that it holds, which it must be able to produce. The limits are counted likewise:
+`room` is the most, and `start_room` the most just after a start. `market/fleet.py` explains every field.
 """
 
 from itertools import groupby

@@ -79,14 +79,14 @@ def build_market(market: Market, everyone: list[Member], state: Callable[[Member
 
     @model.Constraint(model.nodes, model.periods)
     def balance(model: Any, node: str, t: int) -> Any:
-        """The MWh that all participants inject at a node meet its firm demand. The dual is the price."""
+        """The MWh that are injected at a node meet its firm demand. Minus its dual is the price."""
         if not supply[node, t]:
             return pyo.Constraint.Infeasible if demand.get((node, t)) else pyo.Constraint.Skip
         return model.hours[t] * sum(supply[node, t]) == model.hours[t] * demand.get((node, t), 0)
 
     @model.Constraint(model.periods if market.reserves["quantity"].any() else [])
     def reserve(model: Any, t: int) -> Any:
-        """The participants hold at least the required reserve. The dual is the price of reserve."""
+        """The participants hold at least the required reserve. Minus its dual is the price of reserve."""
         if not held[t]:
             return pyo.Constraint.Infeasible if demand.get((None, t)) else pyo.Constraint.Skip
         return model.hours[t] * sum(held[t]) >= model.hours[t] * demand.get((None, t), 0)

@@ -1,5 +1,6 @@
 """Whether a dispatch and prices form a Walrasian equilibrium (Ahunbay et al. 2022, Definition 5)."""
 
+import math
 from dataclasses import dataclass
 from numbers import Real
 
@@ -50,6 +51,8 @@ def check_equilibrium(
     `dispatch` and `flows` are laid out as an Allocation's, and may come from anywhere. An absent row is
     0 MW. `tolerance` is in money.
     """
+    if not (isinstance(tolerance, Real) and 0 <= tolerance < math.inf):
+        raise InputError(f"the tolerance is {tolerance!r}, not an amount of money from 0 up")
     auction = Auction(market)
     goods, price = auction.goods, auction.goods.prices_from(prices, reserve_prices)
     periods = range(1, goods.periods + 1)

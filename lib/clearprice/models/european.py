@@ -87,9 +87,10 @@ def build_nearest(decoupled: Any) -> Any:
 
 
 def _hypotenuse(block: Any, x: Any, y: Any) -> Any:
-    """An expression whose least value is nearly the length of (x, y), for x >= 0 (Ben-Tal and Nemirovski 2001).
+    """An expression whose least value is nearly the length of (x, y), for x >= 0.
 
-    The point is mirrored upward and turned toward the x axis by ever smaller angles, until it lies on it.
+    The point is mirrored upward and turned toward the x axis by ever smaller angles, until it lies on it
+    (Ben-Tal and Nemirovski 2001).
     """
     block.height, block.mirror = pyo.Var(range(TURNS)), pyo.ConstraintList()
     for turn, height in block.height.items():

@@ -1,14 +1,17 @@
 """The command line."""
 
+import inspect
 import json
 import signal
 import sys
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, is_dataclass
+from functools import partial, wraps
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
+from typer import Argument, Option
 
 import clearprice as cp
 from clearprice.clearing import DEFAULT_GAP, DEFAULT_TIME_LIMIT
@@ -16,7 +19,6 @@ from clearprice.comparing import DEFAULT_RULES
 from clearprice.engine.order_book.run import DEFAULT_ABSOLUTE_GAP
 from clearprice.formats.catalogue import TEMPLATE, catalogue
 from clearprice.market import title_of
-from clearprice.market.schema import SHORTAGE_PRICES
 from clearprice.report.display.periods import with_labels
 from clearprice.report.notes import ABOUT_TIES, Notes, notes_on
 from clearprice.report.saving import check_destination, for_json, price_rows, reserve_price_rows, save_run
@@ -31,58 +33,117 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-_ALL_DEFAULT_RULES = ",".join(DEFAULT_RULES)
+_RULES = ",".join(DEFAULT_RULES)
 _ALPHAS, _DELTAS = (",".join(f"{v:g}" for v in values) for values in (cp.Markup.alphas, cp.Markup.deltas))
-_SHOWN = ("rule", "mean_price", "gloc", "lloc", "mwp", "budget_surplus", "seconds")
 _MOST_TIES_SHOWN = 30
+_SHOWN = ("rule", "mean_price", "gloc", "lloc", "mwp", "budget_surplus", "seconds")
 _SHOWN_FOR_BOOK = ("rule", "welfare", "bidder_surplus", "traded", "paradoxically_rejected")
 _SHOWN_FOR_RESERVE = ("rule", "mean_reserve_price", "reserve_payments")
 _SHOWN_FOR_NETWORK = ("rule", *NETWORK_TOTALS, "gloc_network", "mwp_network")
 
 Case = Annotated[
     str,
-    typer.Argument(
+    Argument(
         metavar="CASE",
         help="Market tables (a folder or an .xlsx), a pglib-uc .json, a MATPOWER .m, "
         "a GO Challenge 2 folder, a PyPSA network (an .nc or a CSV folder), or a name that `cases` lists.",
     ),
 ]
-Rules = Annotated[str, typer.Option(metavar="A,B", help="Rules, or sums such as 0.9*ip+0.1*min_mwp.")]
-DayAhead = Annotated[bool, typer.Option("--day-ahead", help="Extend a one-period case to 24 stand-in hours.")]
-Seed = Annotated[int, typer.Option(metavar="N", help="The seed of --day-ahead.")]
-Limits = Annotated[Literal["physical", "blocks"], typer.Option(help="What limits a GO case's quantities.")]
-Periods = Annotated[int | None, typer.Option(metavar="N", help="Keep only the first N periods.")]
-NoReserves = Annotated[bool, typer.Option("--no-reserves", help="Drop the case's reserve requirement.")]
-KeepOn = Annotated[bool, typer.Option("--keep-on", help="Keep all of a MATPOWER case's generators on.")]
-ShortagePrice = Annotated[
-    float | None, typer.Option(metavar="PRICE", help="Let firm demand go unserved at this cost per MWh.")
-]
-ReserveShortagePrice = Annotated[
-    float | None, typer.Option(metavar="PRICE", help="Let reserve fall short at this cost per MW and hour.")
-]
-Formulation = Annotated[Literal["tight", "plain"], typer.Option(help="The formulation that elmp relaxes.")]
-Gap = Annotated[float, typer.Option(metavar="G", help="The relative gap to which the dispatch is proven.")]
-AbsoluteGap = Annotated[float, typer.Option(metavar="MONEY", help="The gap of uniform and decoupled.")]
-TimeLimit = Annotated[
-    float, typer.Option(metavar="S", help="Seconds, after which the best dispatch so far stands.")
-]
-NodeLimit = Annotated[
-    int | None, typer.Option(metavar="N", help="Like --time-limit, in nodes: the same on every machine.")
-]
-_markup_option = partial(typer.Option, rich_help_panel="The rule markup")
-Alpha = Annotated[str, _markup_option(metavar="A,B", help="The markups to try.")]
-SearchAlpha = Annotated[bool, _markup_option("--search-alpha", help="Bisect for the least markup, to 1e-4.")]
-Rounding = Annotated[Literal["threshold", "milp"], _markup_option(help="How commitments are rounded.")]
-Delta = Annotated[str, _markup_option(metavar="A,B", help="The thresholds to try.")]
-Balance = Annotated[Literal["strict", "weak"], _markup_option(help="Under weak, supply may exceed demand.")]
-Solver = Annotated[Literal["highs", "gurobi"], typer.Option(help="The LP and MILP solver.")]
-PriceRanges = Annotated[
-    bool, typer.Option("--price-ranges", help="Also give the lowest and highest price that is as good.")
-]
-Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Write the results, and report.html, to this folder.")
-]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
+Rules = Annotated[str, Option(metavar="A,B", help="Rules, or sums such as 0.9*ip+0.1*min_mwp.")]
+Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
+_markup_option = partial(Option, rich_help_panel="The rule markup")
+
+
+@dataclass
+class Reading:
+    """The options that say how to read a case."""
+
+    periods: int | None = Option(None, metavar="N", help="Keep only the first N periods.")
+    no_reserves: bool = Option(False, "--no-reserves", help="Drop the case's reserve requirement.")
+    day_ahead: bool = Option(False, "--day-ahead", help="Extend a one-period case to 24 stand-in hours.")
+    seed: int = Option(0, metavar="N", help="The seed of --day-ahead.")
+    limits: Literal["physical", "blocks"] = Option("physical", help="What limits a GO case's quantities.")
+    keep_on: bool = Option(False, "--keep-on", help="Keep all of a MATPOWER case's generators on.")
+    shortage_price: float | None = Option(
+        None, metavar="PRICE", help="Let firm demand go unserved at this cost per MWh."
+    )
+    reserve_shortage_price: float | None = Option(
+        None, metavar="PRICE", help="Let reserve fall short at this cost per MW and hour."
+    )
+
+    def arguments(self, case: str) -> dict[str, Any]:
+        """The arguments of `clearprice.read`."""
+        given = {"case": case} | asdict(self)
+        given["reserves"] = not given.pop("no_reserves")
+        return given
+
+
+@dataclass
+class Solving:
+    """The options that say how to clear and price a market."""
+
+    formulation: Literal["tight", "plain"] = Option("tight", help="The formulation that elmp relaxes.")
+    gap: float = Option(DEFAULT_GAP, metavar="G", help="The relative gap to which the dispatch is proven.")
+    absolute_gap: float = Option(
+        DEFAULT_ABSOLUTE_GAP, metavar="MONEY", help="The gap of uniform and decoupled."
+    )
+    time_limit: float = Option(
+        DEFAULT_TIME_LIMIT, metavar="S", help="Seconds, after which the best dispatch so far stands."
+    )
+    node_limit: int | None = Option(
+        None, metavar="N", help="Like --time-limit, in nodes: the same on every machine."
+    )
+    solver: Literal["highs", "gurobi"] = Option("highs", help="The LP and MILP solver.")
+    alpha: str = _markup_option(_ALPHAS, metavar="A,B", help="The markups to try.")
+    search_alpha: bool = _markup_option(False, "--search-alpha", help="Bisect for the least markup, to 1e-4.")
+    rounding: Literal["threshold", "milp"] = _markup_option("threshold", help="How commitments are rounded.")
+    delta: str = _markup_option(_DELTAS, metavar="A,B", help="The thresholds to try.")
+    balance: Literal["strict", "weak"] = _markup_option(
+        "strict", help="Under weak, supply may exceed demand."
+    )
+
+    def arguments(self) -> dict[str, Any]:
+        """The keyword arguments of `clearprice.compare` and `clearprice.prices`."""
+        given = asdict(self)
+        alphas, deltas = _numbers("--alpha", given.pop("alpha")), _numbers("--delta", given.pop("delta"))
+        others = {name: given.pop(name) for name in ("search_alpha", "rounding", "balance")}
+        return given | {"markup": cp.Markup(alphas=alphas, deltas=deltas, **others)}
+
+
+@dataclass
+class Output:
+    """The options that say what to give, and where."""
+
+    price_ranges: bool = Option(
+        False, "--price-ranges", help="Also give the lowest and highest price that is as good."
+    )
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write the results, and report.html, to this folder.")
+    ] = None
+    as_json: Json = False
+
+
+def _command(function: Callable[..., None]) -> Callable[..., None]:
+    """Add a command whose parameters may be dataclasses of options, such as Reading.
+
+    Typer cannot share options among commands, so it is given a signature that lists each dataclass's fields.
+    """
+    declared = inspect.signature(function).parameters
+    groups: dict[str, Any] = {
+        name: own.annotation for name, own in declared.items() if is_dataclass(own.annotation)
+    }
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @wraps(function)
+    def run(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field: given.pop(field) for field in fields[name]})
+        function(**given)
+
+    shown = [field for name, own in declared.items() for field in fields.get(name, {name: own}).values()]
+    shown = [own.replace(kind=own.KEYWORD_ONLY) for own in shown]
+    run.__signature__ = inspect.Signature(shown)  # type: ignore[attr-defined]
+    return app.command()(run)
 
 
 def _show_version(asked: bool) -> None:
@@ -93,50 +154,22 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
-    ] = False,
+    version: bool = Option(False, "--version", callback=_show_version, help="Print the version."),
 ) -> None:
     """Options that come before a command."""
 
 
-@app.command()
-def compare(
-    context: typer.Context,
-    case: Case,
-    rules: Rules = _ALL_DEFAULT_RULES,
-    periods: Periods = None,
-    no_reserves: NoReserves = False,
-    day_ahead: DayAhead = False,
-    seed: Seed = 0,
-    limits: Limits = "physical",
-    keep_on: KeepOn = False,
-    shortage_price: ShortagePrice = None,
-    reserve_shortage_price: ReserveShortagePrice = None,
-    formulation: Formulation = "tight",
-    gap: Gap = DEFAULT_GAP,
-    absolute_gap: AbsoluteGap = DEFAULT_ABSOLUTE_GAP,
-    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
-    node_limit: NodeLimit = None,
-    solver: Solver = "highs",
-    alpha: Alpha = _ALPHAS,
-    search_alpha: SearchAlpha = False,
-    rounding: Rounding = "threshold",
-    delta: Delta = _DELTAS,
-    balance: Balance = "strict",
-    price_ranges: PriceRanges = False,
-    out: Out = None,
-    as_json: Json = False,
-) -> None:
+@_command
+def compare(case: Case, *, rules: Rules = _RULES, reading: Reading, solving: Solving, output: Output) -> None:
     """Clear once, then price and settle under each rule."""
     with progress():
-        market = _read(context, out)
-        comparison = cp.compare(market, rules, **_solving(context))
+        market = _read(reading.arguments(case), output)
+        comparison = cp.compare(market, rules, **solving.arguments())
         outcomes = list(comparison.outcomes.values())
         records = [totals(outcome) for outcome in outcomes]
-        tied = {outcome.rule: _tied_rows(outcome) for outcome in outcomes if price_ranges}
-        notes = _note_and_save(context, out, outcomes)
-    if as_json:
+        tied = {outcome.rule: _tied_rows(outcome) for outcome in outcomes if output.price_ranges}
+        notes = _note_and_save(outcomes, reading.arguments(case), output)
+    if output.as_json:
         _print_json([own | {"tied_prices": tied[own["rule"]]} for own in records] if tied else records, notes)
         return
     allocation = comparison.allocation
@@ -145,74 +178,49 @@ def compare(
         print(f"Money is in {market.currency}")
     owners = [own.rule for own in outcomes if own.allocation is allocation and own._is_mechanism]
     whose = f" under {owners[0]}" if owners else ""
-    print(f"Welfare{whose} {allocation.welfare:,.2f}, at most {allocation.welfare_bound:,.2f}")
-    print(*notes.shortages, "", sep="\n")
+    welfare = f"Welfare{whose} {allocation.welfare:,.2f}, at most {allocation.welfare_bound:,.2f}"
+    print(welfare, *notes.shortages, sep="\n")
     _print_columns(records, _SHOWN)
-    for record in (record for record in records if "alpha" in record):
-        print()
-        print_table([{name: record[name] for name in ("rule", "welfare")} | _markup_choices(record)])
+    for record in records:
+        if "alpha" in record:
+            _print_columns([record | _markup_choices(record)], ("rule", "welfare", *MARKUP_TOTALS))
     if on_book := [record for record in records if "traded" in record]:
-        print()
         _print_columns(on_book, _SHOWN_FOR_BOOK)
     if "reserve_payments" in records[0]:
-        print()
         _print_columns(records, _SHOWN_FOR_RESERVE)
     if len(market.lines):
-        print()
         _print_columns(records, _SHOWN_FOR_NETWORK)
-    _print_ties(notes, price_ranges)
+    _print_ties(notes, output.price_ranges)
     if rows := [{"rule": rule} | row for rule, own in tied.items() for row in own]:
         print()
         print_table(rows[:_MOST_TIES_SHOWN], decimals=4)
         if len(rows) > _MOST_TIES_SHOWN:
             print(f"... and {len(rows) - _MOST_TIES_SHOWN:,} more, which --out and --json have")
-    elif price_ranges:
+    elif output.price_ranges:
         print("\nNo price of energy is tied.")
 
 
-@app.command()
+@_command
 def prices(
-    context: typer.Context,
     case: Case,
-    rule: Annotated[str, typer.Option(metavar="R", help="The pricing rule.")],
-    periods: Periods = None,
-    no_reserves: NoReserves = False,
-    day_ahead: DayAhead = False,
-    seed: Seed = 0,
-    limits: Limits = "physical",
-    keep_on: KeepOn = False,
-    shortage_price: ShortagePrice = None,
-    reserve_shortage_price: ReserveShortagePrice = None,
-    formulation: Formulation = "tight",
-    gap: Gap = DEFAULT_GAP,
-    absolute_gap: AbsoluteGap = DEFAULT_ABSOLUTE_GAP,
-    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
-    node_limit: NodeLimit = None,
-    solver: Solver = "highs",
-    alpha: Alpha = _ALPHAS,
-    search_alpha: SearchAlpha = False,
-    rounding: Rounding = "threshold",
-    delta: Delta = _DELTAS,
-    balance: Balance = "strict",
-    price_ranges: PriceRanges = False,
-    out: Out = None,
-    as_json: Json = False,
+    rule: Annotated[str, Option(metavar="R", help="The pricing rule.")],
+    reading: Reading,
+    solving: Solving,
+    output: Output,
 ) -> None:
     """Give one rule's prices, solving only what it needs: chp and elmp need no dispatch."""
     with progress():
-        market = _read(context, out)
-        result = cp.prices(market, rule, **_solving(context))
+        market = _read(reading.arguments(case), output)
+        result = cp.prices(market, rule, **solving.arguments())
         record = totals(result)
-        rows = with_labels(price_rows(result, price_ranges), market.period_labels)
-        notes = _note_and_save(context, out, [result])
+        rows = with_labels(price_rows(result, output.price_ranges), market.period_labels)
+        notes = _note_and_save([result], reading.arguments(case), output)
     if result.buyer_prices is result.prices:
         del rows["buyer_price"]
     reserve = with_labels(reserve_price_rows(result), market.period_labels).to_dict("records")
-    if as_json:
-        _print_json(
-            record | {"prices": rows.to_dict("records")} | ({"reserve_prices": reserve} if reserve else {}),
-            notes,
-        )
+    if output.as_json:
+        record |= {"prices": rows.to_dict("records")} | ({"reserve_prices": reserve} if reserve else {})
+        _print_json(record, notes)
         return
     mean = round(result.mean_price, 4) + 0.0  # never -0.0000
     print(f"Mean {rule} price {mean:,.4f} {price_unit(market)}; welfare at most {result.welfare_bound:,.2f}")
@@ -221,27 +229,19 @@ def prices(
     if reserve:
         print("\nReserve, per MW and hour\n")
         print_table(reserve, decimals=4)
-    _print_ties(notes, price_ranges)
+    _print_ties(notes, output.price_ranges)
 
 
-@app.command()
+@_command
 def convert(
-    context: typer.Context,
     case: Case,
-    out: Annotated[Path, typer.Argument(metavar="OUT", help="A folder, or a workbook ending in .xlsx.")],
-    periods: Periods = None,
-    no_reserves: NoReserves = False,
-    day_ahead: DayAhead = False,
-    seed: Seed = 0,
-    limits: Limits = "physical",
-    keep_on: KeepOn = False,
-    shortage_price: ShortagePrice = None,
-    reserve_shortage_price: ReserveShortagePrice = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace tables already at OUT.")] = False,
+    out: Annotated[Path, Argument(metavar="OUT", help="A folder, or a workbook ending in .xlsx.")],
+    reading: Reading,
+    overwrite: bool = Option(False, "--overwrite", help="Replace tables already at OUT."),
 ) -> None:
     """Write any case as market tables, losing nothing."""
     with progress():
-        market = _read(context)
+        market = cp.read(**reading.arguments(case))
         cp.write(market, out, overwrite=overwrite, notes=case == TEMPLATE)
     print(f"{title_of(market)}, written to {out}")
 
@@ -263,26 +263,8 @@ def rules(as_json: Json = False) -> None:
 
 
 def _markup_choices(record: dict[str, Any]) -> dict[str, Any]:
-    """A markup of 0.0003 must not print as 0.00."""
-    exact = {name: "none" if record[name] is None else f"{record[name]:g}" for name in ("alpha", "delta")}
-    return {name: record[name] for name in MARKUP_TOTALS} | exact
-
-
-def _reading(context: typer.Context) -> dict[str, Any]:
-    names = ("case", "periods", "day_ahead", "seed", "limits", "keep_on", *SHORTAGE_PRICES)
-    given = {name: context.params[name] for name in names}
-    return given | {"reserves": not context.params["no_reserves"]}
-
-
-def _solving(context: typer.Context) -> dict[str, Any]:
-    given = context.params
-    markup = cp.Markup(
-        alphas=_numbers("--alpha", given["alpha"]),
-        deltas=_numbers("--delta", given["delta"]),
-        **{name: given[name] for name in ("search_alpha", "rounding", "balance")},
-    )
-    names = ("formulation", "gap", "absolute_gap", "time_limit", "node_limit", "solver")
-    return {name: given[name] for name in names} | {"markup": markup}
+    """The markup and the threshold as text, since a markup of 0.0003 must not print as 0.00."""
+    return {name: "none" if record[name] is None else f"{record[name]:g}" for name in ("alpha", "delta")}
 
 
 def _numbers(option: str, text: str) -> list[float]:
@@ -292,16 +274,17 @@ def _numbers(option: str, text: str) -> list[float]:
         raise cp.InputError(f"{option} is {text!r}, not numbers joined by commas, such as 0.01,0.1") from None
 
 
-def _read(context: typer.Context, out: Path | None = None) -> cp.Market:
-    if out is not None:
-        check_destination(out.expanduser())
-    return cp.read(**_reading(context))
+def _read(arguments: dict[str, Any], output: Output) -> cp.Market:
+    """A folder that cannot take the results is refused before any work is done."""
+    if output.out is not None:
+        check_destination(output.out.expanduser())
+    return cp.read(**arguments)
 
 
-def _note_and_save(context: typer.Context, out: Path | None, results: Sequence[cp.Pricing]) -> Notes:
+def _note_and_save(results: Sequence[cp.Pricing], read_with: dict[str, Any], output: Output) -> Notes:
     notes = notes_on(results)
-    if out is not None:
-        save_run(out.expanduser(), results, _reading(context), notes, context.params["price_ranges"])
+    if output.out is not None:
+        save_run(output.out.expanduser(), results, read_with, notes, output.price_ranges)
     return notes
 
 
@@ -316,6 +299,7 @@ def _print_ties(notes: Notes, with_ranges: bool) -> None:
 
 
 def _print_columns(records: Sequence[dict[str, Any]], names: Sequence[str]) -> None:
+    print()
     print_table([{name: record[name] for name in names} for record in records])
 
 

@@ -45,9 +45,8 @@ def day_ahead(market: Market, seed: int = 0) -> Market:
     source = pd.Series(rng.choice(["wind", "solar"], len(units)), units["unit"])[renewable.to_numpy()]
     capacity = units["unit"].map(greatest_outputs(offers)).astype(float)
     # A unit that must run keeps its capacity all day, if its shape would take it below its minimum.
-    lowest = (
-        units["unit"].map(source.map({name: shape.min() for name, shape in shapes.items()})).astype(float)
-    )
+    least_share = {name: shape.min() for name, shape in shapes.items()}
+    lowest = units["unit"].map(source.map(least_share)).astype(float)
     source = source.drop(units["unit"][units["must_run"] & (lowest * capacity < units["min_output"])])
     small = capacity < LARGE_UNIT
     drawn = ~renewable & small & (units["min_up"] == 0)

@@ -16,9 +16,9 @@ from clearprice.errors import InputError
 from clearprice.market import Market
 
 PERIODS, STEPS, SHIFT = 24, 140, 8
-# Of the gamma distribution of every quantity.
+# The shape of the gamma distribution of every quantity.
 QUANTITY_SHAPE = 2
-# Per MWh, on either side of the usual price.
+# The "crowd" are the blocks that are priced within this much per MWh of the usual price.
 CROWD_WIDTH = 0.25
 
 
@@ -86,7 +86,7 @@ def _steps(side: str, steps: Steps, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def _blocks(count: int, recipe: Recipe, crowd: int, rng: np.random.Generator) -> pd.DataFrame:
-    """Each is flat, over the whole day or over one of its three shifts."""
+    """Each block has one quantity, over the whole day or over one of its three shifts."""
     whole_day = rng.permutation(count) < round(count * (recipe.block_periods - SHIFT) / (PERIODS - SHIFT))
     lengths = np.where(whole_day, PERIODS, SHIFT)
     first = np.where(whole_day, 1, 1 + SHIFT * rng.integers(PERIODS // SHIFT, size=count))

@@ -6,7 +6,7 @@ The largest case of pglib, with 78,484 buses, has 27 MB in 320,000 lines.
 from pathlib import Path
 
 from clearprice.errors import InputError
-from clearprice.formats.text import read_text
+from clearprice.formats.text import read_utf8
 
 MAX_BYTES = 64_000_000
 MAX_LINES = 1_000_000
@@ -33,7 +33,7 @@ def check_count(path: Path, count: int, things: str, limit: int) -> None:
 def read_lines(path: Path) -> list[str]:
     """The lines of a file that is within the limits."""
     check_size(path)
-    text = read_text(path)
+    text = read_utf8(path).decode()
     usual = text.count("\n") + text.count("\r") - text.count("\r\n")
     check_count(path, usual + sum(map(text.count, _RARE_LINE_ENDS)), "lines", MAX_LINES)
     return text.splitlines()

@@ -19,9 +19,7 @@ _BLOCK_CELLS = 400_000
 _Part = tuple[NDArray[Any], NDArray[Any] | None]
 
 
-def cells_of(
-    lines: Lines, rows: Ints, width: int, delimiter: str, numeric: Collection[int], mark: str, source: str
-) -> pd.DataFrame:
+def cells_of(lines: Lines, rows: Ints, width: int, numeric: Collection[int], mark: str) -> pd.DataFrame:
     """The first `width` cells of the `rows`, indexed by row number.
 
     The columns at the places `numeric` are numbers with the decimal `mark` where all their cells are. Any
@@ -30,7 +28,7 @@ def cells_of(
     names = [str(place) for place in range(width)]
     # A first row of text keeps pandas from turning categories such as 001 into numbers.
     first_row = ["0" if place in numeric else "text" for place in range(width)]
-    header = f"{delimiter.join(names)}\n{delimiter.join(first_row)}\n".encode()
+    header = f"{lines.delimiter.join(names)}\n{lines.delimiter.join(first_row)}\n".encode()
     size = max(1000, _BLOCK_CELLS // width)
 
     def parsed(first: int) -> list[_Part]:
@@ -40,7 +38,7 @@ def cells_of(
         try:
             block = pd.read_csv(
                 io.BytesIO(data),
-                sep=delimiter,
+                sep=lines.delimiter,
                 usecols=range(width),
                 index_col=False,
                 dtype={name: "category" for place, name in enumerate(names) if place not in numeric},
@@ -55,7 +53,7 @@ def cells_of(
         except pd.errors.ParserError:
             block = None
         if block is None or len(block) != 1 + len(own):
-            raise InputError(f"{source}, row {own[0] + 1} or below: not CSV; is a quote left open?")
+            raise InputError(f"{lines.source}, row {own[0] + 1} or below: not CSV; is a quote left open?")
         has_apostrophe = b"'" in data
         return [_part(column, has_apostrophe) for _, column in block.items()]
 

@@ -5,7 +5,6 @@ are scanned with NumPy first. Only comments and lines with an odd number of quot
 """
 
 import csv
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -15,7 +14,8 @@ from numpy.typing import NDArray
 
 from clearprice.arrays import Bools, Ints
 from clearprice.errors import InputError
-from clearprice.formats.header_row import MAX_COLUMNS, too_large
+from clearprice.formats.header_row import MAX_COLUMNS
+from clearprice.formats.text import too_large
 from clearprice.formats.threads import in_threads
 
 MAX_LINE_BYTES = 1_000_000
@@ -26,6 +26,8 @@ _NEWLINE, _QUOTE, _HASH = b'\n"#'
 class Lines:
     """The lines of `data`, which ends in a line break. Line i is `data[starts[i] : starts[i + 1] - 1]`."""
 
+    source: str
+    delimiter: str
     data: bytes
     starts: Ints
     widths: Ints
@@ -55,7 +57,9 @@ def lines_of(data: bytes, delimiter: str, source: str) -> Lines:
     starts, widths, odd_quotes, commented = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
     if len(wide := np.flatnonzero((widths > MAX_COLUMNS) & ~commented)):
         raise too_large(f"{source}, row {wide[0] + 1}", MAX_COLUMNS, "columns")
-    return Lines(data, np.append(starts, np.int32(len(data))), widths, odd_quotes, commented)
+    return Lines(
+        source, delimiter, data, np.append(starts, np.int32(len(data))), widths, odd_quotes, commented
+    )
 
 
 def _scanned(data: bytes, start: int, end: int, delimiter: str) -> tuple[NDArray[Any], ...]:
@@ -75,30 +79,29 @@ def _scanned(data: bytes, start: int, end: int, delimiter: str) -> tuple[NDArray
     return (start + starts).astype(np.int32), widths.astype(np.int32), odd_quotes, block.take(starts) == _HASH
 
 
-def row_at(lines: Lines, first: int, delimiter: str, source: str) -> tuple[list[str], int]:
+def row_at(lines: Lines, first: int) -> tuple[list[str], int]:
     """The cells of the row that starts in the line `first`, and the number of lines that it takes."""
-
-    def texts() -> Iterator[str]:
-        return (lines.text(line) + "\n" for line in range(first, len(lines)))
-
-    reader = csv.reader(texts(), delimiter=delimiter, skipinitialspace=True)
+    texts = (lines.text(line) + "\n" for line in range(first, len(lines)))
+    reader = csv.reader(texts, delimiter=lines.delimiter, skipinitialspace=True)
     try:
         cells = next(reader, [])
-        swallows = any(cell.partition("\n")[2].count(delimiter) for cell in cells)
+        swallows = any(cell.partition("\n")[2].count(lines.delimiter) for cell in cells)
         if swallows or (first + reader.line_num == len(lines) and cells and cells[-1].endswith("\n")):
             raise csv.Error("a cell swallows the rows below it")
     except csv.Error as error:
-        raise InputError(f"{source}, row {first + 1}: not CSV: {error}; is a quote left open?") from None
+        raise InputError(
+            f"{lines.source}, row {first + 1}: not CSV: {error}; is a quote left open?"
+        ) from None
     return cells, reader.line_num
 
 
-def first_lines_of_rows(lines: Lines, below: int, delimiter: str, source: str) -> Bools:
+def first_lines_of_rows(lines: Lines, below: int) -> Bools:
     """Which lines from `below` on start a row. A quoted cell may hold line breaks."""
     starts_row = np.ones(len(lines), bool)
     starts_row[:below] = False
     for line in np.flatnonzero(lines.odd_quotes & ~lines.commented & starts_row).tolist():
         if starts_row[line]:
-            cells, taken = row_at(lines, line, delimiter, source)
+            cells, taken = row_at(lines, line)
             lines.widths[line] = len(cells)
             starts_row[line + 1 : line + taken] = False
     return starts_row

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -29,9 +30,8 @@ from clearprice.formats.header_row import (
     header_in,
     header_scores,
     table_under,
-    too_large,
 )
-from clearprice.formats.text import read_utf8
+from clearprice.formats.text import check_limit, read_utf8, too_large
 from clearprice.market.faults import Faults
 from clearprice.market.parsing.decimals import NOTATION, Notation, marks_in, reading_of
 from clearprice.market.parsing.draft import possible_columns
@@ -46,47 +46,37 @@ _HEAD_LINES = 10 * HEADER_DEPTH
 _SAMPLE_ROWS = 200
 
 
-def read_csv_table(table: str, path: Path, code_page: str | None, faults: Faults) -> pd.DataFrame | None:
+def read_csv_table(table: str, source: str, code_page: str | None, faults: Faults) -> pd.DataFrame | None:
     """The cells under the table's header, indexed by row number."""
-    source, data = str(path), read_utf8(path, code_page)
+    data = read_utf8(Path(source), code_page)
     if not data or data.isspace():
         faults.add(table, "is empty, as a failed export leaves it: give it a header, or remove it")
         return None
     if b"\r" in data:
-        data = data.replace(b"\r\n", b"\n")
-        data = data.replace(b"\r", b"\n")
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     data = data if data.endswith(b"\n") else data + b"\n"
     if count_lines(data) > MAX_ROWS + _HEAD_LINES:
         raise too_large(source, MAX_ROWS, "rows")
-    delimiter = _delimiter(table, data)
-    lines = lines_of(data, delimiter, source)
-    head = _first_rows(lines, delimiter, source)
-    notes = (
-        (line + 1, [lines.text(line)]) for line in np.flatnonzero(lines.commented[:_HEAD_LINES]).tolist()
-    )
+    lines = lines_of(data, _delimiter(table, data), source)
+    head = _first_rows(lines)
+    comments = np.flatnonzero(lines.commented[:_HEAD_LINES]).tolist()
+    notes = ((line + 1, [lines.text(line)]) for line in comments)
     if not head or not (header := header_in(table, head, notes, faults)):
         return None
-    below = header.number - 1 + row_at(lines, header.number - 1, delimiter, source)[1]
-    if len(lines) - below > MAX_ROWS:
-        raise too_large(source, MAX_ROWS, "rows")
-    if (len(lines) - below) * len(header.texts) > MAX_CELLS:
-        raise too_large(source, MAX_CELLS, "cells")
-    rows = np.flatnonzero(first_lines_of_rows(lines, below, delimiter, source))
-    _blank_comments(table, lines, rows, header, delimiter, faults)
-    body = _cells(table, lines, rows, header, delimiter, source)
-    widths = lines.widths.take(rows)
-    overlong = _overlong(lines, rows, widths - len(header.texts), delimiter, source)
-    frame = table_under(table, header, body, widths, overlong, faults)
-    frame.attrs = body.attrs
-    return frame
+    below = header.number - 1 + row_at(lines, header.number - 1)[1]
+    check_limit(source, len(lines) - below, MAX_ROWS, "rows")
+    check_limit(source, (len(lines) - below) * len(header.texts), MAX_CELLS, "cells")
+    rows = np.flatnonzero(first_lines_of_rows(lines, below))
+    _blank_comments(table, lines, rows, header, faults)
+    body, widths = _cells(table, lines, rows, header), lines.widths.take(rows)
+    overlong = _overlong(lines, rows, widths - len(header.texts))
+    return table_under(table, header, body, widths, overlong, faults)
 
 
 def _delimiter(table: str, data: bytes) -> str:
     first = islice(io.BytesIO(data[: 2 * MAX_LINE_BYTES]), _HEAD_LINES)
-    head = [line.decode(errors="ignore").rstrip("\n") for line in first]
-    head = [line.replace('"', "") for line in head if line.strip() and not line.startswith("#")][
-        :HEADER_DEPTH
-    ]
+    texts = (line.decode(errors="ignore").rstrip("\n") for line in first)
+    head = [text.replace('"', "") for text in texts if text.strip() and text[0] != "#"][:HEADER_DEPTH]
 
     def fit(mark: str) -> tuple[float, int]:
         scores = header_scores(table, (line.split(mark, 99) for line in head))
@@ -95,81 +85,69 @@ def _delimiter(table: str, data: bytes) -> str:
     return max((mark for mark in _DELIMITERS if any(mark in line for line in head)), key=fit, default=",")
 
 
-def _first_rows(lines: Lines, delimiter: str, source: str) -> list[Row]:
+def _first_rows(lines: Lines) -> list[Row]:
     rows: list[Row] = []
     line = 0
     while line < min(len(lines), _HEAD_LINES) and len(rows) < HEADER_DEPTH:
-        cells, taken = ([], 1) if lines.commented[line] else row_at(lines, line, delimiter, source)
+        cells, taken = ([], 1) if lines.commented[line] else row_at(lines, line)
         if has_content(cells):
             rows.append((line + 1, [unguarded(cell) for cell in cells]))
         line += taken
     if not rows and line < len(lines):
-        raise InputError(f"{source}: found no header in the first {_HEAD_LINES} lines")
+        raise InputError(f"{lines.source}: found no header in the first {_HEAD_LINES} lines")
     return rows
 
 
-def _blank_comments(
-    table: str, lines: Lines, rows: Ints, header: Header, delimiter: str, faults: Faults
-) -> None:
+def _blank_comments(table: str, lines: Lines, rows: Ints, header: Header, faults: Faults) -> None:
     """A comment is blanked before it can be split into cells, or open a quote."""
     if not len(comments := rows[lines.commented.take(rows)]):
         return
-    data, full = bytearray(lines.data), lines.text(header.number - 1).count(delimiter)
+    data, in_header = bytearray(lines.data), lines.text(header.number - 1).count(lines.delimiter)
     for line in comments.tolist():
-        text = lines.text(line)
-        if has_content(text.split(delimiter)) and (
-            text.count(delimiter) == full or not text.startswith("# ")
-        ):
+        cells = (text := lines.text(line)).split(lines.delimiter)
+        if has_content(cells) and (len(cells) == in_header + 1 or not text.startswith("# ")):
             faults.add(table, "may be a comment or data: delete the row, or quote its first cell", line + 1)
         start, end = lines.starts[line], lines.starts[line + 1] - 1
         data[start:end] = b" " * int(end - start)
     lines.data, lines.widths[comments] = bytes(data), 1
 
 
-def _cells(table: str, lines: Lines, rows: Ints, header: Header, delimiter: str, source: str) -> pd.DataFrame:
+def _cells(table: str, lines: Lines, rows: Ints, header: Header) -> pd.DataFrame:
     """The cells as pandas parses them: as numbers where that is beyond doubt, and otherwise as categories."""
     kinds = {column.name: column.kind for column in possible_columns(table)}
-    kind_at = [
-        kinds.get(match.column, "period") if (match := match_of(table, t)) else None for t in header.texts
-    ]
-    numeric, unknown = (
-        [p for p, kind in enumerate(kind_at) if kind == wanted] for wanted in ("number", None)
-    )
+    matches = [match_of(table, text) for text in header.texts]
+    kind_at = [kinds.get(match.column, "period") if match else None for match in matches]
+    numeric = [place for place, kind in enumerate(kind_at) if kind == "number"]
+    unknown = [place for place, kind in enumerate(kind_at) if kind is None]
     is_wide = table == "demand" or "period" not in kind_at or not numeric
-    mark = _decimal_mark(lines, rows, numeric + unknown * is_wide, delimiter)
+    mark = _decimal_mark(lines, rows, numeric + unknown * is_wide)
     as_numbers = {*numeric, *unknown} if mark else set()
-    body = cells_of(lines, rows, len(header.texts), delimiter, as_numbers, mark or ".", source)
-    body.attrs[NOTATION] = Notation("," if delimiter == ";" else ".", mark)
+    body = cells_of(lines, rows, len(header.texts), as_numbers, mark or ".")
+    body.attrs[NOTATION] = Notation("," if lines.delimiter == ";" else ".", mark)
     return body
 
 
-def _decimal_mark(lines: Lines, rows: Ints, places: Sequence[int], delimiter: str) -> str:
+def _decimal_mark(lines: Lines, rows: Ints, places: Sequence[int]) -> str:
     """The decimal mark that some numbers in a sample of the rows must have, if there is just one."""
-    sample = (
-        lines.text(line) for line in rows[:: len(rows) // _SAMPLE_ROWS + 1] if not lines.odd_quotes[line]
-    )
-    split = (
-        row
-        for text in sample
-        if len(text) < csv.field_size_limit()
-        for row in csv.reader([text], delimiter=delimiter, skipinitialspace=True)
-    )
+    sample = (lines.text(row) for row in rows[:: len(rows) // _SAMPLE_ROWS + 1] if not lines.odd_quotes[row])
+    read = partial(csv.reader, delimiter=lines.delimiter, skipinitialspace=True)
+    split = (next(read([text])) for text in sample if len(text) < csv.field_size_limit())
     texts = {cells[place].strip() for cells in split for place in places[:100] if place < len(cells)}
     marks = marks_in(map(reading_of, texts))
-    return marks.pop() if len(marks) == 1 and delimiter not in marks else ""
+    return marks.pop() if len(marks) == 1 and lines.delimiter not in marks else ""
 
 
-def _overlong(lines: Lines, rows: Ints, extra: Ints, delimiter: str, source: str) -> Bools:
+def _overlong(lines: Lines, rows: Ints, extra: Ints) -> Bools:
     """Which rows have content in the `extra` cells that are past the header. Delimiters alone are none."""
     overlong = extra > 0
     places = np.flatnonzero(overlong)
     data, ends = np.frombuffer(lines.data, np.uint8), lines.starts[rows[places] + 1] - 1
-    overlong[places] = (extra[places] > 1) | (data[ends - 1] != ord(delimiter))
+    overlong[places] = (extra[places] > 1) | (data[ends - 1] != ord(lines.delimiter))
     for place in np.flatnonzero(overlong).tolist():
         line = rows[place]
         if lines.odd_quotes[line]:
-            rest = "".join(row_at(lines, line, delimiter, source)[0][-extra[place] :])
+            rest = "".join(row_at(lines, line)[0][-extra[place] :])
         else:
-            rest = "".join(lines.text(line).rsplit(delimiter, extra[place])[1:]).replace('""', "")
+            rest = "".join(lines.text(line).rsplit(lines.delimiter, extra[place])[1:]).replace('""', "")
         overlong[place] = bool(rest.strip())
     return overlong

@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,9 @@ import pandas as pd
 from clearprice.errors import warn_ignored
 from clearprice.formats.csv_table import read_csv_table
 from clearprice.formats.formulas import guarded_csv
-from clearprice.formats.grid import check_unread, contents_of, market_of, table_named, tables_in
 from clearprice.formats.notes import SETTINGS_NOTES, notes_on
 from clearprice.formats.publish import publish_folder
+from clearprice.formats.tables import check_unread, contents_of, market_of, table_named, tables_in
 from clearprice.formats.text import read_toml
 from clearprice.market import Market
 from clearprice.market.faults import Faults
@@ -30,12 +31,8 @@ def read_folder(folder: Path) -> Market:
     if settings_files:
         faults.sources["settings"], settings = str(settings_files[0]), read_toml(settings_files[0])
     code_page = settings.pop("encoding", None)
-    tables = tables_in(
-        {str(path): path.name for path in texts},
-        lambda table, source: read_csv_table(table, Path(source), code_page, faults),
-        "files",
-        faults,
-    )
+    names = {str(path): path.name for path in texts}
+    tables = tables_in(names, partial(read_csv_table, code_page=code_page, faults=faults), "files", faults)
     ignored = check_unread({str(path): path.name for path in others}, tables, faults)
     if not tables:
         faults.add("market", "holds no market tables, such as bids.csv, units.csv or blocks.csv")
@@ -77,11 +74,8 @@ def _files_in(folder: Path) -> tuple[list[Path], list[Path], list[Path]]:
 
 def _as_toml(value: Any) -> str:
     """TOML writes numbers, texts and lists as JSON does, if characters that end a line are escaped too."""
-    return re.sub(
-        "[\x7f\x85\u2028\u2029]",
-        lambda found: f"\\u{ord(found[0]):04x}",
-        json.dumps(value, ensure_ascii=False),
-    )
+    text = json.dumps(value, ensure_ascii=False)
+    return re.sub("[\x7f\x85\u2028\u2029]", lambda found: f"\\u{ord(found[0]):04x}", text)
 
 
 def _as_csv(table: pd.DataFrame) -> str:

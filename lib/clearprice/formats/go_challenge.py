@@ -14,7 +14,7 @@ from typing import Any, Literal, TypeAlias
 
 from clearprice.errors import InputError
 from clearprice.formats.case_limits import MAX_ROW_LENGTH, check_count, check_size, read_lines
-from clearprice.formats.records import Records, finite, number
+from clearprice.formats.records import Records, finite, nodes_at, number
 from clearprice.formats.text import read_json
 from clearprice.market import Market
 from clearprice.market.schema import BASE_MVA
@@ -27,9 +27,10 @@ _INITIALS = {"load": "D", "generator": "G"}
 _UNCORRECTED = (
     "Impedance correction tables are not applied, so these transformers keep their nominal reactance"
 )
-_SECTIONS = ("bus", "load", "fixed shunt", "generator", "branch", "transformer")
 
 Cells = list[str]
+# The entries of case.json, by kind, bus and id.
+Devices = dict[tuple[str, int, str], dict[str, Any]]
 
 
 def read_go_challenge(folder: Path, limits: Limits) -> Market:
@@ -70,12 +71,11 @@ def _field(cells: Cells, place: int, name: str) -> float:
     try:
         return finite(float(cells[place]), name)
     except (IndexError, ValueError):
-        raise ValueError(
-            f"field {place + 1}, {name}, is {''.join(cells[place : place + 1])!r}, not a number"
-        ) from None
+        text = cells[place] if place < len(cells) else ""
+        raise ValueError(f"field {place + 1}, {name}, is {text!r}, not a number") from None
 
 
-def _bids_by_device(path: Path) -> dict[tuple[str, int, str], dict[str, Any]]:
+def _bids_by_device(path: Path) -> Devices:
     """The two files order their devices differently, so they are matched by bus and id."""
     check_size(path)
     case = read_json(path)
@@ -95,9 +95,7 @@ def _bids_by_device(path: Path) -> dict[tuple[str, int, str], dict[str, Any]]:
 
 
 class _Scenario:
-    def __init__(
-        self, records: Records, bids: dict[tuple[str, int, str], dict[str, Any]], limits: Limits
-    ) -> None:
+    def __init__(self, records: Records, bids: Devices, limits: Limits) -> None:
         self._records, self._bids, self._limits = records, bids, limits
         self._in_service: dict[int, bool] = {}
         devices = [f"{_INITIALS[kind]}{bus}-{name}" for kind, bus, name in bids]
@@ -105,15 +103,16 @@ class _Scenario:
 
     def read(self, lines: Iterator[tuple[int, Cells]], base_mva: float) -> None:
         self._per_unit = BASE_MVA / base_mva
-        readers: tuple[Callable[..., None], ...] = (
-            self._bus,
-            self._load,
-            lambda _: None,
-            self._generator,
-            self._branch,
-            self._transformer,
-        )
-        for section, read_record in zip(_SECTIONS, readers, strict=True):
+        # The sections of the file, in their order.
+        readers: dict[str, Callable[..., None]] = {
+            "bus": self._bus,
+            "load": self._load,
+            "fixed shunt": lambda _: None,
+            "generator": self._generator,
+            "branch": self._branch,
+            "transformer": self._transformer,
+        }
+        for section, read_record in readers.items():
             for count, cells in lines:
                 if cells[0] == "0":
                     break
@@ -127,10 +126,7 @@ class _Scenario:
     def _nodes(self, *cells: str) -> list[str] | None:
         """The buses' names, or None if one is isolated. A minus sign only marks the metered end."""
         buses = [abs(int(_field([cell], 0, "a bus"))) for cell in cells]
-        for bus in buses:
-            if bus not in self._in_service:
-                raise ValueError(f"bus {bus} is not in the bus data")
-        return list(map(str, buses)) if all(map(self._in_service.get, buses)) else None
+        return nodes_at(buses, self._in_service, "the bus data")
 
     def _bid(self, kind: str, cells: Cells) -> tuple[dict[str, Any], list[tuple[float, float]]]:
         if (device := self._bids.pop((kind, int(cells[0]), cells[1]), None)) is None:
@@ -155,9 +151,8 @@ class _Scenario:
             firm, blocks = 0, blocks[:_PAPERS_LOAD_BLOCKS]
         else:
             firm = number(device, "tmin") * load
-            blocks = _between(
-                sorted(blocks, key=lambda block: -block[1]), firm, number(device, "tmax") * load
-            )
+            dearest_first = sorted(blocks, key=lambda block: -block[1])
+            blocks = _between(dearest_first, firm, number(device, "tmax") * load)
         for quantity, price in [(firm, math.nan)] * bool(firm) + blocks:
             self._records.bid(name, nodes[0], -quantity, price)
         return None
@@ -178,27 +173,16 @@ class _Scenario:
         return self._records.unit(name, nodes[0], blocks, **columns)
 
     def _line(
-        self,
-        kind: str,
-        circuit: str,
-        cells: Cells,
-        status: float,
-        reactance: float,
-        rating: float,
-        shift: float = 0,
-        correction_table: float = 0,
-    ) -> None:
+        self, kind: str, circuit: str, cells: Cells, status: float, x: float, rating: float, shift: float = 0
+    ) -> str | None:
+        """Add a line with the reactance `x` and give its name, unless it is out of service."""
         if (nodes := self._nodes(*cells[:2])) is None or not status:
-            return self._records.leave_out("lines out of service")
-        columns = {
-            "capacity": rating or math.inf,
-            "reactance": reactance * self._per_unit,
-            "phase_shift": shift,
-        }
+            self._records.leave_out("lines out of service")
+            return None
         name = f"{kind}{nodes[0]}-{nodes[1]}-{circuit}"
-        if correction_table:
-            self._records.note(_UNCORRECTED, f"{name} (table {correction_table:g})")
-        return self._records.line(name, nodes[0], nodes[1], **columns)
+        columns = {"capacity": rating or math.inf, "reactance": x * self._per_unit, "phase_shift": shift}
+        self._records.line(name, nodes[0], nodes[1], **columns)
+        return name
 
     def _branch(self, cells: Cells) -> None:
         status, reactance, rating = _field(cells, 13, "ST"), _field(cells, 4, "X"), _field(cells, 6, "RATEA")
@@ -212,7 +196,8 @@ class _Scenario:
         reactance = _field(impedance, 1, "X1-2") * _field(first, 0, "WINDV1") / _field(second, 0, "WINDV2")
         status, rating, shift = _field(cells, 11, "STAT"), _field(first, 3, "RATA1"), _field(first, 2, "ANG1")
         table = _field(first, 13, "TAB1") if any(first[13:14]) else 0
-        self._line("T", cells[3], cells, status, reactance, rating, shift, table)
+        if (name := self._line("T", cells[3], cells, status, reactance, rating, shift)) and table:
+            self._records.note(_UNCORRECTED, f"{name} (table {table:g})")
 
 
 def _between(blocks: list[tuple[float, float]], low: float, high: float) -> list[tuple[float, float]]:

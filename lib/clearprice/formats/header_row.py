@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from clearprice.arrays import Bools, Ints
-from clearprice.errors import ClearpriceWarning, InputError
+from clearprice.errors import ClearpriceWarning
+from clearprice.formats.text import check_limit
 from clearprice.market.faults import Faults
 from clearprice.market.parsing.cells import Cells, text_of
 from clearprice.market.parsing.headers import match_of
@@ -51,10 +52,6 @@ def has_content(cells: Sequence[Any]) -> bool:
     return len(content) > 1 or (len(content) == 1 and not str(content[0]).lstrip().startswith("#"))
 
 
-def too_large(source: str, limit: int, things: str) -> InputError:
-    return InputError(f"{source}: has more than {limit:,} {things}, which is the limit")
-
-
 def header_scores(table: str, rows: Iterable[Sequence[Any]]) -> list[float]:
     """How much each row looks like the header, down to the first that is sure to be it."""
     scores = [0.0]
@@ -83,6 +80,7 @@ def header_in(table: str, rows: Sequence[Row], notes: Iterable[Row], faults: Fau
 
     `notes` are rows in order, among which are the comments.
     """
+    required = [column.name for column in TABLES[table] if column.required]
     scores = header_scores(table, (cells for _, cells in rows))
     top = int(np.argmax(scores)) if max(scores) >= 2 else 0
     texts = [text_of(cell) for cell in rows[top][1]]
@@ -92,17 +90,14 @@ def header_in(table: str, rows: Sequence[Row], notes: Iterable[Row], faults: Fau
     if max(scores) < 2 and table in NAMED_COLUMNS and not texts[0] and not any(map(label_of, texts)):
         texts[0] = "time"
     elif max(scores) < 2:
-        names = ", ".join(column.name for column in TABLES[table] if column.required)
-        faults.add(table, f"found no header row with the columns {names}")
+        faults.add(table, f"found no header row with the columns {', '.join(required)}")
         return None
-    if len(texts) > MAX_COLUMNS:
-        raise too_large(faults.source(table), MAX_COLUMNS, "columns")
-    required = {column.name for column in TABLES[table] if column.required}
+    check_limit(faults.source(table), len(texts), MAX_COLUMNS, "columns")
     columns = [match.column if (match := match_of(table, text)) else None for text in texts]
-    is_wide = table == "demand" or not required & {"quantity", "capacity", "availability"} <= set(columns)
-    shortest = (
-        len(texts) if is_wide else 1 + max((p for p, c in enumerate(columns) if c in required), default=0)
-    )
+    # A wide table has a column for each period or name in place of one column of amounts, and needs them all.
+    is_wide = table == "demand" or not {"quantity", "capacity", "availability"} & {*required} <= {*columns}
+    last_required = max((place for place, column in enumerate(columns) if column in required), default=0)
+    shortest = len(texts) if is_wide else last_required + 1
     for number, cells in rows[:top]:
         if sum(not is_blank(cell) for cell in cells) >= max(shortest - 1, 3):
             faults.add(table, "looks like data, but is above the header; start a note with #", number)
@@ -122,18 +117,17 @@ def _check_no_unit_above(table: str, row: Row, headers: Sequence[str], faults: F
             if measure_of(text):
                 faults.add(table, cause, row[0])
             else:
-                warnings.warn(
-                    f"{faults.source(table)}, row {row[0]}: {cause}", ClearpriceWarning, stacklevel=2
-                )
+                message = f"{faults.source(table)}, row {row[0]}: {cause}"
+                warnings.warn(message, ClearpriceWarning, stacklevel=2)
 
 
 def table_under(
-    table: str, header: Header, body: pd.DataFrame, widths: Ints | None, overlong: Bools, faults: Faults
+    table: str, header: Header, body: pd.DataFrame, widths: Ints, overlong: Bools, faults: Faults
 ) -> pd.DataFrame:
     """The cells of `body` under their headers, without empty rows and # comments.
 
-    `body` is indexed by row number. `widths` has the number of cells in each row, if a row can be cut short,
-    and `overlong` says which rows have content past the last header.
+    `body` is indexed by row number. `widths` has the number of cells in each row, and `overlong` says which
+    rows have content past the last header.
     """
     columns = [column for _, column in body.items()]
     filled = np.zeros(len(body), np.int16)
@@ -147,8 +141,7 @@ def table_under(
             Cells.of(column.iloc[lone]).where(lambda text: text.startswith("#")) for column in columns
         ]
         kept[lone] = ~np.any(comments, axis=0)
-    short = kept & (widths < header.shortest) if widths is not None else np.zeros_like(kept)
-    if widths is not None and short.any():
+    if (short := kept & (widths < header.shortest)).any():
         cause = f"has {widths[short][0]} of the header's {sum(map(bool, header.texts))} cells"
         faults.add_at(table, body.index[short], None, f"{cause}; keep the empty ones, or start a note with #")
     if overlong.any():
@@ -169,8 +162,5 @@ def table_under(
 def _filled(column: pd.Series) -> Bools:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return ~Cells.of(column).blank()
-    return (column.notna() if column.dtype.kind in "iufb" else column.map(_is_filled)).to_numpy(bool)
-
-
-def _is_filled(cell: object) -> bool:
-    return not is_blank(cell) and cell == cell
+    present = column.notna().to_numpy(bool)
+    return present if column.dtype.kind in "iufb" else present & ~column.map(is_blank).to_numpy(bool)

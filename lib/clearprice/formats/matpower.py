@@ -11,7 +11,7 @@ from clearprice.errors import InputError
 from clearprice.formats.case_limits import MAX_GENERATORS, check_count
 from clearprice.formats.cost_curve import offer_through, segments
 from clearprice.formats.matpower_text import read_fields
-from clearprice.formats.records import Records, finite
+from clearprice.formats.records import Records, finite, nodes_at
 from clearprice.market import Market
 from clearprice.market.schema import BASE_MVA
 
@@ -39,11 +39,10 @@ def read_matpower(path: Path, keep_on: bool = False) -> Market:
     for name in ("baseMVA", "bus", "gen", "branch", "gencost"):
         if fields.get(name) is None:
             raise InputError(f"{path}: mpc.{name} is missing")
-    if len(fields["gencost"]) not in (len(fields["gen"]), 2 * len(fields["gen"])):
-        raise InputError(
-            f"{path}: mpc.gencost has {len(fields['gencost'])} rows for {len(fields['gen'])} generators"
-        )
-    check_count(path, len(fields["gen"]), "generators", MAX_GENERATORS)
+    generators, costs = len(fields["gen"]), len(fields["gencost"])
+    if costs not in (generators, 2 * generators):
+        raise InputError(f"{path}: mpc.gencost has {costs} rows for {generators} generators")
+    check_count(path, generators, "generators", MAX_GENERATORS)
     case = _Case(fields, records, keep_on)
     with records.at("mpc.baseMVA"):
         if len(fields["baseMVA"][0]) > 1 or (base := finite(fields["baseMVA"][0][0], "it")) <= 0:
@@ -86,11 +85,7 @@ class _Case:
                     read_row(count, dict(_named(matrix, row, self._keep_on)))
 
     def _nodes(self, *buses: float) -> list[str] | None:
-        """The buses' names, or None if one is isolated."""
-        for bus in buses:
-            if bus not in self._in_service:
-                raise ValueError(f"bus {bus:.0f} is not in mpc.bus")
-        return [f"{bus:.0f}" for bus in buses] if all(map(self._in_service.get, buses)) else None
+        return nodes_at(buses, self._in_service, "mpc.bus")
 
     def _bus(self, _: int, bus: dict[str, float]) -> None:
         if bus["BUS_I"] in self._in_service:
@@ -139,18 +134,14 @@ class _Case:
 
     def _cost_points(self, cost: Sequence[float], low: float, high: float) -> list[tuple[float, float]]:
         """Points of the cost curve from `low` to `high`. What follows a row's NCOST terms is padding."""
-        model, count = cost[0], int(cost[3])
-        size = count * (2 if model == _PIECEWISE else 1)
-        if (
-            model not in (_PIECEWISE, _POLYNOMIAL)
-            or size > len(cost) - 4
-            or count < (model == _PIECEWISE) * 2
-        ):
+        piecewise, count = cost[0] == _PIECEWISE, int(cost[3])
+        size, fewest = (2 * count, 2) if piecewise else (count, 0)
+        if cost[0] not in (_PIECEWISE, _POLYNOMIAL) or size > len(cost) - 4 or count < fewest:
             raise ValueError(
                 "its row of mpc.gencost needs MODEL 1 or 2, and the NCOST terms or points after it"
             )
         data = np.array(cost[4 : 4 + size])
-        if model == _PIECEWISE:
+        if piecewise:
             known = list(zip(data[::2], data[1::2], strict=True))
             slopes = [slope for _, slope in segments(known)]
             outputs = np.unique([low, high, *data[::2].clip(low, high)])
@@ -184,13 +175,8 @@ class _Case:
 
     def _link(self, count: int, link: dict[str, float]) -> None:
         if ends := self._ends(link):
-            self._records.line(
-                f"DC{count}",
-                *ends,
-                capacity=link["PMAX"],
-                reactance=math.nan,
-                reverse_capacity=0 - link["PMIN"],
-            )
+            limits = {"capacity": link["PMAX"], "reverse_capacity": 0 - link["PMIN"]}
+            self._records.line(f"DC{count}", ends[0], ends[1], reactance=math.nan, **limits)
 
 
 def _flow_limits(branch: dict[str, float], reactance: float) -> dict[str, Any]:
@@ -211,6 +197,7 @@ def _flow_limits(branch: dict[str, float], reactance: float) -> dict[str, Any]:
 
 
 def _named(matrix: str, row: Sequence[Any], with_angles: bool) -> Iterator[tuple[str, float]]:
+    """The name and the value of each column that is read from a row of `matrix`."""
     has_angles = with_angles and matrix == "branch" and len(row) > _ANGLE_LIMITS["ANGMAX"]
     for name, place in (_COLUMNS[matrix] | (_ANGLE_LIMITS if has_angles else {})).items():
         may_be_infinite = (matrix, name) in _MAY_BE_INFINITE or name in _ANGLE_LIMITS

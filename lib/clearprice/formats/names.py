@@ -13,7 +13,7 @@ def distinct_names(given: Sequence[str], taken: Iterable[str] = ()) -> list[str]
     A market trims its names and drops their invisible characters, so 'a' and 'a ' would become one. A name
     that needs no such cleaning has the first claim, and each later one gets a number: 'a (2)'.
     """
-    cleaned = [name or "unnamed" for name in _cleaned(re.sub(r"[\x00-\x1f]", " ", own) for own in given)]
+    cleaned = [text_of(re.sub(r"[\x00-\x1f]", " ", name)) or "unnamed" for name in given]
     names, used = list(cleaned), set(taken)
     claimed, numbers = used | set(cleaned), Counter[str]()
     for place in sorted(range(len(given)), key=lambda place: cleaned[place] != given[place]):
@@ -24,13 +24,3 @@ def distinct_names(given: Sequence[str], taken: Iterable[str] = ()) -> list[str]
         used.add(names[place])
         claimed.add(names[place])
     return names
-
-
-def renamings(given: Sequence[str], names: Sequence[str]) -> list[str]:
-    """Each change that `distinct_names` made beyond the usual cleaning, for a warning."""
-    changes = zip(given, _cleaned(given), names, strict=True)
-    return [f"{old!a} is {new!r}" for old, cleaned, new in changes if cleaned != new]
-
-
-def _cleaned(names: Iterable[str]) -> list[str]:
-    return [text_of(name) for name in names]

@@ -6,6 +6,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from clearprice.arrays import Floats
 from clearprice.errors import InputError, itemise
-from clearprice.formats.pypsa_generators import Generators
+from clearprice.formats.pypsa_generators import read_generator
 from clearprice.formats.pypsa_scope import CONSTANT, VARYING, active, by_snapshot, refusals
 from clearprice.formats.pypsa_values import finite_series, in_mw, is_close, snapped
 from clearprice.formats.records import Records
@@ -32,9 +33,8 @@ def is_network(case: object) -> bool:
 
 
 def is_network_folder(folder: Path) -> bool:
-    return (folder / "buses.csv").exists() and not any(
-        (folder / f"{own}.csv").exists() for own in ("bids", "units")
-    )
+    buses, bids, units = ((folder / f"{table}.csv").exists() for table in ("buses", "bids", "units"))
+    return buses and not bids and not units
 
 
 def read_pypsa(case: Any) -> Market:
@@ -78,7 +78,7 @@ def _load(pypsa: Any, path: Path) -> Any:
 
 
 def _buses_on_ac(network: Any) -> list[str]:
-    """The buses whose lines go by x. The others' go by r.
+    """The buses whose lines share flow by their reactance x. At other buses, the resistance r counts.
 
     PyPSA decides once for each set of buses that lines and transformers join, by the carrier of the first.
     """
@@ -98,16 +98,17 @@ class _Reader:
         buses = network.components["Bus"].static.index
         self._nodes = dict(zip(buses, self._records.names(list(map(str, buses))), strict=True))
         self._on_ac = {self._nodes[bus] for bus in _buses_on_ac(network)}
-        self._periods = range(1, len(network.snapshots) + 1)
         money, stores = (network.snapshot_weightings[use].to_numpy(float) for use in ("objective", "stores"))
         self._hours = float(money[0]) if np.ptp([money, stores]) == 0 < money[0] else 1.0
-        for period, hours, storage_hours in zip(self._periods, money, stores, strict=True):
+        for period, (hours, storage_hours) in enumerate(zip(money, stores, strict=True), 1):
             with self._records.at(f"snapshot_weightings of snapshot {period}"):
                 if not hours == storage_hours == self._hours:
                     self._records.add("weights", period=period, hours=hours, storage_hours=storage_hours)
 
     def market(self) -> Market:
-        generator = Generators(self._records, self._periods, self._hours).read
+        generator = partial(read_generator, self._records, self._hours)
+        has_lines = any(len(active(self._network, kind)) for kind in ("Line", "Transformer", "Link"))
+        # Names must be distinct within each family of components, and unlike those that are taken.
         families: tuple[tuple[dict[str, Callable[..., None]], list[str]], ...] = (
             ({"Load": self._load, "Generator": generator, "StorageUnit": self._storage}, [NETWORK]),
             ({"Line": self._line, "Transformer": self._line, "Link": self._link}, []),
@@ -120,7 +121,6 @@ class _Reader:
                 for kind, table in tables.items()
                 for name in table.index
             ]
-            has_lines = any(len(active(self._network, kind)) for kind in ("Line", "Transformer", "Link"))
             names = iter(self._records.names(given, taken if has_lines else ()))
             for kind, table in tables.items():
                 series = {key: by_snapshot(self._network, kind, key) for key in VARYING.get(kind, "").split()}
@@ -128,10 +128,10 @@ class _Reader:
                     with self._records.at(f"{kind} {row.Index!r}"):
                         varying = {key: own[row.Index].to_numpy() for key, own in series.items()}
                         readers[kind](name, self._at_nodes(row), **varying)
-        return self._records.market(periods=len(self._periods), period_hours=self._hours)
+        return self._records.market(periods=len(self._network.snapshots), period_hours=self._hours)
 
     def _table(self, kind: str) -> pd.DataFrame:
-        """With a series that never changes as a plain value, and with the impedances that types imply."""
+        """The active components. A constant series becomes a plain value, and types become impedances."""
         table = active(self._network, kind).copy()
         for attribute in set(CONSTANT[kind].split()) & set(self._network.components[kind].dynamic):
             table[attribute] = by_snapshot(self._network, kind, attribute).iloc[0]
@@ -177,12 +177,12 @@ class _Reader:
         widest = {column: series.max() for column, series in limits.items()}
         self._records.line(name, branch.bus0, branch.bus1, **widest, **columns)
         usual = np.all([is_close(series, widest[column]) for column, series in limits.items()], axis=0)
-        for place in np.flatnonzero(~usual):
+        for place in np.flatnonzero(~usual).tolist():
             own = {column: series[place] for column, series in limits.items()}
-            self._records.add("line_limits", line=name, period=self._periods[place], **own)
+            self._records.add("line_limits", line=name, period=place + 1, **own)
 
     def _load(self, name: str, load: Any, p_set: Floats) -> None:
-        for period, mw in zip(self._periods, finite_series(p_set, "p_set"), strict=True):
+        for period, mw in enumerate(finite_series(p_set, "p_set"), 1):
             self._records.bid(name, load.bus, load.sign * mw, period=period)
 
     def _storage(self, name: str, store: Any, state_of_charge_set: Floats) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from clearprice.formats.pypsa_values import is_close
+from clearprice.formats.records import first_few
 
 _COMMITMENT = (
     "start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time up_time_before down_time_before"
@@ -43,15 +44,7 @@ _HARMLESS = (
     "maintenance_duration maintenance_pu maintenance_events cyclic_delay spill_cost v_ang_min "
     f"state_of_charge_initial_per_period cyclic_state_of_charge_per_period p_init {_COMMITMENT}"
 )
-_HARMLESS_COMPONENTS = (
-    "Bus",
-    "Carrier",
-    "LineType",
-    "TransformerType",
-    "ShuntImpedance",
-    "Shape",
-    "SubNetwork",
-)
+_HARMLESS_COMPONENTS = "Bus Carrier LineType TransformerType ShuntImpedance Shape SubNetwork"
 
 
 def active(network: Any, component: str) -> pd.DataFrame:
@@ -61,12 +54,8 @@ def active(network: Any, component: str) -> pd.DataFrame:
 
 def by_snapshot(network: Any, component: str, attribute: str) -> pd.DataFrame:
     """Snapshots by active components, whether the attribute varies or not."""
-    own, names = network.components[component], active(network, component).index
-    table = pd.DataFrame(dict(own.static[attribute][names]), network.snapshots, names, float)
-    if (series := own.dynamic.get(attribute)) is not None:
-        given = series.columns.intersection(names)
-        table[given] = series[given].astype(float)
-    return table
+    table: pd.DataFrame = network.get_switchable_as_dense(component, attribute)
+    return table[active(network, component).index].astype(float)
 
 
 def refusals(network: Any) -> Iterator[str]:
@@ -76,7 +65,7 @@ def refusals(network: Any) -> Iterator[str]:
         return
     for component in network.components.values():
         kind, table = component.name, active(network, component.name)
-        if table.empty or kind in _HARMLESS_COMPONENTS:
+        if table.empty or kind in _HARMLESS_COMPONENTS.split():
             continue
         if kind not in CONSTANT:
             yield _named(kind, table.index)
@@ -94,6 +83,7 @@ def refusals(network: Any) -> Iterator[str]:
 
 
 def _fault(network: Any, kind: str, attribute: str, default: Any) -> str | None:
+    """Which components of this kind use `attribute` in a way that is not read, if any do."""
     if attribute in VARYING.get(kind, "").split():
         return None
     table, series = active(network, kind), network.components[kind].dynamic.get(attribute, pd.DataFrame())
@@ -123,5 +113,4 @@ def _differs(values: Any, other: Any) -> Any:
 
 
 def _named(kind: str, names: pd.Index) -> str:
-    more = f" and {len(names) - 3:,} more" if len(names) > 3 else ""
-    return f"{kind} {', '.join(map(repr, names[:3]))}{more}"
+    return f"{kind} {first_few([repr(name) for name in names], 3)}"

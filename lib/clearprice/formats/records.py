@@ -5,7 +5,7 @@ import reprlib
 import sys
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,14 @@ import pandas as pd
 
 from clearprice.errors import ClearpriceWarning, InputError, itemise
 from clearprice.formats.case_limits import MAX_MARKET_ROWS, check_count
-from clearprice.formats.names import distinct_names, renamings
+from clearprice.formats.names import distinct_names
 from clearprice.market import Market
 from clearprice.market.faults import Faults
+from clearprice.market.parsing.cells import text_of
 from clearprice.market.schema import TABLES
 
 _MOST_FAULTS = 10_000
-_MOST_NAMED = 5
+_RENAMED = "Names that a market could not hold or tell apart are changed"
 
 
 class Records:
@@ -75,8 +76,9 @@ class Records:
     def names(self, given: Sequence[str], taken: Iterable[str] = ()) -> list[str]:
         """A distinct name for each of `given`. The warning tells of those that had to change."""
         names = distinct_names(given, taken)
-        for change in renamings(given, names):
-            self.note("Names that a market could not hold or tell apart are changed", change)
+        for old, new in zip(given, names, strict=True):
+            if text_of(old) != new:
+                self.note(_RENAMED, f"{old!a} is {new!r}")
         return names
 
     def note(self, sentence: str, whom: str) -> None:
@@ -97,16 +99,23 @@ class Records:
         sources = dict.fromkeys([*TABLES, "market"], str(self.source))
         market = Market(**tables, periods=periods, period_hours=period_hours, _faults=Faults(sources))
         counts = [f"{things} ({count:,})" for things, count in self._left_out.items() if count]
-        sentences = [note, *(f"{sentence}: {_some(whom)}." for sentence, whom in self._notes.items())]
+        sentences = [note, *(f"{sentence}: {first_few(whom, 5)}." for sentence, whom in self._notes.items())]
         sentences += [f"Also left out: {', '.join(counts)}."] if counts else []
         if message := " ".join(filter(None, sentences)):
             warnings.warn(f"{self.source.name}: {message}", ClearpriceWarning, stacklevel=2)
         return market
 
 
-def _some(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+def nodes_at(buses: Sequence[float], in_service: Mapping[Any, bool], bus_table: str) -> list[str] | None:
+    """The names of numbered buses, or None if one of them is isolated."""
+    for bus in buses:
+        if bus not in in_service:
+            raise ValueError(f"bus {bus:.0f} is not in {bus_table}")
+    return [f"{bus:.0f}" for bus in buses] if all(map(in_service.get, buses)) else None
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def finite(value: object, field: str) -> float:

@@ -1,5 +1,6 @@
 """The rows of one sheet of a workbook, as the spreadsheet shows them, and the table that they hold."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -22,8 +23,8 @@ from clearprice.formats.header_row import (
     header_in,
     is_blank,
     table_under,
-    too_large,
 )
+from clearprice.formats.text import check_limit
 from clearprice.market.faults import Faults
 from clearprice.market.parsing.decimals import NOTATION, Notation
 from clearprice.market.parsing.measures import measure_of
@@ -31,6 +32,7 @@ from clearprice.market.parsing.measures import measure_of
 MAX_SHEET_ROWS = 1_048_576
 MAX_SHEET_CELLS = 25_000_000
 _BLOCK_BYTES = 1 << 22
+_AFTER_A_TAG = (b">", b" ", b"/")
 
 
 @dataclass
@@ -51,17 +53,11 @@ def outline_of(archive: ZipFile, member: str, source: str) -> Outline:
             xml, bracket, rest = (rest[-_BLOCK_BYTES:] + xml).rpartition(b">")
             xml += bracket
             rows += xml.count(b"<%brow" % prefix) - xml.count(b"<%browBreaks" % prefix)
-            in_block = (
-                xml.count(b"<%bc " % prefix) + xml.count(b"<%bc>" % prefix) + xml.count(b"<%bc/" % prefix)
-            )
-            cells += in_block
-            if rows > MAX_SHEET_ROWS:
-                raise too_large(source, MAX_SHEET_ROWS, "rows")
-            if cells > MAX_SHEET_CELLS:
-                raise too_large(source, MAX_SHEET_CELLS, "cells")
-            if cells > MAX_COLUMNS * max(rows, 1):
-                raise too_large(source, MAX_COLUMNS, "columns")
-            outline.has_formulas |= any(b"<%bf%b" % (prefix, end) in xml for end in (b">", b" ", b"/"))
+            cells += sum(xml.count(b"<%bc%b" % (prefix, end)) for end in _AFTER_A_TAG)
+            check_limit(source, rows, MAX_SHEET_ROWS, "rows")
+            check_limit(source, cells, MAX_SHEET_CELLS, "cells")
+            check_limit(source, math.ceil(cells / max(rows, 1)), MAX_COLUMNS, "columns")
+            outline.has_formulas |= any(b"<%bf%b" % (prefix, end) in xml for end in _AFTER_A_TAG)
             for found_range in re.findall(rb"""mergeCell\s+ref=["']([A-Z0-9:]+)""", xml):
                 merge = CellRange(found_range.decode())
                 outline.merges_from[merge.min_row].append(merge)
@@ -69,29 +65,23 @@ def outline_of(archive: ZipFile, member: str, source: str) -> Outline:
     return outline
 
 
-def rows_of(
-    sheet: Any, formulas: Callable[[], Any], outline: Outline, source: str, faults: Faults
-) -> Iterator[Row]:
+def rows_of(load: Callable[[bool], Any], outline: Outline, source: str, faults: Faults) -> Iterator[Row]:
     """Each row's values. Cells merged down a column all have the value that they show.
 
-    `formulas` loads the same sheet with formulas in place of their saved values.
+    `load(True)` gives the sheet with the saved values of its formulas, and `load(False)` with the formulas.
     """
-    sheet.reset_dimensions()  # some programs state a wrong size, which would cut the sheet short
+    (sheet := load(True)).reset_dimensions()  # some programs state a wrong size, which would cut it short
     written: Iterable[Any] = repeat(())
     if outline.has_formulas:
-        (other := formulas()).reset_dimensions()
-        written = other.iter_rows(values_only=True)
+        (formulas := load(False)).reset_dimensions()
+        written = formulas.iter_rows(values_only=True)
     merged: dict[int, tuple[int, Any]] = {}  # by column: the last row of the merge, and its value
     size = 0
     for number, (cells, own_formulas) in enumerate(zip(sheet.iter_rows(), written, strict=False), 1):
         size += len(cells)
-        for count, limit, things in (
-            (number, MAX_SHEET_ROWS, "rows"),
-            (len(cells), MAX_COLUMNS, "columns"),
-            (size, MAX_SHEET_CELLS, "cells"),
-        ):
-            if count > limit:
-                raise too_large(source, limit, things)
+        check_limit(source, number, MAX_SHEET_ROWS, "rows")
+        check_limit(source, len(cells), MAX_COLUMNS, "columns")
+        check_limit(source, size, MAX_SHEET_CELLS, "cells")
         for cell, formula in zip(cells, own_formulas, strict=False):
             if formula is not None and cell.value is None and cell.data_type == "n":
                 cause = "the formula has no saved value; open the workbook in a spreadsheet and save it"
@@ -105,10 +95,8 @@ def rows_of(
                 row[place] = _as_shown(value, cells[place].number_format)
         for merge in outline.merges_from.get(number, ()):
             if merge.min_col == merge.max_col:
-                merged[merge.min_col - 1] = (
-                    merge.max_row,
-                    row[merge.min_col - 1] if merge.min_col <= len(row) else None,
-                )
+                place = merge.min_col - 1
+                merged[place] = merge.max_row, row[place] if place < len(row) else None
             elif sum(not is_blank(value) for value in row) > 1:  # a merged title stands alone
                 faults.add(source, f"the cells {merge.coord} are merged across columns: unmerge them", number)
         for place, (last, value) in merged.items():
@@ -147,14 +135,12 @@ def table_in(table: str, rows: Iterable[Row], faults: Faults) -> pd.DataFrame | 
     if not filled or not (header := header_in(table, filled[:HEADER_DEPTH], rows, faults)):
         return None
     below, width = [row for row in filled if row[0] > header.number], len(header.texts)
-    if len(below) * width > MAX_SHEET_CELLS:
-        raise too_large(faults.source(table), MAX_SHEET_CELLS, "cells")
+    check_limit(faults.source(table), len(below) * width, MAX_SHEET_CELLS, "cells")
     cells, overlong = np.full((len(below), width), None, object), np.zeros(len(below), bool)
     for place, (_, row) in enumerate(below):
         cells[place, : len(row)] = row[:width]
         overlong[place] = not all(map(is_blank, row[width:]))
     body = pd.DataFrame(cells, index=[number for number, _ in below], dtype=object, copy=False)
-    frame = table_under(table, header, body, None, overlong, faults)
     # A spreadsheet turns what it can read into numbers, so a text such as 1.050 has no usual meaning.
-    frame.attrs[NOTATION] = Notation(usual_mark=None)
-    return frame
+    body.attrs[NOTATION] = Notation(usual_mark=None)
+    return table_under(table, header, body, np.full(len(below), width), overlong, faults)

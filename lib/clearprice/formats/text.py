@@ -30,28 +30,30 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, code_page: str | None = None, limit: int = MAX_TEXT_BYTES) -> str:
-    """The file as UTF-8, -16 or -32; failing those in `code_page`, or with a warning as Windows-1252."""
-    return _decoded(path, _read_bytes(path, limit), code_page)
+def check_limit(source: object, count: int, limit: int, things: str) -> None:
+    if count > limit:
+        raise too_large(source, limit, things)
 
 
-def read_utf8(path: Path, code_page: str | None) -> bytes:
-    """The same text as UTF-8. A file that is already in UTF-8 is not copied."""
-    data = _read_bytes(path, MAX_TEXT_BYTES)
+def too_large(source: object, limit: int, things: str) -> InputError:
+    return InputError(f"{source}: has more than {limit:,} {things}, which is the limit")
+
+
+def read_utf8(path: Path, code_page: str | None = None, limit: int = MAX_TEXT_BYTES) -> bytes:
+    """The file's text as UTF-8. A file that is already in UTF-8 is not copied.
+
+    It is read as UTF-8, -16 or -32; failing those in `code_page`, or with a warning as Windows-1252.
+    """
+    try:
+        check_limit(path, path.stat().st_size, limit, "bytes")
+        data = path.read_bytes()
+    except OSError as error:
+        raise unreadable(path, error) from None
     if b"\0" in data or not (data.isascii() or _is_utf8(data)):
-        return _decoded(path, data, code_page).encode()
+        data = _decoded(path, data, code_page).encode()
     while data.startswith(codecs.BOM_UTF8):
         data = data.removeprefix(codecs.BOM_UTF8)
     return data.rstrip(b"\x1a")
-
-
-def _read_bytes(path: Path, limit: int) -> bytes:
-    try:
-        if path.stat().st_size > limit:
-            raise InputError(f"{path}: has more than {limit:,} bytes, which is the limit")
-        return path.read_bytes()
-    except OSError as error:
-        raise unreadable(path, error) from None
 
 
 def _is_utf8(data: bytes) -> bool:
@@ -72,7 +74,7 @@ def _decoded(path: Path, data: bytes, code_page: str | None) -> str:
         text = "\0" if encoding else _legacy_text(path, data, code_page)
     if "\0" in text:
         raise InputError(f"{path}: not text in a known encoding; save it as UTF-8")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    return text
 
 
 def _legacy_text(path: Path, data: bytes, code_page: str | None) -> str:
@@ -99,15 +101,13 @@ def read_json(path: Path) -> Any:
             raise InputError(f"{path}: {name!r} appears twice in one object")
         return fields
 
-    text = read_text(path)
-    marks = re.sub(r"\\.", "", text).encode().translate(None, _NOT_BRACKETS_OR_QUOTES)
-    _check_nesting(path, marks)
+    text = read_utf8(path).decode()
+    _check_nesting(path, re.sub(r"\\.", "", text))
     try:
         return json.loads(text, object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"{path}, line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
-        ) from None
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"{path}, {place}: not JSON: {error.msg}") from None
     except InputError:
         raise
     except (ValueError, RecursionError) as error:  # such as a number with thousands of digits
@@ -115,9 +115,9 @@ def read_json(path: Path) -> Any:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = "\n".join(read_text(path, limit=MAX_TOML_BYTES).splitlines())
+    text = "\n".join(read_utf8(path, limit=MAX_TOML_BYTES).decode().splitlines())
     bare = _TOML_TEXT_OR_COMMENT.sub("", text)
-    _check_nesting(path, bare.encode().translate(None, _NOT_BRACKETS_OR_QUOTES))
+    _check_nesting(path, bare)
     # A key such as a.b.c nests too.
     if any(key.count(".") > MAX_NESTING for key in re.split(r"[=,\n]", bare)):
         raise _too_deep(path)
@@ -127,8 +127,9 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not TOML: {error}") from None
 
 
-def _check_nesting(path: Path, marks: bytes) -> None:
-    """`marks` are the brackets and double quotes of a text, in their order."""
+def _check_nesting(path: Path, text: str) -> None:
+    """Follow the depth of the brackets that are outside double quotes. `text` has no escaped quotes."""
+    marks = text.encode().translate(None, _NOT_BRACKETS_OR_QUOTES)
     depth, quoted = 0, False
     for start in range(0, len(marks), _BLOCK_BYTES):
         block = np.frombuffer(marks[start : start + _BLOCK_BYTES], np.uint8)

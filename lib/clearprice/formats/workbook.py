@@ -17,11 +17,11 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from clearprice.errors import InputError
-from clearprice.formats.grid import SETTING_NAMES, contents_of, market_of, tables_in
 from clearprice.formats.header_row import Row, is_blank
 from clearprice.formats.notes import SETTINGS_NOTES, notes_on
 from clearprice.formats.publish import publish_folder
 from clearprice.formats.sheet import MAX_SHEET_ROWS, Outline, outline_of, rows_of, table_in
+from clearprice.formats.tables import SETTING_NAMES, contents_of, market_of, tables_in
 from clearprice.market import Market
 from clearprice.market.faults import Faults
 from clearprice.market.parsing import header_key
@@ -30,6 +30,8 @@ from clearprice.market.parsing.measures import measure_of
 
 SETTINGS_SHEET = "market"
 MAX_UNPACKED_BYTES = 1_000_000_000
+# openpyxl passes on whatever the zip and XML libraries raise, and does so while rows are read.
+_DAMAGE = (OSError, zipfile.BadZipFile, zlib.error, LookupError, ValueError, SyntaxError, TypeError)
 
 
 def read_workbook(path: Path) -> Market:
@@ -46,36 +48,22 @@ def read_workbook(path: Path) -> Market:
 
         def rows(source: str) -> Iterator[Row]:
             title = titles[source]
-            return rows_of(
-                workbook(True)[title], lambda: workbook(False)[title], outlines[title], source, faults
-            )
+            return rows_of(lambda data_only: workbook(data_only)[title], outlines[title], source, faults)
 
         titles = {f"{path}, sheet {sheet.title}": sheet.title for sheet in workbook(True).worksheets}
         by_key = {header_key(title): source for source, title in titles.items()}
-        settings = {}
-        if source := by_key.get(SETTINGS_SHEET):
-            settings = _settings(rows(source), faults)
-        elif source := by_key.get("settings"):
-            # A sheet of this name that sets nothing of a market is for something else.
-            settings = _settings(rows(source), faults)
-            if not SETTING_NAMES.keys() & map(header_key, settings):
-                settings, source = {}, None
+        source = by_key.get(SETTINGS_SHEET) or by_key.get("settings")
+        settings = _settings(rows(source), faults) if source else {}
+        # A sheet named `settings` that sets nothing of a market is for something else.
+        if SETTINGS_SHEET not in by_key and not SETTING_NAMES.keys() & map(header_key, settings):
+            settings, source = {}, None
         if source:
             faults.sources["settings"] = source
         sheets = {other: title for other, title in titles.items() if other != source}
         tables = tables_in(sheets, lambda table, own: table_in(table, rows(own), faults), "sheets", faults)
     except InputError:
         raise
-    # openpyxl passes on whatever the zip and XML libraries raise, and does so while rows are read.
-    except (
-        OSError,
-        zipfile.BadZipFile,
-        zlib.error,
-        LookupError,
-        ValueError,
-        SyntaxError,
-        TypeError,
-    ) as error:
+    except _DAMAGE as error:
         raise InputError(f"{path}: not a workbook that can be read: {error}") from None
     # A broken cell was read as empty, and would give rise to a second fault.
     if any(map(faults.concern, titles)):
@@ -147,8 +135,8 @@ def _write_sheet(
         return cell
 
     def styled(text: str, font: Font) -> Any:
-        cell = WriteOnlyCell(sheet, text)
-        cell.font, cell.data_type = font, "s"
+        cell = cell_of(text)
+        cell.font = font
         return cell
 
     sheet.freeze_panes = None if notes else "A2"

@@ -32,7 +32,7 @@ def table_named(name: str) -> str | None:
 def tables_in(
     names: Mapping[str, str], read: Callable[[str, str], pd.DataFrame | None], kind: str, faults: Faults
 ) -> dict[str, pd.DataFrame | None]:
-    """The tables in files or sheets, which `kind` says. `names` has the name of each by its source.
+    """Read the tables. `kind` is "files" or "sheets", and `names` has the name of each by its source.
 
     `read` takes a table's name and a source. A synonym such as `generators` is read only where no other
     file or sheet has the table's own name.
@@ -94,9 +94,8 @@ def market_of(
     given = {}
     for key, value in settings.items():
         if (name := SETTING_NAMES.get(header_key(key))) is None:
-            faults.add(
-                "settings", f"unknown setting {key!r}; the settings are {', '.join(SETTING_NAMES.values())}"
-            )
+            known = ", ".join(SETTING_NAMES.values())
+            faults.add("settings", f"unknown setting {key!r}; the settings are {known}")
         elif name in given:
             faults.add("settings", f"{key!r} appears twice")
         else:

@@ -1,1 +1,1 @@
-"""Saved runs, the HTML report, and the style of figures."""
+"""Saved runs, the HTML report, and what the terminal and notebooks show."""

@@ -55,7 +55,8 @@ def report_page(results: Sequence[Pricing], record: Mapping[str, Any], notes: No
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
-    prices = {result.rule: result.prices for result in results}
+    shown = summary[[name for name in _TITLES if name in summary]].rename(columns=_TITLES)
+    prices, labels = {result.rule: result.prices for result in results}, market.period_labels
     reserve = pd.DataFrame({result.rule: result.reserve_prices for result in results})
     return template.render(
         case=str(record["options"].get("case", "a market")),
@@ -66,16 +67,12 @@ def report_page(results: Sequence[Pricing], record: Mapping[str, Any], notes: No
         about_ties=ABOUT_TIES,
         unproven=_unproven(outcomes, record),
         findings=list(findings(outcomes)) if outcomes else [],
-        summary=_table(
-            summary[[name for name in _TITLES if name in summary]].rename(columns=_TITLES), rows=200
-        ),
+        summary=_table(shown, rows=200),
         losses_chart=_losses_chart(summary) if len(outcomes) > 1 else None,
         prices_chart=_chart(lambda figure: plots.prices_by_rule(prices, figure.subplots(), market)),
         several_nodes=len(market.nodes) > 1,
         has_bands=len(results) <= plots.MOST_BANDS,
-        reserve=_table(with_labels(reserve, market.period_labels), "Per MW and hour")
-        if len(reserve)
-        else None,
+        reserve=_table(with_labels(reserve, labels), "Per MW and hour") if len(reserve) else None,
         has_lines=bool(len(market.lines) and outcomes),
         rules=[_section(result) for result in results],
         how=_table(_flat(record).to_frame("value").rename_axis("item"), rows=200),
@@ -83,6 +80,7 @@ def report_page(results: Sequence[Pricing], record: Mapping[str, Any], notes: No
 
 
 def _unproven(outcomes: Sequence[Outcome], record: Mapping[str, Any]) -> str | None:
+    """How much more welfare there may be, if the search stopped before the gap that was asked for."""
     exact = [own.allocation for own in outcomes if not own._is_mechanism]
     asked = record["options"].get("gap", DEFAULT_GAP)
     if exact and exact[0].gap > asked + 1e-9 and (short := exact[0].welfare_bound - exact[0].welfare) > 1e-5:
@@ -91,6 +89,7 @@ def _unproven(outcomes: Sequence[Outcome], record: Mapping[str, Any]) -> str | N
 
 
 def _section(result: Pricing) -> dict[str, Any]:
+    """What the page shows of one rule."""
     prices, section = result.prices, dict.fromkeys(["chart", "buyer_prices", "losers", "congestion"])
     labels, unit = result.market.period_labels, price_unit(result.market)
     title = f"Price in {unit}" if result.market.currency else f"Price {unit}"
@@ -103,11 +102,8 @@ def _section(result: Pricing) -> dict[str, Any]:
         section["chart"] = _chart(lambda figure: result.plot_prices(figure.subplots()))
     if not result.buyer_prices.equals(prices):
         section["buyer_prices"] = _table(with_labels(result.buyer_prices[shown], labels), "What buyers pay")
-    section |= {
-        "name": result.rule,
-        "description": described(result.rule),
-        "prices": _table(with_labels(prices[shown], labels), caption),
-    }
+    section["prices"] = _table(with_labels(prices[shown], labels), caption)
+    section |= {"name": result.rule, "description": described(result.rule)}
     if isinstance(result, Outcome):
         worst = pd.concat([losers(result, "gloc", PARTICIPANTS), losers(result, "mwp", EXPLAINED)])
         worst = worst[~worst.index.duplicated()]

@@ -18,7 +18,7 @@ def money(amount: float) -> str:
 
 
 def findings(outcomes: Sequence[Outcome]) -> Iterator[str]:
-    """Each compares the rules on one figure."""
+    """The sentences at the top of the report. Each compares the rules on one figure."""
     if all(outcome.gloc <= A_CENT and outcome.mwp <= A_CENT for outcome in outcomes):
         yield "These prices support the dispatch: nobody loses money, and nobody would rather do otherwise."
     else:

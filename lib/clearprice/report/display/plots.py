@@ -1,6 +1,6 @@
 """Plots of labelled tables. Each draws on the axes that it is given, or on new ones, and returns them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import Any, Protocol
 
 import numpy as np
@@ -65,7 +65,7 @@ def prices_by_node(prices: pd.DataFrame, ax: Axes | None, names: Names) -> Axes:
 
 
 def bars(amounts: pd.Series, colours: Sequence[str] | str, label: str, ax: Axes | None) -> Axes:
-    """The first at the top, each with its amount. The scale is logarithmic where they span decades."""
+    """A labelled bar for each amount, from the top down. The scale is logarithmic if they span decades."""
     ax = _axes(ax)
     drawn = ax.barh(range(len(amounts)), amounts, color=colours)
     ax.set_yticks(range(len(amounts)), _short(amounts.index), **_VERBATIM)
@@ -88,7 +88,7 @@ def bars(amounts: pd.Series, colours: Sequence[str] | str, label: str, ax: Axes 
 
 
 def stacked_output(output: pd.DataFrame, ax: Axes | None, names: Names) -> Axes:
-    """Periods by participants: sales above zero and purchases below. The small ones are lumped together."""
+    """Each participant's sales above zero and purchases below. The small ones are lumped together."""
     ax, order = _axes(ax), output.abs().sum().sort_values(ascending=False, kind="stable").index
     parts = [(str(name), output[[name]]) for name in order[:MOST_LINES]]
     if len(rest := order[MOST_LINES:]):
@@ -97,9 +97,7 @@ def stacked_output(output: pd.DataFrame, ax: Axes | None, names: Names) -> Axes:
     for (_, part), colour in zip(parts, OTHER_COLOURS, strict=False):
         for base, amount in ((top, part.clip(lower=0)), (bottom, part.clip(upper=0))):
             edge = base + amount.sum(axis=1).to_numpy()
-            patch = ax.stairs(
-                edge, _edges(output), baseline=base.copy(), fill=True, color=colour, linewidth=0
-            )
+            patch = ax.stairs(edge, _edges(edge), baseline=base.copy(), fill=True, color=colour, linewidth=0)
             base[:] = edge
         patches.append(patch)
     _legend(ax, patches, [name for name, _ in parts])
@@ -118,12 +116,10 @@ def response_beside_dispatch(table: pd.DataFrame, title: str, ax: Axes | None, n
     _by_period(ax, "MW", names).set_title(title, **_VERBATIM)
     # The legend goes below the ticks, which take more lines where periods have labels.
     more_lines = max(tick.get_text().count("\n") for tick in ax.get_xticklabels())
-    below: dict[str, Any] = {
-        "loc": "upper center",
-        "bbox_to_anchor": (0.5, -0.2 - 0.1 * more_lines),
-        "frameon": False,
-    }
-    second.legend([dispatch, best, price], ["dispatch", "best response", "price"], ncols=3, **below)
+    labels, below = ["dispatch", "best response", "price"], (0.5, -0.2 - 0.1 * more_lines)
+    second.legend(
+        [dispatch, best, price], labels, ncols=3, loc="upper center", bbox_to_anchor=below, frameon=False
+    )
     return ax
 
 
@@ -135,7 +131,7 @@ def _axes(ax: Axes | None) -> Axes:
     return plt.subplots(figsize=(8, 3.6), layout="constrained")[1]
 
 
-def _edges(by_period: pd.DataFrame | pd.Series) -> Any:
+def _edges(by_period: Sized) -> Any:
     return np.arange(len(by_period) + 1) + 0.5
 
 

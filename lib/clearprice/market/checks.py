@@ -34,7 +34,7 @@ Tables = Mapping[str, pd.DataFrame]
 def check_tables(
     tables: Tables, others: Sequence[str], settings: Mapping[str, object], faults: Faults
 ) -> None:
-    """A table that lacks a column, or that its file did not yield, is left out.
+    """Add the faults of all tables but those that lack a column or that their file did not yield.
 
     `others` are the names of the participants that are in no table.
     """
@@ -43,6 +43,7 @@ def check_tables(
         for name, table in tables.items()
         if all(column.name in table for column in TABLES[name]) and not (table.empty and faults.concern(name))
     }
+    filled = {name: table for name, table in whole.items() if len(table)}
     _check_names(whole, others, settings, faults)
     checks: dict[Callable[..., None], list[str]] = {
         _check_units: ["units"],
@@ -53,12 +54,19 @@ def check_tables(
         _check_blocks: ["blocks"],
         _check_lines: ["lines"],
     }
-    checks |= {partial(_check_limits, name): [name] for name in ("lines", "line_limits")}
-    for name in ("minimums", "maximums", "availability", "line_limits", "blocks"):
-        checks[partial(_check_one_row_a_period, name)] = [name]
     for check, needs in checks.items():
-        if whole.keys() >= set(needs) and any(len(whole[name]) for name in needs):
+        if whole.keys() >= set(needs) and filled.keys() & needs:
             check(*(whole[name] for name in needs), faults)
+    for name in ("lines", "line_limits"):
+        if (rows := filled.get(name)) is not None:
+            no_flow = rows["capacity"] + rows["reverse_capacity"].fillna(rows["capacity"]) < 0
+            cause = "{cell:g} is negative, or leaves line {line!r} no flow within its reverse_capacity"
+            faults.add_where(name, rows, no_flow, "capacity", cause)
+    for name in ("minimums", "maximums", "availability", "line_limits", "blocks"):
+        if name in filled:
+            owner, rows = TABLES[name][0].name, filled[name].dropna(subset="period")
+            cause = f"{owner} {{{owner}!r}} has two rows for period {{period}}"
+            faults.add_where(name, rows, rows.duplicated([owner, "period"]), "period", cause)
 
 
 def last_period(tables: Tables, periods: int | None, faults: Faults) -> int:
@@ -68,8 +76,8 @@ def last_period(tables: Tables, periods: int | None, faults: Faults) -> int:
     }
     if periods is not None:
         for name, rows in timed.items():
-            late = rows[rows["period"] > periods]
-            faults.add_rows(name, late, "period", lambda r: f"{r.period} is past the last period, {periods}")
+            cause = f"{{period}} is past the last period, {periods}"
+            faults.add_where(name, rows, rows["period"] > periods, "period", cause)
         return periods
     named = sorted({int(period) for rows in timed.values() for period in rows["period"].unique()})
     last = max(named, default=1)
@@ -91,21 +99,17 @@ def _check_names(
     for table in ("units", "storage", "lines", "reserves", "weights", "demand"):
         column = TABLES[table][0].name
         if len(tables.get(table, ())):
-            names = tables[table][column].astype(object).to_frame("name")
-            faults.add_rows(table, names[names.duplicated()], column, lambda r: f"{r.name!r} appears twice")
+            rows = tables[table][[column]]
+            faults.add_where(table, rows, rows.duplicated(), column, "{cell!r} appears twice")
     built_in = {NETWORK: "lines", RESERVES: "reserves"}
     seen = {name: table for name, table in built_in.items() if len(tables.get(table, ()))}
     for table, column in PARTICIPANT_COLUMNS.items():
         if len(tables.get(table, ())):
-            names = tables[table][column].drop_duplicates().to_frame("name")
-            names["other"] = [seen.get(name) for name in names["name"]]
-            faults.add_rows(
-                table,
-                names[names["other"].notna()],
-                column,
-                lambda r: f"{r.name!r} already names a participant in {faults.source(r.other)}",
-            )
-            seen |= dict.fromkeys(names["name"], table)
+            rows = tables[table][[column]].drop_duplicates()
+            rows["other"] = [faults.source(seen[name]) if name in seen else None for name in rows[column]]
+            cause = "{cell!r} already names a participant in {other}"
+            faults.add_where(table, rows, rows["other"].notna(), column, cause)
+            seen |= dict.fromkeys(rows[column], table)
     for node in tables["demand"].columns[1:] if "demand" in tables else ():
         # A bidder of this name is the same buyer, with further steps.
         if (other := seen.setdefault(demand_name(node), "demand")) not in ("bids", "demand"):
@@ -117,151 +121,85 @@ def _check_names(
         seen[name] = "participants"
     for setting, name in SHORTAGE_PRICES.items():
         if settings[setting] is not None and name in seen:
-            faults.add(
-                seen[name], f"the name {name!r} is taken while {setting} is set: rename the participant"
-            )
+            cause = f"the name {name!r} is taken while {setting} is set: rename the participant"
+            faults.add(seen[name], cause)
     for table, declaring in (dict.fromkeys(UNIT_DETAILS, "units") | {"line_limits": "lines"}).items():
-        if len(tables.get(table, ())) and declaring in tables:
+        if len(rows := tables.get(table, pd.DataFrame())) and declaring in tables:
             kind = TABLES[table][0].name
-            unknown = tables[table][~tables[table][kind].isin(tables[declaring][kind])].assign(kind=kind)
-            faults.add_rows(
-                table, unknown, kind, lambda r: f"unknown {r.kind} {r[1]!r}: it has no row in {r.kind}s"
-            )
-
-
-def _check_limits(table: str, limits: pd.DataFrame, faults: Faults) -> None:
-    faults.add_rows(
-        table,
-        limits[limits["capacity"] + limits["reverse_capacity"].fillna(limits["capacity"]) < 0],
-        "capacity",
-        lambda r: (
-            f"{r.capacity:g} is negative, or leaves line {r.line!r} no flow within its reverse_capacity"
-        ),
-    )
+            cause = f"unknown {kind} {{cell!r}}: it has no row in {declaring}"
+            faults.add_where(table, rows, ~rows[kind].isin(tables[declaring][kind]), kind, cause)
 
 
 def _check_lines(lines: pd.DataFrame, faults: Faults) -> None:
-    faults.add_rows(
-        "lines", lines[lines["from"] == lines["to"]], "to", lambda r: f"line {r.line!r} ends where it begins"
-    )
-    faults.add_rows(
-        "lines",
-        lines[lines["reactance"].isna() & (lines["phase_shift"].abs() > 0)],
-        "phase_shift",
-        lambda r: f"line {r.line!r} has no reactance, so it is a controllable link, with no phase to shift",
-    )
+    reject = partial(faults.add_where, "lines", lines)
+    reject(lines["from"] == lines["to"], "to", "line {line!r} ends where it begins")
+    cause = "line {line!r} has no reactance, so it is a controllable link, with no phase to shift"
+    reject(lines["reactance"].isna() & (lines["phase_shift"].abs() > 0), "phase_shift", cause)
 
 
 def _check_units(units: pd.DataFrame, faults: Faults) -> None:
+    reject = partial(faults.add_where, "units", units)
     for column, action in (("startup_limit", "start"), ("shutdown_limit", "shut down")):
-        faults.add_rows(
-            "units",
-            units.assign(limit=units[column], action=action)[units[column] < units["min_output"] - ROUNDING],
-            column,
-            lambda r: (
-                f"unit {r.unit!r} could never {r.action}: the limit of {r.limit:g} MW is below "
-                f"its minimum output of {r.min_output:g} MW (leave the limit empty for none)"
-            ),
+        cause = (
+            f"unit {{unit!r}} could never {action}: the limit of {{cell:g}} MW is below "
+            "its minimum output of {min_output:g} MW (leave the limit empty for none)"
         )
-    faults.add_rows(
-        "units",
-        units[units["initial_status"] == 0],
-        "initial_status",
-        lambda r: f"0 does not say whether unit {r.unit!r} is on: give hours on (+), off (-), or nothing",
-    )
-    faults.add_rows(
-        "units",
-        units[(units["initial_output"] > 0) & ~(units["initial_status"] >= 0)],
-        "initial_output",
-        lambda r: f"unit {r.unit!r} has an initial output, so its initial_status must be hours on (above 0)",
-    )
+        reject(units[column] < units["min_output"] - ROUNDING, column, cause)
+    cause = "0 does not say whether unit {unit!r} is on: give hours on (+), off (-), or nothing"
+    reject(units["initial_status"] == 0, "initial_status", cause)
+    cause = "unit {unit!r} has an initial output, so its initial_status must be hours on (above 0)"
+    reject((units["initial_output"] > 0) & ~(units["initial_status"] >= 0), "initial_output", cause)
 
 
 def _check_offers(units: pd.DataFrame, offers: pd.DataFrame, faults: Faults) -> None:
+    steps = all_offers(units, offers).fillna({"quantity": np.inf})
+    units = units.assign(maximum=greatest_outputs(steps).reindex(units["unit"]).to_numpy())
+    reject = partial(faults.add_where, "units", units)
     # A faulty cell is NaN, as an empty one is, and must not be reported as empty too.
     if not faults.concern("units"):
         for given, lacking in (OFFER_COLUMNS, OFFER_COLUMNS[::-1]):
-            faults.add_rows(
-                "units",
-                units[units[given].notna() & units[lacking].isna()].assign(given=given),
-                lacking,
-                lambda r: f"unit {r.unit!r} has only a {r.given}: give both capacity and marginal_cost",
-            )
-    steps = all_offers(units, offers).fillna({"quantity": np.inf})
-    units = units.assign(maximum=greatest_outputs(steps).reindex(units["unit"]).to_numpy())
-    faults.add_rows(
-        "units",
-        units[units["maximum"].isna()],
-        "unit",
-        lambda r: f"unit {r.unit!r} has no row in offers, and no capacity and marginal_cost",
-    )
-    faults.add_rows(
-        "units",
-        units[units["maximum"] < units["min_output"] - ROUNDING],
-        "min_output",
-        lambda r: f"unit {r.unit!r} offers at most {r.maximum:g} MW, below its minimum of {r.min_output:g}",
-    )
+            cause = f"unit {{unit!r}} has only a {given}: give both capacity and marginal_cost"
+            reject(units[given].notna() & units[lacking].isna(), lacking, cause)
+    cause = "unit {unit!r} has no row in offers, and no capacity and marginal_cost"
+    reject(units["maximum"].isna(), "unit", cause)
+    cause = "unit {unit!r} offers at most {maximum:g} MW, below its minimum of {min_output:g}"
+    reject(units["maximum"] < units["min_output"] - ROUNDING, "min_output", cause)
 
 
 def _check_startup_costs(units: pd.DataFrame, costs: pd.DataFrame, faults: Faults) -> None:
-    faults.add_rows(
-        "startup_costs",
-        costs[costs.duplicated(["unit", "hours_offline"])],
-        "hours_offline",
-        lambda r: f"unit {r.unit!r} has two costs for {r.hours_offline:g} hours offline",
-    )
+    twice = costs.duplicated(["unit", "hours_offline"])
+    cause = "unit {unit!r} has two costs for {hours_offline:g} hours offline"
+    faults.add_where("startup_costs", costs, twice, "hours_offline", cause)
     costs = costs.dropna().sort_values(["unit", "hours_offline"])
     hottest = units.groupby("unit")["startup_cost"].first().reindex(costs["unit"]).to_numpy()
     before = costs.groupby("unit")["cost"].shift()
     costs = costs.assign(before=before.where(before.notna(), hottest).to_numpy())
-    faults.add_rows(
-        "startup_costs",
-        costs[costs["cost"] < costs["before"]],
-        "cost",
-        lambda r: f"a start of unit {r.unit!r} gets cheaper with time offline: {r.before:g}, then {r.cost:g}",
-    )
-
-
-def _check_one_row_a_period(table: str, rows: pd.DataFrame, faults: Faults) -> None:
-    owner = TABLES[table][0].name
-    rows = rows.dropna(subset="period")
-    twice = rows[rows.duplicated([owner, "period"])]
-    faults.add_rows(table, twice, "period", lambda r: f"{owner} {r[1]!r} has two rows for period {r.period}")
+    cause = "a start of unit {unit!r} gets cheaper with time offline: {before:g}, then {cost:g}"
+    faults.add_where("startup_costs", costs, costs["cost"] < costs["before"], "cost", cause)
 
 
 def _check_storage(storage: pd.DataFrame, faults: Faults) -> None:
-    def reject(wrong: pd.Series, column: str, cause: str) -> None:
-        rows = storage.assign(value=storage[column])[wrong]
-        faults.add_rows("storage", rows, column, lambda r: cause.format(r))
-
+    reject = partial(faults.add_where, "storage", storage)
     for column in ("charging_efficiency", "discharging_efficiency"):
-        reject(storage[column] == 0, column, "the efficiency of {0.storage!r} must be above 0")
+        reject(storage[column] == 0, column, "the efficiency of {storage!r} must be above 0")
     for column in ("min_charge", "initial_charge", "final_charge"):
-        above = "{0.value:g} MWh is above the capacity of {0.storage!r}, {0.capacity:g} MWh"
+        above = "{cell:g} MWh is above the capacity of {storage!r}, {capacity:g} MWh"
         reject(storage[column] > storage["capacity"] + ROUNDING, column, above)
     for column in ("initial_charge", "final_charge"):
-        below = "{0.value:g} MWh is below the min_charge of {0.storage!r}, {0.min_charge:g} MWh"
+        below = "{cell:g} MWh is below the min_charge of {storage!r}, {min_charge:g} MWh"
         reject(storage[column] < storage["min_charge"] - ROUNDING, column, below)
-        cyclic = "{0.storage!r} is cyclic, so the market chooses its charge: leave this empty"
+        cyclic = "{storage!r} is cyclic, so the market chooses its charge: leave this empty"
         reject(storage["cyclic"] & storage[column].notna(), column, cyclic)
 
 
 def _check_weights(weights: pd.DataFrame, faults: Faults) -> None:
-    faults.add_rows(
-        "weights",
-        weights[weights["hours"] == 0],
-        "hours",
-        lambda r: "a period must count for more than 0 hours",
-    )
+    cause = "a period must count for more than 0 hours"
+    faults.add_where("weights", weights, weights["hours"] == 0, "hours", cause)
 
 
 def _check_blocks(blocks: pd.DataFrame, faults: Faults) -> None:
     blocks = blocks.dropna(subset=["side", "period", "min_ratio"])
     for column in ("side", "min_ratio"):
-        first = blocks.groupby("block")[column].transform("first").to_numpy()
-        faults.add_rows(
-            "blocks",
-            blocks.assign(first=first, here=blocks[column].to_numpy())[blocks[column].to_numpy() != first],
-            column,
-            lambda r: f"block {r.block!r} has {r.here} here and {r.first} in its first row",
-        )
+        rows = blocks.assign(first=blocks.groupby("block")[column].transform("first").to_numpy())
+        cause = "block {block!r} has {cell} here and {first} in its first row"
+        faults.add_where("blocks", rows, rows[column] != rows["first"], column, cause)

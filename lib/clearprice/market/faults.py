@@ -1,12 +1,13 @@
 """Faults in the input, gathered so that one message can list them all, with one line for each cause."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NoReturn
 
 import pandas as pd
 
-from clearprice.errors import InputError, itemise
+from clearprice.errors import ClearpriceWarning, InputError, itemise
 
 # The levels of the index of a table that has a row for each cell of a wide one.
 CELL_INDEX = ("row", "column")
@@ -32,6 +33,7 @@ class Faults:
         self._found: dict[tuple[str, str | None, str], _Fault] = {}
 
     def concern(self, table: str) -> bool:
+        """Whether any fault is in this table."""
         return any(place[0] == table for place in self._found)
 
     def withdraw(self, table: str) -> None:
@@ -53,14 +55,33 @@ class Faults:
         fault.rows += list(rows[: _ROWS_SHOWN - len(fault.rows)])
         fault.count += len(rows)
 
-    def add_rows(self, table: str, rows: pd.DataFrame, column: str, cause: Callable[[Any], str]) -> None:
-        """Add one cause for all of `rows`, if any. `cause` words it, from the first row's named tuple."""
-        if len(rows):
-            self.add_at(table, rows.index, column, cause(next(rows.head(1).itertuples())))
+    def add_where(self, table: str, rows: pd.DataFrame, wrong: Any, column: str, cause: str) -> None:
+        """Add one cause for those of `rows` that the mask `wrong` selects, if there are any.
+
+        `cause` is a format string for the first of them. Its fields are the names of the row's columns,
+        and `cell` for the value in `column`.
+        """
+        if wrong.any():
+            found = rows[wrong]
+            first = found.head(1).to_dict("records")[0]
+            self.add_at(table, found.index, column, cause.format_map(first | {"cell": first[column]}))
 
     def raise_any(self) -> None:
         if self._found:
-            raise InputError(itemise(self._line(*place, fault) for place, fault in self._found.items()))
+            raise self._error()
+
+    def stop(self, table: str, cause: str, column: str | None = None) -> NoReturn:
+        """Add a fault after which reading cannot go on, and raise it together with those found before."""
+        self.add(table, cause, column=column)
+        raise self._error()
+
+    def warn(self, table: str, message: str, row: Hashable | None = None) -> None:
+        """Give a warning that begins with the table's file, and with the row if there is one."""
+        place = self.source(table) + ("" if row is None else f", row {row}")
+        warnings.warn(f"{place}: {message}", ClearpriceWarning, stacklevel=3)
+
+    def _error(self) -> InputError:
+        return InputError(itemise(self._line(*place, fault) for place, fault in self._found.items()))
 
     def _line(self, table: str, column: str | None, cause: str, fault: _Fault) -> str:
         rows = [row if isinstance(row, str) else f"row {row}" for row in fault.rows]

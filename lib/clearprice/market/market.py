@@ -4,7 +4,7 @@ import copy
 import hashlib
 import re
 from collections.abc import Iterable
-from typing import Any, Literal, cast
+from typing import TYPE_CHECKING, Any, Generic, Literal, Never, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,18 +16,34 @@ from clearprice.market.faults import Faults
 from clearprice.market.notices import noting_warnings
 from clearprice.market.parsing import typed_tables
 from clearprice.market.participant import Participant, as_text
-from clearprice.market.schema import (
-    OFFER_COLUMNS,
-    PARTICIPANT_COLUMNS,
-    SETTINGS,
-    TABLES,
-    VERSION_1_SETTINGS,
-    VERSION_2_TABLES,
-)
+from clearprice.market.schema import OFFER_COLUMNS, PARTICIPANT_COLUMNS, SETTINGS, TABLES, VERSION_1_SETTINGS
 from clearprice.market.settings import typed_settings
 from clearprice.market.shorthand import demand_nodes
 from clearprice.report.display.periods import with_labels
 from clearprice.report.display.tables import for_jupyter, html_table
+
+_Value = TypeVar("_Value")
+
+
+class _Stored(property, Generic[_Value]):
+    """A read-only property of Market. It gives the setting of its own name, or a copy of the table."""
+
+    def __init__(self, doc: str) -> None:
+        super().__init__(self._read)
+        self.__doc__ = doc
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def _read(self, market: "Market") -> Any:
+        return market._tables[self._name].copy() if self._name in TABLES else market._settings[self._name]
+
+    def __set__(self, market: "Market", value: Never) -> None:
+        raise AttributeError(f"a market cannot be changed: use market.replace({self._name}=...)")
+
+    if TYPE_CHECKING:
+
+        def __get__(self, market: Any, owner: type | None = None) -> _Value: ...  # type: ignore[override]
 
 
 class Market:
@@ -44,6 +60,37 @@ class Market:
     _tables: dict[str, pd.DataFrame]
     _warnings: tuple[str, ...]
     _spelled_out: "Market | Literal[False] | None"  # kept by `spelled_out`
+
+    bids = _Stored[pd.DataFrame]("Divisible steps to buy or sell.")
+    units = _Stored[pd.DataFrame]("Generators that are committed on or off.")
+    offers = _Stored[pd.DataFrame]("The units' cost steps.")
+    startup_costs = _Stored[pd.DataFrame]("The units' start-up costs after longer times offline.")
+    minimums = _Stored[pd.DataFrame]("The units' higher minimum outputs in single periods.")
+    storage = _Stored[pd.DataFrame]("Batteries and the like.")
+    blocks = _Stored[pd.DataFrame]("Orders that are accepted over all their periods together.")
+    lines = _Stored[pd.DataFrame]("DC lines and controllable links between the nodes.")
+    reserves = _Stored[pd.DataFrame]("The spinning reserve required in each period.")
+    weights = _Stored[pd.DataFrame]("The periods that count for other than `period_hours`.")
+    line_limits = _Stored[pd.DataFrame]("The lines' limits in single periods, in place of those in `lines`.")
+    maximums = _Stored[pd.DataFrame]("The most that units can produce in single periods.")
+    availability = _Stored[pd.DataFrame]("The share of a unit's offers that is available in single periods.")
+    demand = _Stored[pd.DataFrame]("Firm demand, with a row for each period and a column for each node.")
+
+    periods = _Stored[int]("The number of periods.")
+    period_hours = _Stored[float]("The length of a period, in hours.")
+    price_floor = _Stored[float]("The least price under the rules `uniform` and `decoupled`.")
+    price_cap = _Stored[float]("The greatest price under the rules `uniform` and `decoupled`.")
+    shortage_price = _Stored[float | None](
+        "The cost of each MWh of firm demand that goes unserved. With None, all must be served."
+    )
+    reserve_shortage_price = _Stored[float | None](
+        "The cost of each MW of reserve that is short for an hour. With None, all must be held."
+    )
+    currency = _Stored[str | None]("The name of the money that prices and costs are in. It is only shown.")
+    timezone = _Stored[str | None]("The time zone of the timestamps that name the periods.")
+    period_labels = _Stored[tuple[str, ...] | None](
+        "What the input called each period, where it did not count them from 1."
+    )
 
     def __init__(
         self,
@@ -113,120 +160,9 @@ class Market:
             self._tables = typed_tables(self._tables, self._settings, None, Faults())[0]
 
     @property
-    def bids(self) -> pd.DataFrame:
-        """Divisible steps to buy or sell."""
-        return self._tables["bids"].copy()
-
-    @property
-    def units(self) -> pd.DataFrame:
-        """Generators that are committed on or off."""
-        return self._tables["units"].copy()
-
-    @property
-    def offers(self) -> pd.DataFrame:
-        """The units' cost steps."""
-        return self._tables["offers"].copy()
-
-    @property
-    def startup_costs(self) -> pd.DataFrame:
-        """The units' start-up costs after longer times offline."""
-        return self._tables["startup_costs"].copy()
-
-    @property
-    def minimums(self) -> pd.DataFrame:
-        """The units' higher minimum outputs in single periods."""
-        return self._tables["minimums"].copy()
-
-    @property
-    def storage(self) -> pd.DataFrame:
-        """Batteries and the like."""
-        return self._tables["storage"].copy()
-
-    @property
-    def blocks(self) -> pd.DataFrame:
-        """Orders that are accepted over all their periods together."""
-        return self._tables["blocks"].copy()
-
-    @property
-    def lines(self) -> pd.DataFrame:
-        """DC lines and controllable links between the nodes."""
-        return self._tables["lines"].copy()
-
-    @property
-    def reserves(self) -> pd.DataFrame:
-        """The spinning reserve required in each period."""
-        return self._tables["reserves"].copy()
-
-    @property
-    def weights(self) -> pd.DataFrame:
-        """The periods that count for other than `period_hours`."""
-        return self._tables["weights"].copy()
-
-    @property
-    def line_limits(self) -> pd.DataFrame:
-        """The lines' limits in single periods, in place of those in `lines`."""
-        return self._tables["line_limits"].copy()
-
-    @property
-    def maximums(self) -> pd.DataFrame:
-        """The most that units can produce in single periods."""
-        return self._tables["maximums"].copy()
-
-    @property
-    def availability(self) -> pd.DataFrame:
-        """The share of their offers that units can produce in single periods."""
-        return self._tables["availability"].copy()
-
-    @property
-    def demand(self) -> pd.DataFrame:
-        """Firm demand, with a row for each period and a column for each node."""
-        return self._tables["demand"].copy()
-
-    @property
     def participants(self) -> tuple[Participant, ...]:
-        """Those of your own kinds."""
+        """The participants of your own kinds."""
         return self._participants
-
-    @property
-    def periods(self) -> int:
-        return int(self._settings["periods"])
-
-    @property
-    def period_hours(self) -> float:
-        return float(self._settings["period_hours"])
-
-    @property
-    def price_floor(self) -> float:
-        return float(self._settings["price_floor"])
-
-    @property
-    def price_cap(self) -> float:
-        return float(self._settings["price_cap"])
-
-    @property
-    def shortage_price(self) -> float | None:
-        """The cost of each MWh of firm demand that goes unserved. With None, all must be served."""
-        return cast("float | None", self._settings["shortage_price"])
-
-    @property
-    def reserve_shortage_price(self) -> float | None:
-        """The cost of each MW of reserve that is short for an hour. With None, all must be held."""
-        return cast("float | None", self._settings["reserve_shortage_price"])
-
-    @property
-    def currency(self) -> str | None:
-        """The name of the money that prices and costs are in. It is only shown."""
-        return cast("str | None", self._settings["currency"])
-
-    @property
-    def timezone(self) -> str | None:
-        """The time zone of the timestamps that name the periods."""
-        return cast("str | None", self._settings["timezone"])
-
-    @property
-    def period_labels(self) -> tuple[str, ...] | None:
-        """What the input called each period, where it did not count them from 1."""
-        return cast("tuple[str, ...] | None", self._settings["period_labels"])
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -238,10 +174,7 @@ class Market:
         """The nodes, in order of name, with numbers in order of size."""
         mentions = [self._tables[name]["node"] for name in PARTICIPANT_COLUMNS]
         mentions += [self._tables["lines"][end] for end in ("from", "to")]
-        names = {
-            *(name for column in mentions for name in column.unique()),
-            *demand_nodes(self._tables["demand"]),
-        }
+        names = set(demand_nodes(self._tables["demand"])).union(*(column.unique() for column in mentions))
         return tuple(sorted(names, key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name)))
 
     def replace(self, **changes: Any) -> "Market":
@@ -285,7 +218,7 @@ class Market:
 
 
 def title_of(market: Market) -> str:
-    """Its sizes in one line, for a heading."""
+    """The sizes of the market in one line, for a heading."""
     return repr(market).strip("<>")
 
 
@@ -329,7 +262,7 @@ def format_version(market: Market) -> int:
     """The oldest version of the files that can hold the market."""
     tables, settings = stated(market)
     needs_2 = (
-        tables.keys() & set(VERSION_2_TABLES)
+        tables.keys() & {"line_limits", "maximums", "availability", "demand"}
         or settings.keys() - set(VERSION_1_SETTINGS)
         or "capacity" in tables.get("units", ())
         or market._tables["bids"]["period"].hasnans

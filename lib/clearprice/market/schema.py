@@ -149,7 +149,6 @@ OFFER_COLUMNS = ("capacity", "marginal_cost")
 
 VERSION_1_SETTINGS = ("periods", "period_hours", "price_floor", "price_cap")
 SETTINGS = (*VERSION_1_SETTINGS, *SHORTAGE_PRICES, "currency", "timezone", "period_labels")
-VERSION_2_TABLES = ("line_limits", "maximums", "availability", "demand")
 
 
 def _synonyms(**columns: str) -> dict[str, tuple[str, ...]]:

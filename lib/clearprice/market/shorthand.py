@@ -1,11 +1,9 @@
 """The short ways to state bids and offers, as the ordinary rows that they stand for."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
-from clearprice.errors import ClearpriceWarning
+from clearprice.market.faults import Faults
 from clearprice.market.schema import OFFER_COLUMNS
 
 
@@ -48,8 +46,8 @@ def _followed_by(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([table, rows[table.columns].astype(table.dtypes.to_dict())], ignore_index=True)
 
 
-def without_overruled(units: pd.DataFrame, offers: pd.DataFrame, source: str) -> pd.DataFrame:
-    """The units with no capacity or marginal cost where they have rows in `offers`, which hold instead."""
+def without_overruled(units: pd.DataFrame, offers: pd.DataFrame, faults: Faults) -> pd.DataFrame:
+    """Empty the capacity and marginal cost of the units that have rows in `offers`, which hold instead."""
     stated = units[list(OFFER_COLUMNS)].notna().any(axis=1)
     if not stated.any():
         return units
@@ -62,11 +60,11 @@ def without_overruled(units: pd.DataFrame, offers: pd.DataFrame, source: str) ->
         agrees &= both[column].isna().to_numpy() | np.isclose(both[column], values.reindex(both["unit"]))
     if names := both["unit"][~agrees].tolist():
         message = (
-            f"{source}: ignored the capacity and marginal_cost of units whose rows in offers say something "
+            "ignored the capacity and marginal_cost of units whose rows in offers say something "
             "else; the offers hold, so empty those cells or remove the offers (a limit for one period "
             f"belongs in maximums): {names[:10]}"
         )
-        warnings.warn(message, ClearpriceWarning, stacklevel=3)
+        faults.warn("units", message)
     return units.assign(**{column: np.where(overruled, np.nan, units[column]) for column in OFFER_COLUMNS})
 
 

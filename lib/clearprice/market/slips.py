@@ -1,12 +1,10 @@
 """Warnings about tables that make a valid market, but probably not the one that was meant."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
-from clearprice.errors import ClearpriceWarning
 from clearprice.market.faults import Faults
 from clearprice.market.market import Market
 from clearprice.market.shorthand import all_bids
@@ -18,7 +16,7 @@ def warn_of_likely_slips(market: Market, faults: Faults) -> None:
     """For a market that was read from tables. `faults` knows the file behind each table."""
     for slips in (_in_the_network, _in_the_periods, _in_the_offers):
         for table, message in slips(market):
-            warnings.warn(f"{faults.source(table)}: {message}", ClearpriceWarning, stacklevel=2)
+            faults.warn(table, message)
 
 
 def _in_the_network(market: Market) -> Iterator[tuple[str, str]]:

@@ -2,15 +2,14 @@
 
 import math
 import re
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from clearprice.errors import ClearpriceWarning
 from clearprice.market.parsing.cells import EMPTY_MARKS
 from clearprice.market.parsing.clock import clock_axis
 from clearprice.market.parsing.counts import (
@@ -23,7 +22,7 @@ from clearprice.market.parsing.counts import (
 from clearprice.market.parsing.draft import Draft
 from clearprice.market.parsing.labels import DAY, HOUR, Label, label_of, labels_of, offset_of
 from clearprice.market.parsing.measures import measure_of
-from clearprice.market.parsing.timed import Axis, NoAxisError, Timed
+from clearprice.market.parsing.timed import Axis, Timed
 from clearprice.market.parsing.zones import zone_named
 from clearprice.market.schema import MAX_PERIODS
 
@@ -34,6 +33,8 @@ _NO_PERIOD = (
 _HOUR_HEADER = re.compile(r"hour|^h[er]\b", re.IGNORECASE)
 # The headers that markets with half-hours or quarter-hours use.
 _STEP_HEADER = re.compile("settlement|trading|mtu|interval", re.IGNORECASE)
+# The styles in which periods are written. The more that one says about a period, the higher its number.
+_COUNT, _QUARTER, _TIME, _TIMESTAMP = range(4)
 
 
 def number_periods(
@@ -41,7 +42,7 @@ def number_periods(
 ) -> dict[str, Any]:
     """Set the drafts' `periods`, and return the settings that they imply. `hours` is the length that is set.
 
-    If there is no one axis, this reports why and raises NoAxisError.
+    If there is no one axis, this raises InputError with the cause.
     """
     tables = [table for draft in drafts if (table := _timed(draft, settings["period_labels"])).labels]
     in_headers = _length_in_headers(tables, hours)
@@ -57,19 +58,16 @@ def number_periods(
             table.refuse(lambda label: not (label.is_number and label.count), cause)
     zone = zone_named(name) if isinstance(name := settings["timezone"], str) else None
     if name is not None and zone is None:
-        faults.add("settings", f"timezone is {name!r}, which is unknown: give a name such as 'Europe/Berlin'")
-        raise NoAxisError
-    periods = (
-        int(settings["periods"])
-        if isinstance(settings["periods"], Integral) and int(settings["periods"]) > 0
-        else None
-    )
+        remedy = "give a name such as 'Europe/Berlin'"
+        faults.stop("settings", f"timezone is {name!r}, which is unknown: {remedy}")
+    stated = settings["periods"]
+    periods = int(stated) if isinstance(stated, Integral) and int(stated) > 0 else None
     _turn_dated_counts_into_times(tables, hours)
     leading = _leading(tables)
-    by_clock = leading[0].labels[0].count is None or leading[0].labels[0].time is not None
+    by_clock = _style(leading[0].labels[0]) >= _TIME
     axis = clock_axis(leading, zone) if by_clock else count_axis(leading, whole_day=periods is not None)
     for table in tables:
-        if not any(table is other for other in leading):
+        if table not in leading:
             match_by_place(table, axis, leading[0])
     return in_headers | _implied(axis, leading[0], hours, periods, by_clock)
 
@@ -94,8 +92,8 @@ def _length_in_headers(tables: Sequence[Timed], hours: float | None) -> dict[str
             )
         numbers_alone = all(own.labels[0].is_number for own in tables)
         if numbers_alone and not length and last in (48, 96) and _STEP_HEADER.match(table.header):
-            message = f"{table.source}: each of the {last} periods under {table.header!r} is read as an hour"
-            warnings.warn(f"{message}; if they are shorter, set period_minutes", ClearpriceWarning, 2)
+            message = f"each of the {last} periods under {table.header!r} is read as an hour"
+            table.draft.faults.warn(table.draft.table, f"{message}; if they are shorter, set period_minutes")
     return {"period_hours": length} if length and not hours else {}
 
 
@@ -106,8 +104,7 @@ def _timed(draft: Draft, given_labels: Any) -> Timed:
     draft.periods = np.full(len(draft), np.nan)
     # Each period may be spelled in a few ways, but parsing millions of distinct cells would take minutes.
     if len(texts) > 4 * MAX_PERIODS:
-        draft.faults.add(draft.table, f"has more than the limit of {MAX_PERIODS:,} periods", column="period")
-        raise NoAxisError
+        draft.faults.stop(draft.table, f"has more than the limit of {MAX_PERIODS:,} periods", "period")
     labels = labels_of(texts)
     if isinstance(given_labels, Collection) and not all(label and label.is_number for label in labels):
         numbers = {
@@ -118,28 +115,21 @@ def _timed(draft: Draft, given_labels: Any) -> Timed:
             label if label and label.is_number else numbers.get(label or text, label)
             for label, text in zip(labels, texts, strict=True)
         ]
-    if (offset := offset_of(str(period.unit))) is not None:
-        labels = [
-            replace(label, offset=offset)
-            if label and label.time is not None and label.offset is None
-            else label
-            for label in labels
-        ]
-    valid = [label if label and (label.count or 0) <= MAX_PERIODS else None for label in labels]
     filled = np.array([bool(text) and text.lower() not in EMPTY_MARKS for text in texts], bool)
-    good = np.array([label is not None for label in valid], bool)
+    good = np.array([label is not None and (label.count or 0) <= MAX_PERIODS for label in labels], bool)
+    valid = [label for label in compress(labels, good) if label]
+    if (offset := offset_of(str(period.unit))) is not None:
+        valid = [
+            replace(label, offset=offset) if label.time is not None and label.offset is None else label
+            for label in valid
+        ]
     if (filled & ~good).any():
         draft.reject("period", (filled & ~good)[codes], _NO_PERIOD)
         # The gaps that these rows leave in a time axis would only be further faults.
-        if not all(label.is_number for label in valid if label):
-            raise NoAxisError
+        if not all(label.is_number for label in valid):
+            draft.faults.raise_any()
     places: Any = np.where(good, np.cumsum(good) - 1, -1).astype(np.int32).take(codes)
-    return Timed(
-        draft,
-        [text for text, kept in zip(texts, good, strict=True) if kept],
-        [label for label in valid if label],
-        places,
-    )
+    return Timed(draft, list(compress(texts, good)), valid, places)
 
 
 def _turn_dated_counts_into_times(tables: Sequence[Timed], hours: float | None) -> None:
@@ -166,14 +156,8 @@ def _turn_dated_counts_into_times(tables: Sequence[Timed], hours: float | None) 
 
 def _drop_dates_of_running_counts(tables: Sequence[Timed]) -> bool:
     """Counts that go on from one day to the next, as 1 to 48 do over two days, need no dates."""
-    pairs = sorted(
-        {
-            (label.count or 0, day)
-            for t in tables
-            for label in t.labels
-            if label.dates and (day := label.dates[0] or label.dates[1])
-        }
-    )
+    dated = [(label.count or 0, label.dates) for table in tables for label in table.labels if label.dates]
+    pairs = sorted({(count, day) for count, dates in dated if (day := dates[0] or dates[1])})
     days = [day for _, day in pairs]
     if running := len(set(days)) > 1 and days == sorted(days) and len(dict(pairs)) == len(pairs):
         for table in tables:
@@ -194,10 +178,9 @@ def _length_of_counts(tables: Sequence[Timed], most: int, hours: float | None, d
 
 
 def _style(label: Label) -> int:
-    """The more that a style says about a period, the higher its rank."""
     if label.count is None or label.time is not None:
-        return 3 if label.dates else 2
-    return 1 if label.quarter else 0
+        return _TIMESTAMP if label.dates else _TIME
+    return _QUARTER if label.quarter else _COUNT
 
 
 def _leading(tables: Sequence[Timed]) -> list[Timed]:
@@ -209,7 +192,7 @@ def _leading(tables: Sequence[Timed]) -> list[Timed]:
     best = max(_style(table.labels[0]) for table in tables)
     leading = [table for table in tables if _style(table.labels[0]) == best]
     # Beside 2A and 2B, a table that counts to 25 counts the hours as they pass.
-    if best == 0 and (marked := [t for t in leading if any(label.again for label in t.labels)]):
+    if best == _COUNT and (marked := [t for t in leading if any(label.again for label in t.labels)]):
         last = max(label.count or 0 for table in marked for label in table.labels)
         return [table for table in leading if all((label.count or 0) <= last for label in table.labels)]
     return leading
@@ -218,20 +201,16 @@ def _leading(tables: Sequence[Timed]) -> list[Timed]:
 def _implied(
     axis: Axis, example: Timed, hours: float | None, periods: int | None, by_clock: bool
 ) -> dict[str, Any]:
-    assert axis.labels is not None
+    """The settings that the axis implies. Those that were set must agree with it."""
     faults, labels = example.draft.faults, axis.labels
     such_as = f"periods such as {example.texts[0]!r} in {example.source}"
     if periods and len(labels) < periods <= MAX_PERIODS and not by_clock:
         labels = with_gaps_filled(dict(enumerate(labels)), periods)
     if periods is not None and periods != len(labels):
-        faults.add(
-            "settings", f"periods is {periods:,}, but {such_as} make {len(labels):,}: remove the setting"
-        )
-        raise NoAxisError
+        cause = f"periods is {periods:,}, but {such_as} make {len(labels):,}"
+        faults.stop("settings", f"{cause}: remove the setting")
     if axis.length and hours and not math.isclose(hours * HOUR, axis.length):
         cause = f"a period is set to {hours * 60:g} minutes, but {such_as} last {axis.length / 60:g}"
-        faults.add("settings", f"{cause}: remove period_hours or period_minutes, or correct the periods")
-        raise NoAxisError
-    return {"period_labels": labels} | (
-        {"period_hours": axis.length / HOUR} if axis.length and not hours else {}
-    )
+        faults.stop("settings", f"{cause}: remove period_hours or period_minutes, or correct the periods")
+    length = {"period_hours": axis.length / HOUR} if axis.length and not hours else {}
+    return {"period_labels": labels, **length}

@@ -18,6 +18,7 @@ from clearprice.market.schema import NODE_DEMAND, OFFER_COLUMNS, SIDES, TABLES, 
 _TRUE = frozenset(["1", "1.0", "true", "yes", "y", "x", "wahr", "ja", "vrai", "oui"])
 _FALSE = frozenset(["", *["0", "0.0", "false", "no", "n", "falsch", "nein", "faux", "non"], *EMPTY_MARKS])
 _SIDE_OF = {word: side for side, words in SIDES.items() for word in (side, *words)}
+_TYPES = {"name": "str", "side": "str", "period": "Int64", "number": "float64", "flag": "bool"}
 _CONTROL = re.compile(r"[\x00-\x1f]")
 
 
@@ -31,9 +32,7 @@ def typed_columns(draft: Draft, numbers: Numbers, offered: Collection[str] = ())
     for column in draft.columns:
         if column.name not in draft.known:
             if not column.required:
-                columns[column.name] = np.full(
-                    len(draft), column.default, bool if column.kind == "flag" else float
-                )
+                columns[column.name] = np.full(len(draft), column.default, _TYPES[column.kind])
         elif draft.table == "units" and column.name in OFFER_COLUMNS and "unit" in draft.known:
             columns[column.name] = numbers.of(column, ~draft.known["unit"].cells.where(offered.__contains__))
         else:
@@ -58,9 +57,8 @@ def _typed(draft: Draft, column: Column) -> Any:
     draft.reject(name, cells.where(lambda text: not text), "the cell is empty")
     texts, codes = cells.as_text
     if column.kind == "side":
-        draft.reject(
-            name, cells.where(lambda text: text and text.lower() not in _SIDE_OF), "{} is not buy or sell"
-        )
+        unclear = cells.where(lambda text: text and text.lower() not in _SIDE_OF)
+        draft.reject(name, unclear, "{} is not buy or sell")
         return pd.array([_SIDE_OF.get(text.lower()) for text in texts], dtype="str").take(codes)
     draft.reject(name, cells.where(_CONTROL.search), "{} holds a line break or another control character")
     return pd.array(texts, dtype="str").take(codes)
@@ -68,23 +66,16 @@ def _typed(draft: Draft, column: Column) -> Any:
 
 @cache
 def no_rows(table: str) -> pd.DataFrame:
-    types = {"name": "str", "side": "str", "period": "Int64", "number": "float64", "flag": "bool"}
-    return pd.DataFrame({column.name: pd.Series(dtype=types[column.kind]) for column in TABLES[table]})
+    return pd.DataFrame({column.name: pd.Series(dtype=_TYPES[column.kind]) for column in TABLES[table]})
 
 
 def by_node(demand: pd.DataFrame, faults: Faults) -> pd.DataFrame:
     """A typed `demand` with a row for each node and period, as one with a column for each node."""
     demand = demand[(demand["node"] != "") & demand["period"].notna()]
     twice = demand.duplicated(["node", "period"])
-    faults.add_rows(
-        "demand", demand[twice], "period", lambda r: f"node {r.node!r} has two rows for this period"
-    )
-    faults.add_rows(
-        "demand", demand[demand["node"] == "period"], "node", lambda r: "'period' cannot name a node"
-    )
+    faults.add_where("demand", demand, twice, "period", "node {node!r} has two rows for this period")
+    faults.add_where("demand", demand, demand["node"] == "period", "node", "'period' cannot name a node")
     demand = demand[~twice.to_numpy() & (demand["node"] != "period")]
-    wide: pd.DataFrame = demand.pivot(index="period", columns="node", values="quantity")[
-        demand["node"].unique()
-    ]
-    wide = wide.rename_axis(columns=None).reset_index()
+    pivoted = demand.pivot(index="period", columns="node", values="quantity")
+    wide: pd.DataFrame = pivoted[demand["node"].unique()].rename_axis(columns=None).reset_index()
     return wide.set_axis(demand.drop_duplicates("period").sort_values("period").index)

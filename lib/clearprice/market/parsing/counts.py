@@ -1,17 +1,15 @@
 """A time axis from periods that are counted: 0 to 23, H1, HE01, H1Q1, or 2A and 2B."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import multimode
 
 import numpy as np
 import pandas as pd
 
-from clearprice.errors import ClearpriceWarning
 from clearprice.market.parsing.labels import Label, names_ends
 from clearprice.market.parsing.timed import Axis, Timed
-from clearprice.market.schema import MAX_PERIODS
 
 
 def _counts(table: Timed) -> list[int]:
@@ -48,11 +46,10 @@ def _check_all_count_from_zero(tables: Sequence[Timed], example: Timed) -> None:
         shifted = span.index[(span["max"] == last + 1) & ((span["min"] == 1) | (first > 0))]
         beyond = np.isin(table.series, shifted) & (table.by_row(_counts(table)) > last)
         table.refuse(beyond, f"{{}} looks counted from 1, but {remedy}")
-        if first == 1 or (
-            last > 1 and ((span["min"] == 1) & (span["max"] == last)).sum() > (span["min"] == 0).sum()
-        ):
-            message = f"{table.source}: rows that start at 1 are read as the second period, since {remedy}"
-            warnings.warn(message, ClearpriceWarning, stacklevel=2)
+        from_one = ((span["min"] == 1) & (span["max"] == last)).sum()
+        if first == 1 or (last > 1 and from_one > (span["min"] == 0).sum()):
+            message = f"rows that start at 1 are read as the second period, since {remedy}"
+            table.draft.faults.warn(table.draft.table, message)
 
 
 def count_axis(tables: Sequence[Timed], whole_day: bool) -> Axis:
@@ -67,37 +64,30 @@ def count_axis(tables: Sequence[Timed], whole_day: bool) -> Axis:
     for table, own in zip(tables, pairs, strict=True):
         if not any(label.again is not None for label in table.labels):
             twofold = table.by_row([step // per_hour in repeated for step, _ in own]) == 1
-            table.refuse(
-                twofold, "{} comes twice in other tables: mark it in the same way here, as in 2A and 2B"
-            )
+            cause = "{} comes twice in other tables: mark it in the same way here, as in 2A and 2B"
+            table.refuse(twofold, cause)
         before = [np.searchsorted(repeated, step // per_hour) + bool(label.again) for step, label in own]
         places.append(np.array([step for step, _ in own]) + per_hour * np.array(before))
     numbered = any(label.is_number for table in tables for label in table.labels)
     first = 0 if whole_day or numbered else min(own.min() for own in places)
     labels: dict[int, str] = {}
     for table, own in sorted(zip(tables, places, strict=True), key=lambda pair: pair[0].labels[0].is_number):
-        table.draft.periods = table.by_row(own - first + 1)
-        table.refuse(table.draft.periods > MAX_PERIODS, f"{{}} is past the limit of {MAX_PERIODS:,} periods")
+        table.set_periods(table.by_row(own - first + 1))
         labels = dict(zip((own - first).tolist(), table.texts, strict=True)) | labels
     return Axis(with_gaps_filled(labels, max(labels) + 1), length)
 
 
 def one_length(tables: Sequence[Timed]) -> int | None:
     """The length that the labels state, if any do."""
-    stated = [
-        (label.length, table, text)
-        for table in tables
-        for label, text in zip(table.labels, table.texts, strict=True)
-        if label.length
-    ]
-    if not stated:
+    if not (lengths := [label.length for table in tables for label in table.labels if label.length]):
         return None
-    usual = pd.Series([length for length, _, _ in stated]).mode().iloc[0]
-    _, example, text = next(found for found in stated if found[0] == usual)
+    usual = min(multimode(lengths))
+    example = next(table for table in tables if any(label.length == usual for label in table.labels))
+    text = example.texts[[label.length for label in example.labels].index(usual)]
     for table in tables:
         cause = f"{{}} is not as long as {text!r} in {example.source}: give each period a row of its own"
         table.refuse(lambda label: label.length not in (None, usual), cause)
-    return int(usual)
+    return usual
 
 
 def with_gaps_filled(labels: dict[int, str], periods: int) -> list[str]:
@@ -122,18 +112,12 @@ def _moved(text: str, steps: int) -> str:
 
 def match_by_place(table: Timed, axis: Axis, example: Timed) -> None:
     """Number a table that counts in another style than the axis. Only a complete list leaves no doubt."""
-    assert axis.labels is not None
     first, counts = min(_counts(table)), _counts(table)
     plain = all(replace(label, count=None, prefix="", length=None) == Label() for label in table.labels)
     same_length = {label.length for label in table.labels} <= {None, axis.length}
     starts_alike = axis.starts_at_midnight or (first == 1 and table.labels[0].is_number)
-    if not (
-        plain
-        and same_length
-        and starts_alike
-        and first <= 1
-        and sorted(set(counts)) == list(range(first, first + len(axis.labels)))
-    ):
+    complete = first <= 1 and set(counts) == set(range(first, first + len(axis.labels)))
+    if not (plain and same_length and starts_alike and complete):
         table.refuse_all(
             f"has periods such as {table.texts[0]!r}, but {example.source} has such as {example.texts[0]!r}, "
             "and they cannot be matched beyond doubt: write them in the same way"

@@ -1,6 +1,8 @@
 """A table on its way from raw cells to typed columns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,10 @@ from clearprice.arrays import Bools, Floats, Ints
 from clearprice.market.faults import Faults
 from clearprice.market.parsing.cells import Cells
 from clearprice.market.parsing.decimals import Notation
-from clearprice.market.schema import NODE_DEMAND, TABLES, Column
+from clearprice.market.schema import NODE_DEMAND, TABLES, Column, Kind
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Given:
     """A column as it came. `unit` is what its header or a row of units says, for all rows or for each."""
 
@@ -48,6 +50,24 @@ class Draft:
     def columns(self) -> tuple[Column, ...]:
         return possible_columns(self.table)
 
+    @cached_property
+    def kinds(self) -> dict[str, Kind]:
+        return {column.name: column.kind for column in self.columns}
+
+    @property
+    def numeric(self) -> dict[str, Given]:
+        """The recognised columns that hold numbers."""
+        return {name: given for name, given in self.known.items() if self.kinds.get(name) == "number"}
+
+    @property
+    def givens(self) -> list[Given]:
+        return [*self.known.values(), *self.others]
+
+    def take_out(self, givens: Iterable[Given]) -> None:
+        """Remove these from the columns that were not recognised."""
+        taken = set(givens)
+        self.others = [given for given in self.others if given not in taken]
+
     def keep(self, rows: Ints | Bools) -> None:
         self.index = self.index[rows]
         self.known = {name: given.take(rows) for name, given in self.known.items()}
@@ -64,6 +84,12 @@ class Draft:
             given = self.nodes.get(name) or self.known.get(name)
             text = repr(given.cells.text(rows[0])) if given else ""
             self.faults.add_at(self.table, self.index[rows], name, cause.replace("{}", text))
+
+    def refuse(self, name: str, wrong: Any, cause: str) -> None:
+        """Like `reject`, for a fault after which reading cannot go on."""
+        if wrong.any():
+            self.reject(name, wrong, cause)
+            self.faults.raise_any()
 
     def series(self) -> Ints:
         """A number for each row, the same for rows that agree in all their names and their side."""

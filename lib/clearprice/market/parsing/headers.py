@@ -97,8 +97,7 @@ def draft_of(table: str, raw: pd.DataFrame, faults: Faults) -> Draft:
     """The table with its headers matched to the schema, and without its row of units."""
     draft = Draft(table, faults, raw.index, raw.attrs.get(NOTATION, Notation()))
     if raw.columns.nlevels > 1:
-        faults.add(table, "has several levels of headers: give each column one name")
-        faults.raise_any()
+        faults.stop(table, "has several levels of headers: give each column one name")
     givens = [Given(text_of(header), Cells.of(cells)) for header, cells in raw.items()]
     matches = [match_of(table, given.header) for given in givens]
     for level in map(raw.index.get_level_values, range(raw.index.nlevels)):
@@ -126,14 +125,11 @@ def draft_of(table: str, raw: pd.DataFrame, faults: Faults) -> Draft:
 
 def _index_column(table: str, index: pd.Index, found: set[str]) -> Given | None:
     """A DataFrame's index, if it holds a column that the table lacks, such as the timestamps."""
-    name = (
-        "time" if index.name is None and isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) else index.name
-    )
+    holds_times = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    name = "time" if index.name is None and holds_times else index.name
     match = match_of(table, name) if isinstance(name, str) else None
-    wanted = (
-        match and match.column not in found and match.column in {"date", *(c.name for c in TABLES[table])}
-    )
-    return Given(str(name), Cells.of(index)) if wanted else None
+    lacking = {"date", *(column.name for column in TABLES[table])} - found
+    return Given(str(name), Cells.of(index)) if match and match.column in lacking else None
 
 
 def _tell_date_from_time(rivals: dict[str, list[tuple[int, int]]], givens: list[Given]) -> None:

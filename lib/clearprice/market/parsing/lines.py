@@ -1,13 +1,11 @@
 """Lines as people list them: with no names, with a row for each period, or with one for each direction."""
 
 import re
-import warnings
 from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
-from clearprice.errors import ClearpriceWarning
 from clearprice.market.faults import Faults
 from clearprice.market.parsing.cells import Cells, joined
 from clearprice.market.parsing.draft import Draft, Given
@@ -62,11 +60,10 @@ def _keep_directions_apart(draft: Draft) -> None:
         if (paired := paired & known["line"].cells.where(lambda name: ends_in(name, ends))).sum() > 1:
             name = known["line"].cells.text(int(paired.argmax()))
             message = (
-                f"{draft.faults.source('lines')}: {name!r} and the row for "
-                "the other direction are read as two lines, which both carry flow either way; "
-                "if each is the limit in its own direction, call the column capacity NTC"
+                f"{name!r} and the row for the other direction are read as two lines, which both carry flow "
+                "either way; if each is the limit in its own direction, call the column capacity NTC"
             )
-            warnings.warn(message, ClearpriceWarning, stacklevel=2)
+            draft.faults.warn("lines", message)
     else:
         cause = (
             "there is also a row for the other direction; if each row is the limit in its own direction, "
@@ -83,21 +80,15 @@ def without_periods(lines: pd.DataFrame, periods: int, faults: Faults) -> tuple[
     always = lines["period"].isna().to_numpy()
     for column in ("from", "to", "reactance", "phase_shift"):
         varies = lines.groupby("line")[column].transform("nunique", dropna=False) > 1
-        cause = "differs between the rows of line {0.line!r}; only its limits may change with the period"
-        faults.add_rows("lines", lines[varies.to_numpy()], column, cause.format)
+        cause = "differs between the rows of line {line!r}; only its limits may change with the period"
+        faults.add_where("lines", lines, varies.to_numpy(), column, cause)
     limits = lines[~always]
     widest = limits.sort_values("capacity", ascending=False, kind="stable").drop_duplicates("line")
     widest = widest[~widest["line"].isin(lines["line"][always]).to_numpy()]
     rows = widest["line"].map(limits.groupby("line")["period"].nunique()).to_numpy()
-    faults.add_rows(
-        "lines",
-        widest.assign(rows=rows)[rows < periods],
-        "period",
-        lambda r: (
-            f"line {r.line!r} has limits for {r.rows:,} of the {periods:,} periods: "
-            "add the others, or a row with an empty period for them"
-        ),
-    )
+    cause = f"line {{line!r}} has limits for {{rows:,}} of the {periods:,} periods"
+    remedy = "add the others, or a row with an empty period for them"
+    faults.add_where("lines", widest.assign(rows=rows), rows < periods, "period", f"{cause}: {remedy}")
     order = {name: place for place, name in enumerate(lines["line"].unique())}
     own = pd.concat([lines[always], widest]).sort_values("line", key=lambda names: names.map(order))
     return own.drop(columns="period"), limits[_LIMITS]
@@ -109,35 +100,29 @@ def limits_by_line(limits: pd.DataFrame, lines: pd.DataFrame, faults: Faults) ->
     own = lines.drop_duplicates("line").set_index("line")
     if {"from", "to"} <= set(limits):
         # Once a row has its line's ends the other way round, that line's rows each stand for one direction.
-        turned = limits["line"].isin(
-            limits["line"][limits["from"].eq(limits["line"].map(own["to"])).to_numpy()]
-        )
+        starts_at_end = limits["from"].eq(limits["line"].map(own["to"])).to_numpy()
+        turned = limits["line"].isin(limits["line"][starts_at_end])
         limits = limits.assign(line=np.where(turned, limits["from"] + ">" + limits["to"], limits["line"]))
-    directions = {name: ends_in(name, nodes) for name in limits["line"].unique() if name not in declared}
-    if not any(directions.values()):
+    undeclared = [name for name in limits["line"].unique() if name not in declared]
+    if not (directions := {name: ends for name in undeclared if (ends := ends_in(name, nodes))}):
         return limits[_LIMITS]
     names, backward = {}, set()
     for name, ends in directions.items():
-        forth, back = (
-            ((lines["from"] == a) & (lines["to"] == b) for a, b in (ends, ends[::-1]))
-            if ends
-            else (None, None)
-        )
-        if forth is not None and back is not None and (forth | back).sum() == 1:
+        forth, back = ((lines["from"] == a) & (lines["to"] == b) for a, b in (ends, ends[::-1]))
+        if (forth | back).sum() == 1:
             names[name] = lines["line"][(forth | back).to_numpy()].iloc[0]
             backward |= {name} if back.any() else set()
     is_back, is_direction = limits["line"].isin(backward).to_numpy(), limits["line"].isin(names).to_numpy()
     limits = limits[_LIMITS].assign(line=limits["line"].replace(names))
-    own_forward, own_reverse = own["capacity"], own["reverse_capacity"].fillna(own["capacity"])
-    # A direction that is not given keeps the limit that the line has in `lines`.
-    limits.loc[is_back, ["capacity", "reverse_capacity"]] = limits.loc[
-        is_back, ["reverse_capacity", "capacity"]
-    ].to_numpy()
+    both_ways = ["capacity", "reverse_capacity"]
+    limits.loc[is_back, both_ways] = limits.loc[is_back, both_ways[::-1]].to_numpy()
     twice = limits.assign(back=is_back).duplicated(["line", "period", "back"]).to_numpy()
-    faults.add_rows("line_limits", limits[twice], "period", lambda r: f"line {r.line!r} has two rows for it")
+    faults.add_where("line_limits", limits, twice, "period", "line {line!r} has two rows for it")
     both = limits.assign(partial=is_direction).groupby(["line", "period"], dropna=False)
-    merged = limits.assign(**both[["capacity", "reverse_capacity"]].transform("first"))
+    merged = limits.assign(**both[both_ways].transform("first"))
     fill = both["partial"].transform("any").to_numpy()
-    for column, values in (("capacity", own_forward), ("reverse_capacity", own_reverse)):
+    # A direction that is not given keeps the limit that the line has in `lines`.
+    for column in both_ways:
+        values = own[column].fillna(own["capacity"])
         merged[column] = np.where(fill & merged[column].isna(), merged["line"].map(values), merged[column])
     return merged.drop_duplicates(["line", "period"])

@@ -42,8 +42,7 @@ class Numbers:
 
     def __init__(self, draft: Draft, hours: float | None) -> None:
         self._draft, self._hours = draft, hours
-        numeric = {column.name for column in draft.columns if column.kind == "number"}
-        self._given = {name: given for name, given in draft.known.items() if name in numeric} | draft.nodes
+        self._given = draft.numeric | draft.nodes
         self._readings = {name: _readings(given.cells) for name, given in self._given.items()}
         # Each currency that is named, and a column that names it.
         self.currencies: dict[str, str] = {}
@@ -83,10 +82,8 @@ class Numbers:
             elif scale != 1:
                 # 15 digits are what a spreadsheet holds. They make 0.6402 GW exactly 640.2 MW.
                 values[rows] = _to_15_digits(values[rows] * float(scale))
-        reject(
-            values < column.least,
-            "{} is negative" if column.least == 0 else f"{{}} is below {column.least:g}",
-        )
+        too_low = "{} is negative" if column.least == 0 else f"{{}} is below {column.least:g}"
+        reject(values < column.least, too_low)
         remedy = "; write a percentage as in 90%" * column.unit.startswith("share")
         reject((values > column.most) & (values != column.default), f"{{}} is above {column.most:g}{remedy}")
         if column.default is None:
@@ -149,10 +146,8 @@ class Numbers:
             doubt = "is unclear where periods are not one hour long" if hourly else "does not fit this column"
             return None, f"the unit {unit!r} {doubt}: give it in {_spoken(column)}"
         if column.unit == "share" and scale != 1 and not in_cell and 0 < np.nanmax(values, initial=0) <= 1:
-            return (
-                None,
-                "the column is in %, but nothing in it is above 1: write 90 or 90%, or remove the unit",
-            )
+            remedy = "write 90 or 90%, or remove the unit"
+            return None, f"the column is in %, but nothing in it is above 1: {remedy}"
         if column.unit == "per MWh" and measure.dimension[1:] == (0, 0) and self._scaled_quantity():
             return None, f"{unit!r} does not say per what: give the column in {_spoken(column)}"
         if measure.currency:

@@ -9,7 +9,6 @@ from collections.abc import Collection
 
 import numpy as np
 
-from clearprice.errors import warn_ignored
 from clearprice.market.parsing.cells import Cells
 from clearprice.market.parsing.draft import Draft, Given
 from clearprice.market.parsing.headers import header_key, match_of
@@ -41,14 +40,15 @@ def fill_omissions(draft: Draft, nodes: Collection[str]) -> None:
     absent = [column for column in needed if column.name not in draft.known]
     misspelt = _misspelt(draft, absent)
     lacking = [column for column in absent if column.required and column.name not in misspelt]
-    needs = [column for column in lacking if _is_needed(draft, column)]
-    headers = [repr(given.header) for given in [*draft.known.values(), *draft.others] if given.header]
-    for column in needs:
-        found = f"{', '.join(headers[:_SAMPLE]) or 'no columns'}{', ...' * (len(headers) > _SAMPLE)}"
-        draft.faults.add(draft.table, f"the column is missing; found {found}", column=column.name)
+    # The node may be left out, and so may a column whose cells may be empty, unless it holds a line's limit.
+    may_be_empty = [c for c in lacking if c.default is not None and draft.table != "line_limits"]
+    spare = [column for column in lacking if column.name == "node" or column in may_be_empty]
+    headers = [repr(given.header) for given in draft.givens if given.header]
+    found = f"{', '.join(headers[:_SAMPLE]) or 'no columns'}{', ...' * (len(headers) > _SAMPLE)}"
     for column in lacking:
-        if column in needs:
-            continue
+        if column not in spare:
+            draft.faults.add(draft.table, f"the column is missing; found {found}", column=column.name)
+    for column in spare:
         # Beside another fault of the table, an unknown column is most likely the subject of that one.
         if (cause := _why_needed(draft, column, nodes)) and not draft.faults.concern(draft.table):
             draft.faults.add(draft.table, f"the column is missing; {cause}", column=column.name)
@@ -59,11 +59,6 @@ def fill_omissions(draft: Draft, nodes: Collection[str]) -> None:
     if period and period.header == "date" and (other := _stand_in(draft, "period")):
         cause = f"if {other.header!r} holds the time of day, call it hour; if not, delete it"
         draft.faults.add(draft.table, f"there are only dates; {cause}", column="period")
-
-
-def warn_of_unknown_columns(draft: Draft) -> None:
-    if not draft.faults.concern(draft.table):
-        warn_ignored(draft.faults.source(draft.table), "columns", [given.header for given in draft.others])
 
 
 def _misspelt(draft: Draft, absent: list[Column]) -> set[str]:
@@ -81,10 +76,6 @@ def _misspelt(draft: Draft, absent: list[Column]) -> set[str]:
     return found
 
 
-def _is_needed(draft: Draft, column: Column) -> bool:
-    return column.name != "node" and (column.default is None or draft.table == "line_limits")
-
-
 def _why_needed(draft: Draft, column: Column, nodes: Collection[str]) -> str | None:
     if column.name == "node" and len(nodes) > 1:
         return f"other tables name {len(nodes):,} nodes, so each row must say where it is"
@@ -98,15 +89,10 @@ def _why_needed(draft: Draft, column: Column, nodes: Collection[str]) -> str | N
 
 def _stand_in(draft: Draft, name: str) -> Given | None:
     """An unknown column whose cells could be those of the column `name`."""
-    for given in draft.others:
-        if is_remark(given.header):
-            continue
-        if name == "node":
-            could_be = len(given.cells.texts) > 1
-        elif name == "period":
-            could_be = any(map(label_of, given.cells.texts[:_SAMPLE]))
-        else:
-            could_be = not np.isnan(plain_numbers(given.cells)).all()
-        if could_be:
-            return given
-    return None
+
+    def could_be(cells: Cells) -> bool:
+        if name == "period":
+            return any(map(label_of, cells.texts[:_SAMPLE]))
+        return len(cells.texts) > 1 if name == "node" else not np.isnan(plain_numbers(cells)).all()
+
+    return next((g for g in draft.others if not is_remark(g.header) and could_be(g.cells)), None)

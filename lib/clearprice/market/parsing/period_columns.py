@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -74,17 +75,15 @@ def _join_quarter(draft: Draft) -> None:
 def _join_end(draft: Draft) -> None:
     """The columns 'Start' and 'End' make a range. Without its end, a long row would hold for one period."""
     start = draft.known["period"]
-    for end in [other for other in draft.others if _END.search(other.header)][:1]:
-        if "start" not in start.header.lower():
-            return
-        if not all(":" in text for text in start.cells.texts):
-            cause = (
-                f"a row cannot run from {start.header!r} to {end.header!r}: give each period a row of its own"
-            )
-            draft.faults.add(draft.table, cause, column="period")
-            return
-        draft.known["period"] = Given(start.header, joined(start.cells, end.cells, " - "), start.unit)
-        draft.others = [other for other in draft.others if other is not end]
+    end = next((other for other in draft.others if _END.search(other.header)), None)
+    if end is None or "start" not in start.header.lower():
+        return
+    if all(":" in text for text in start.cells.texts):
+        draft.known["period"] = replace(start, cells=joined(start.cells, end.cells, " - "))
+        draft.take_out([end])
+    else:
+        cause = f"a row cannot run from {start.header!r} to {end.header!r}: give each period a row of its own"
+        draft.faults.add(draft.table, cause, column="period")
 
 
 def _reject_finer_column(draft: Draft) -> None:
@@ -133,21 +132,19 @@ def _with_closing_midnight(period: Given, days: Cells) -> Cells:
 
 
 def _join_date(draft: Draft) -> None:
+    """Put each row's date before its period, unless the periods already have dates."""
     period, days = draft.known["period"], _days(draft.known["date"].cells)
-    labels = {text: label_of(text) for text in [*period.cells.texts[:1], *days.texts[:MAX_PERIODS]]}
-    if not any((label := labels.get(text)) and label.dates for text in period.cells.texts[:1]):
-        wrong = days.where(
-            lambda text: text and not ((label := labels.get(text)) and label == Label(label.dates))
-        )
+    if not any((label := label_of(text)) and label.dates for text in period.cells.texts[:1]):
+        labels = {text: label_of(text) for text in days.texts[:MAX_PERIODS]}
+        dates = {text for text, label in labels.items() if label and label == Label(label.dates)}
+        wrong = days.where(lambda text: text and text not in dates)
         draft.reject("date", wrong, "{} is not a date, such as 2026-01-31")
         # On a single day, an empty period still means every period.
         blank = period.cells.blank(marks=True)
-        draft.reject("date", days.blank() & ~blank, "the cell is empty")
-        if wrong.any() or (days.blank() & ~blank).any():
+        draft.refuse("date", days.blank() & ~blank, "the cell is empty")
+        if wrong.any():
             draft.faults.raise_any()
         texts, codes = joined(days, _with_closing_midnight(period, days), " ").as_text
         unused = blank & (days.blank() | (len(days.texts) == 1))
-        draft.known["period"] = Given(
-            period.header, Cells.coded(texts, np.where(unused, -1, codes)), period.unit
-        )
+        draft.known["period"] = replace(period, cells=Cells.coded(texts, np.where(unused, -1, codes)))
     del draft.known["date"]

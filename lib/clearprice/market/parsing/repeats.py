@@ -35,32 +35,28 @@ def second_time_round(table: Timed, times: Floats, twofold: Bools) -> Bools | No
             own = own[::-1]
         # A bid with several steps has as many rows in each period of the hours around.
         steps = np.unique(np.unique(times[own[~twofold[own]]], return_counts=True)[1])
+        may_be_steps = price is not None and not len(steps)
         for run in np.split(own, np.flatnonzero(np.diff(twofold[own])) + 1):
             if twofold[run[0]]:
-                if (
-                    later := _later_in_run(times[run], prices[run], price is not None and not len(steps))
-                ) is None:
-                    return None
+                later = _later_in_run(times[run], prices[run], may_be_steps)
+                most_rows = np.unique(times[own[twofold[own]]], return_counts=True)[1].max()
                 # A run of two rows for two steps is one hour, not two.
-                if (
-                    len(steps)
-                    and np.unique(times[own[twofold[own]]], return_counts=True)[1].max() <= steps.min()
-                ):
+                if later is None or (len(steps) and most_rows <= steps.min()):
                     return None
                 second[run] = later
     return second
 
 
 def _later_in_run(times: Floats, prices: Floats, may_be_steps: bool) -> Bools | None:
+    """Which of a participant's consecutive rows in the repeated hour are the later ones, or None."""
     back = np.flatnonzero(np.diff(times) < 0)
     if len(back) == 1:
         return np.arange(len(times)) > int(back[0])
     by_time = pd.Series(prices).groupby(times)
     place, count = by_time.cumcount().to_numpy(), by_time.transform("size").to_numpy()
     # Steps that are sorted by price over both hours have lost the hour that they belong to.
-    in_price_order = (by_time.is_monotonic_increasing | by_time.is_monotonic_decreasing) & (
-        by_time.nunique() > 1
-    )
+    is_sorted = by_time.is_monotonic_increasing | by_time.is_monotonic_decreasing
+    in_price_order = is_sorted & (by_time.nunique() > 1)
     if len(back) or (count % 2).any() or (in_price_order.any() and (count.max() > 2 or may_be_steps)):
         return None
     return np.asarray(place >= count // 2)

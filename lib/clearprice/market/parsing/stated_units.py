@@ -21,14 +21,13 @@ def take_columns_of_units(draft: Draft) -> None:
         }
         if len(kinds) == 1 and (name := kinds.pop()) in draft.known and name and not draft.known[name].unit:
             draft.known[name] = replace(draft.known[name], unit=other.cells)
-            draft.others = [given for given in draft.others if given is not other]
+            draft.take_out([other])
 
 
 def take_unit_in_corner(draft: Draft) -> None:
     """In a wide table, the unit in a header such as 'Zone (GW)' or 'Hour (kW)' is that of the cells."""
-    numeric = {column.name for column in draft.columns if column.kind == "number"}
     for name, key in draft.known.items():
-        if name not in numeric and (measure := measure_of(str(key.unit))) and measure.dimension[1]:
+        if name not in draft.numeric and (measure := measure_of(str(key.unit))) and measure.dimension[1]:
             draft.others = [replace(given, unit=given.unit or key.unit) for given in draft.others]
 
 
@@ -36,29 +35,14 @@ def take_row_of_units(draft: Draft) -> None:
     """A first row with units and no number says the same as units in the headers."""
     if not len(draft):
         return
-    kinds = {column.name: column.kind for column in draft.columns}
-    numeric = [given for name, given in draft.known.items() if kinds.get(name) == "number"]
-    texts = [text for given in numeric or draft.others if (text := _unit_in(given))]
-    first = [given.cells.text(0) for given in [*draft.known.values(), *draft.others]]
+    kinds = draft.kinds
+    texts = [text for given in draft.numeric.values() or draft.others if (text := _unit_in(given))]
+    first = [given.cells.text(0) for given in draft.givens]
     only_dashes = first.count("-") > 1 and set(first) <= {"-", ""}
-    if not (only_dashes or any(map(measure_of, texts))) or any(
-        re.match(r"\W*\d", t) and not measure_of(t) for t in texts
-    ):
+    has_number = any(re.match(r"\W*\d", text) and not measure_of(text) for text in texts)
+    names = [given for name, given in draft.known.items() if kinds.get(name) == "name"]
+    if has_number or any(map(_starts_with_name, names)) or not (only_dashes or any(map(measure_of, texts))):
         return
-    for name, given in draft.known.items():
-        # A name that is neither empty nor a word such as 'text' makes this a row of data.
-        said = _unit_in(given).lower()
-        is_name = kinds.get(name) == "name" and said not in (
-            "",
-            "text",
-            "name",
-            "id",
-            "unit",
-            "units",
-            "string",
-        )
-        if is_name and not given.cells.text(0).startswith(("(", "[")):
-            return
     for name, given in draft.known.items():
         if kinds.get(name) in ("number", "period") and (unit := _unit_in(given)):
             if kinds[name] == "number" and given.unit and measure_of(str(given.unit)) != measure_of(unit):
@@ -66,6 +50,12 @@ def take_row_of_units(draft: Draft) -> None:
             draft.known[name] = replace(given, unit=unit)
     draft.others = [replace(given, unit=_unit_in(given)) for given in draft.others]
     draft.keep(np.arange(1, len(draft)))
+
+
+def _starts_with_name(given: Given) -> bool:
+    """Whether the first cell is a real name: neither empty, nor in brackets, nor a word such as 'text'."""
+    describes = _unit_in(given).lower() in ("", "text", "name", "id", "unit", "units", "string")
+    return not describes and not given.cells.text(0).startswith(("(", "["))
 
 
 def _unit_in(given: Given) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from clearprice.errors import warn_ignored
 from clearprice.market.durations import in_whole_minutes
 from clearprice.market.faults import Faults
 from clearprice.market.parsing.axis import number_periods
@@ -16,9 +17,8 @@ from clearprice.market.parsing.headers import draft_of
 from clearprice.market.parsing.lines import limits_by_line, name_lines, without_periods
 from clearprice.market.parsing.measures import currency_named, same_currency
 from clearprice.market.parsing.numbers import Numbers
-from clearprice.market.parsing.omissions import fill_omissions, warn_of_unknown_columns
+from clearprice.market.parsing.omissions import fill_omissions
 from clearprice.market.parsing.period_columns import join_period_columns
-from clearprice.market.parsing.timed import NoAxisError
 from clearprice.market.parsing.totals import drop_total_rows
 from clearprice.market.parsing.wide import NAMED_COLUMNS, make_long
 from clearprice.market.schema import TABLES, UNIT_DETAILS
@@ -43,15 +43,9 @@ def typed_tables(
         for name, table in raw.items()
         if table is not None and (len(table) or list(table.columns) != list(no_rows(name).columns))
     }
-    _settle_layouts(drafts, raw)
+    _settle_layouts(drafts, raw, faults)
     hours = _hours_set(settings["period_hours"], minutes)
-    try:
-        implied = number_periods(
-            [draft for draft in drafts.values() if "period" in draft.known], settings, hours
-        )
-    except NoAxisError:
-        faults.raise_any()
-        raise
+    implied = number_periods([draft for draft in drafts.values() if "period" in draft.known], settings, hours)
     hours = None if len(drafts.get("weights", ())) else implied.get("period_hours", hours or 1.0)
     numbers = {name: Numbers(draft, hours) for name, draft in drafts.items()}
     offered = _names_in(drafts, "offers", "unit")
@@ -62,10 +56,11 @@ def typed_tables(
     last = max((np.nanmax(d.periods, initial=1) for d in drafts.values() if d.periods is not None), default=1)
     stated = settings["periods"]
     _reshape(tables, stated if isinstance(stated, int) else int(last), faults)
-    for draft in drafts.values():
-        warn_of_unknown_columns(draft)
+    for name, draft in drafts.items():
+        if not faults.concern(name):
+            warn_ignored(faults.source(name), "columns", [given.header for given in draft.others])
     if len(tables["units"]) and "unit" in tables["units"] and _whole(tables, "offers"):
-        tables["units"] = without_overruled(tables["units"], tables["offers"], faults.source("units"))
+        tables["units"] = without_overruled(tables["units"], tables["offers"], faults)
     return tables, {**settings, **implied, **_currency(numbers, settings["currency"], faults)}
 
 
@@ -74,11 +69,8 @@ def _whole(tables: Mapping[str, pd.DataFrame], name: str) -> bool:
 
 
 def _names_in(drafts: Drafts, table: str, column: str) -> set[str]:
-    return (
-        set(drafts[table].known[column].cells.texts)
-        if table in drafts and column in drafts[table].known
-        else set()
-    )
+    given = drafts[table].known.get(column) if table in drafts else None
+    return set(given.cells.texts if given else ())
 
 
 def _nodes_in(drafts: Drafts) -> set[str]:
@@ -86,13 +78,14 @@ def _nodes_in(drafts: Drafts) -> set[str]:
     return set(drafts["demand"].nodes if "demand" in drafts else ()).union(*named)
 
 
-def _settle_layouts(drafts: Drafts, raw: Mapping[str, Any]) -> None:
+def _settle_layouts(drafts: Drafts, raw: Mapping[str, Any], faults: Faults) -> None:
     """Bring each table to one row for each thing that it states, with all the columns that it needs."""
     # With no other list of lines, a table of limits between pairs of nodes is that list.
-    if (limits := drafts.get("line_limits")) is not None and "lines" not in drafts:
-        limits.faults.withdraw("line_limits")
-        limits.faults.sources["lines"] = limits.faults.source("line_limits")
-        drafts["lines"] = draft_of("lines", raw[drafts.pop("line_limits").table], limits.faults)
+    if "line_limits" in drafts and "lines" not in drafts:
+        del drafts["line_limits"]
+        faults.withdraw("line_limits")
+        faults.sources["lines"] = faults.source("line_limits")
+        drafts["lines"] = draft_of("lines", raw["line_limits"], faults)
     for name in sorted(drafts, key=lambda name: name in NAMED_COLUMNS or name in UNIT_DETAILS):
         draft, named = drafts[name], "unit" if name in UNIT_DETAILS else NAMED_COLUMNS.get(name)
         names = _nodes_in(drafts) if named == "node" else _names_in(drafts, f"{named}s", named or "")
@@ -120,20 +113,16 @@ def _reshape(tables: dict[str, pd.DataFrame], periods: int, faults: Faults) -> N
         tables["demand"] = by_node(tables["demand"], faults) if complete else pd.DataFrame()
     if len(tables["line_limits"]) and _whole(tables, "line_limits") and _whole(tables, "lines"):
         tables["line_limits"] = limits_by_line(tables["line_limits"], tables["lines"], faults)
-    if "period" in tables["lines"] and _whole(tables, "lines") and not faults.concern("lines"):
-        tables["lines"], limits = without_periods(tables["lines"], periods, faults)
+    lines, whole = tables["lines"], _whole(tables, "lines")
+    if "period" in lines and whole and not faults.concern("lines"):
+        tables["lines"], limits = without_periods(lines, periods, faults)
         if len(tables["line_limits"]):
-            faults.add(
-                "lines", f"move the rows with a period to {faults.source('line_limits')}", column="period"
-            )
+            cause = f"move the rows with a period to {faults.source('line_limits')}"
+            faults.add("lines", cause, column="period")
         else:
             tables["line_limits"], faults.sources["line_limits"] = limits, faults.source("lines")
-    elif "period" in tables["lines"]:
-        tables["lines"] = (
-            tables["lines"]
-            .drop(columns="period")
-            .drop_duplicates("line" if _whole(tables, "lines") else None)
-        )
+    elif "period" in lines:
+        tables["lines"] = lines.drop(columns="period").drop_duplicates("line" if whole else None)
     tables["line_limits"] = tables["line_limits"].drop(columns=["from", "to"], errors="ignore")
 
 

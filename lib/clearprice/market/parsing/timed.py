@@ -10,22 +10,19 @@ import numpy as np
 from clearprice.arrays import Bools, Floats, Ints
 from clearprice.market.parsing.draft import Draft
 from clearprice.market.parsing.labels import Label
-
-
-class NoAxisError(Exception):
-    """The periods cannot be put in order. The fault has been reported."""
+from clearprice.market.schema import MAX_PERIODS
 
 
 @dataclass(frozen=True)
 class Axis:
-    """A label for each period unless they are plain numbers from 1, and their length in seconds, if known."""
+    """A label for each period, and the length of the periods in seconds if it is known."""
 
-    labels: list[str] | None = None
-    length: int | None = None
+    labels: list[str]
+    length: int | None
     starts_at_midnight: bool = True
 
 
-@dataclass
+@dataclass(eq=False)
 class Timed:
     """Row i has the period cell `texts[codes[i]]`, which says `labels[codes[i]]`. An empty one has -1."""
 
@@ -50,16 +47,15 @@ class Timed:
         """From a value for each label, one for each row."""
         return np.append(np.asarray(values, float), np.nan).take(self.codes)
 
-    def rows(self, test: Callable[[Label], object]) -> Bools:
-        return np.array([*(bool(test(label)) for label in self.labels), False])[self.codes]
+    def set_periods(self, periods: Floats) -> None:
+        self.draft.periods = periods
+        self.refuse(periods > MAX_PERIODS, f"{{}} is past the limit of {MAX_PERIODS:,} periods")
 
     def refuse(self, wrong: Bools | Callable[[Label], object], cause: str) -> None:
-        """Give up if there are such rows, or rows with such labels."""
-        rows = self.rows(wrong) if callable(wrong) else wrong
-        if rows.any():
-            self.draft.reject("period", rows, cause)
-            raise NoAxisError
+        """Raise InputError if any row is `wrong`, which is a mask of the rows or a test of their labels."""
+        if callable(wrong):
+            wrong = np.array([*(bool(wrong(label)) for label in self.labels), False])[self.codes]
+        self.draft.refuse("period", wrong, cause)
 
     def refuse_all(self, cause: str) -> NoReturn:
-        self.draft.faults.add(self.draft.table, cause, column="period")
-        raise NoAxisError
+        self.draft.faults.stop(self.draft.table, cause, "period")

@@ -1,13 +1,11 @@
 """Rows and columns that add up the others, and are no part of the market."""
 
 import re
-import warnings
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from clearprice.arrays import Bools
-from clearprice.errors import ClearpriceWarning
 from clearprice.market.parsing.draft import Draft, Given
 from clearprice.market.parsing.numbers import plain_numbers
 
@@ -28,31 +26,26 @@ def drop_total_rows(draft: Draft, declared: Collection[str] | None) -> None:
 
     `declared` has the names that the table's first column may hold, if another table lists them.
     """
-    kinds = {column.name: column.kind for column in draft.columns} | {"date": "period"}
-    keys = {
-        name: given.cells for name, given in draft.known.items() if kinds.get(name) not in ("number", "flag")
-    }
+    kinds, no_keys = draft.kinds, ("number", "flag")
+    keys = {name: given.cells for name, given in draft.known.items() if kinds.get(name) not in no_keys}
+    naming = [name for name in keys if kinds.get(name) in ("name", "side")]
     says = {name: cells.where(says_total) for name, cells in keys.items() if cells.codes is not None}
     total = _repeated_headers(draft)
     for name, said in says.items():
         if not said.any():
             continue
-        rest = [
-            cells.blank(True)
-            for other, cells in keys.items()
-            if other != name and kinds.get(other) in ("name", "side")
-        ]
+        rest = [keys[other].blank(marks=True) for other in naming if other != name]
         if kinds.get(name) != "name":
             total |= said
         elif declared is not None and name == draft.columns[0].name:
             total |= said & keys[name].where(lambda text: text not in declared) & _unlike_data(draft, said)
         elif rest:
             total |= said & np.all(rest, axis=0)
-            _warn_of_sums(
-                draft, name, said & ~total, "is read as a name; if it is their total, delete the row"
-            )
+            sums = _sums_among(draft, said & ~total)
+            _warn(draft, name, sums, "is read as a name; if it is their total, delete the row")
         else:
-            total |= _warn_of_sums(draft, name, said, "is left out; if it is a real name, change it")
+            total |= (sums := _sums_among(draft, said))
+            _warn(draft, name, sums, "is left out; if it is a real name, change it")
     if len(draft) > 2 and keys and not any(cells.text(-1) for cells in keys.values()):
         last = np.arange(len(draft)) == len(draft) - 1
         total |= _sums_among(draft, last)
@@ -64,7 +57,7 @@ def drop_total_rows(draft: Draft, declared: Collection[str] | None) -> None:
 
 def _repeated_headers(draft: Draft) -> Bools:
     """The rows that say the header again, as where tables were pasted below each other."""
-    givens = [*draft.known.values(), *draft.others]
+    givens = draft.givens
     rows = np.full(len(draft), len(givens) > 2 and all(given.cells.codes is not None for given in givens))
     for given in givens:
         if rows.any():
@@ -79,8 +72,8 @@ def _warn_of_subtotals(draft: Draft) -> None:
         quantities, series = np.nan_to_num(plain_numbers(draft.known["quantity"].cells)), draft.series()
         parts = quantities * ~always
         sums, counts = (np.bincount(series, weights)[series] for weights in (parts, parts > 0))
-        if (found := always & (counts > 2) & np.isclose(quantities, sums, _TOLERANCE)).any():
-            _warn(draft, "quantity", found, "is bid in every period; if it is their total, delete the row")
+        found = always & (counts > 2) & np.isclose(quantities, sums, _TOLERANCE)
+        _warn(draft, "quantity", found, "is bid in every period; if it is their total, delete the row")
 
 
 def _unlike_data(draft: Draft, rows: Bools) -> Bools:
@@ -97,8 +90,7 @@ def _sums_among(draft: Draft, rows: Bools) -> Bools:
 
     The others are all other rows, or those with the side, node or period that the row names.
     """
-    numeric = {column.name for column in draft.columns if column.kind == "number"}
-    givens = [given for name, given in draft.known.items() if name in numeric] + draft.others
+    givens = [*draft.numeric.values(), *draft.others]
     columns = [np.nan_to_num(plain_numbers(g.cells), posinf=0, neginf=0) for g in givens if rows.any()]
     keys = [draft.known[name].cells for name in ("side", "node", "period") if name in draft.known]
     found = np.zeros_like(rows)
@@ -112,20 +104,14 @@ def _sums_among(draft: Draft, rows: Bools) -> Bools:
     return found
 
 
-def _warn_of_sums(draft: Draft, name: str, rows: Bools, fate: str) -> Bools:
-    if (sums := _sums_among(draft, rows)).any():
-        _warn(draft, name, sums, fate)
-    return sums
-
-
 def _warn(draft: Draft, name: str, sums: Bools, fate: str) -> None:
-    row = int(sums.argmax())
-    place = f"{draft.faults.source(draft.table)}, row {draft.index[row]}"
-    message = f"{place}: {draft.known[name].cells.text(row)!r} holds the sum of other rows, and {fate}"
-    warnings.warn(message, ClearpriceWarning, stacklevel=2)
+    """Warn of the first of the rows that hold `sums`, if any. `fate` says what becomes of it."""
+    for row in np.flatnonzero(sums)[:1].tolist():
+        message = f"{draft.known[name].cells.text(row)!r} holds the sum of other rows, and {fate}"
+        draft.faults.warn(draft.table, message, draft.index[row])
 
 
 def is_sum_of(total: Given, parts: Sequence[Given]) -> bool:
-    """Whether it is so with a decimal point or with a decimal comma."""
+    """Whether the column `total` is the sum of `parts`, read with a decimal point or a decimal comma."""
     readings = (np.nan_to_num([plain_numbers(g.cells, mark) for g in (total, *parts)]) for mark in ".,")
     return any(np.allclose(numbers[0], numbers[1:].sum(axis=0), _TOLERANCE) for numbers in readings)

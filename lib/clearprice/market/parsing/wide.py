@@ -32,6 +32,7 @@ NAMED_COLUMNS = {
     **dict.fromkeys(["lines", "line_limits"], "line"),
     "demand": "node",
 }
+_SHARES = ("%", "p.u.", "pu")
 _DEMAND_WORD = re.compile(r"^(?:load|demand)[ _:-]+|[ _-]+(?:load|demand)$", re.IGNORECASE)
 
 
@@ -43,7 +44,7 @@ def make_long(draft: Draft, names: Collection[str]) -> None:
     if draft.table == "demand" and (priced := [g for g in draft.others if _is_price(g.header, names)]):
         cause = "the table demand is firm; demand with a price belongs in bids"
         draft.faults.add("demand", cause, column=repr(priced[0].header))
-        _take_out(draft, priced)
+        draft.take_out(priced)
     take_unit_in_corner(draft)
     value = next((name for name in _VALUES.get(draft.table, ()) if name not in draft.known), None)
     named = NAMED_COLUMNS.get(draft.table)
@@ -73,11 +74,7 @@ def _name_and_unit(given: Given) -> tuple[str, str]:
     """'DE (GW)' is 'DE' in GW. A word that only happens to be a unit, as in 'Coal C', stays in the name."""
     for name, unit in splits(given.header):
         rest, measure = given.header[len(name) :], measure_of(unit)
-        if (
-            measure
-            and not rest[0].isalnum()
-            and (measure.dimension[1] or unit.strip("()[]") in ("%", "p.u.", "pu"))
-        ):
+        if measure and not rest[0].isalnum() and (measure.dimension[1] or unit.strip("()[]") in _SHARES):
             return name, unit.strip("()[] ")
     return given.header, str(given.unit)
 
@@ -102,15 +99,14 @@ def _name_columns(draft: Draft, names: Collection[str]) -> list[tuple[Given, str
         if name in names or not is_remark(name):
             found.append((given, name, unit))
     totals = [given for given, name, _ in found if says_total(name) and name not in names]
-    parts = [given for given, name, _ in found if not says_total(name) or name in names]
-    if totals and parts:
-        for total in totals:
-            if not is_sum_of(total, parts):
-                cause = "is not the sum of the other columns: correct it, or delete it"
-                draft.faults.add(draft.table, cause, column=repr(total.header))
-        _take_out(draft, totals)
-        return [column for column in found if not says_total(column[1]) or column[1] in names]
-    return found
+    if not (parts := [column for column in found if column[0] not in totals]):
+        return found
+    for total in totals:
+        if not is_sum_of(total, [given for given, _, _ in parts]):
+            cause = "is not the sum of the other columns: correct it, or delete it"
+            draft.faults.add(draft.table, cause, column=repr(total.header))
+    draft.take_out(totals)
+    return parts
 
 
 def _take_nodes(draft: Draft, names: Collection[str]) -> None:
@@ -119,17 +115,14 @@ def _take_nodes(draft: Draft, names: Collection[str]) -> None:
     if "date" in draft.known and draft.known["date"].header in names:
         draft.ignore("date")
     if "quantity" in draft.known:
-        alone = all(is_remark(given.header) for given in draft.others)
         if (header := draft.known["quantity"].header) not in names:
-            if not alone:
-                cause = (
-                    f"has {header!r} beside other columns: give either that alone, or a column for each node"
-                )
-                draft.faults.add("demand", cause)
+            if not all(is_remark(given.header) for given in draft.others):
+                remedy = "give either that alone, or a column for each node"
+                draft.faults.add("demand", f"has {header!r} beside other columns: {remedy}")
             return
         draft.ignore("quantity")
     columns = _name_columns(draft, names)
-    _take_out(draft, [given for given, _, _ in columns])
+    draft.take_out([given for given, _, _ in columns])
     for given, name, unit in columns:
         if name in draft.nodes or name == "period":
             draft.faults.add("demand", "the column appears twice", column=name)
@@ -137,11 +130,6 @@ def _take_nodes(draft: Draft, names: Collection[str]) -> None:
             draft.faults.add("demand", f"the header {name!r} cannot name a node")
         else:
             draft.nodes[name] = replace(given, unit=unit)
-
-
-def _take_out(draft: Draft, givens: Sequence[Given]) -> None:
-    taken = set(map(id, givens))
-    draft.others = [given for given in draft.others if id(given) not in taken]
 
 
 def _melt(draft: Draft, key: str, value: str, columns: Sequence[tuple[Given, str, str]]) -> None:
@@ -153,10 +141,9 @@ def _melt(draft: Draft, key: str, value: str, columns: Sequence[tuple[Given, str
     # Where no row means no limit, a dash may mean 0 as well. It is kept, to be refused.
     filled = np.flatnonzero(~cells.blank(marks=draft.table not in NAMED_COLUMNS or draft.table == "demand"))
     if len(filled) > MAX_ROWS:
-        draft.faults.add(draft.table, f"stands for more than {MAX_ROWS:,} rows, which is the limit")
-        draft.faults.raise_any()
+        draft.faults.stop(draft.table, f"stands for more than {MAX_ROWS:,} rows, which is the limit")
     rows, places = np.divmod(filled, len(columns))
-    _take_out(draft, givens)
+    draft.take_out(givens)
     row_codes, row_labels = pd.factorize(draft.index.to_flat_index(), use_na_sentinel=False)
     header_codes, headers = pd.factorize(pd.Index([repr(given.header) for given in givens]))
     draft.keep(rows)

@@ -2,9 +2,8 @@
 
 import datetime as dt
 import re
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -16,43 +15,23 @@ from clearprice.market.parsing.timed import Timed
 
 EPOCH = dt.datetime(1970, 1, 1)
 # One zone for each common rule of summer time. They are tried where the market names no zone.
-_USUAL_ZONES = (
-    "Europe/Berlin",
-    "Europe/London",
-    "Europe/Athens",
-    "America/New_York",
-    "Australia/Sydney",
-    "Pacific/Auckland",
-)
+_USUAL_ZONES = "Europe/Berlin Europe/London Europe/Athens America/New_York Australia/Sydney Pacific/Auckland"
 _MARK_THEM = "add each time's offset from UTC, or mark the two hours as in 02:00A and 02:00B"
 
-
-class Clock(Protocol):
-    def instants(self, local: int) -> tuple[int, int]:
-        """The first and the second instant at which the clock shows `local`. Both count seconds from 1970.
-
-        They are equal for most times, and the second is the earlier for a time that the clock skips.
-        """
+# A clock gives the first and the second instant at which it shows a local time, all in seconds from 1970.
+# The two are equal for most times, and the second is the earlier for a time that the clock skips.
+Clock = Callable[[int], tuple[int, int]]
 
 
-@dataclass(frozen=True)
-class ZoneClock:
-    zone: dt.tzinfo
-
-    def instants(self, local: int) -> tuple[int, int]:
-        shown = (EPOCH + dt.timedelta(seconds=local)).replace(tzinfo=self.zone)
-        return int(shown.timestamp()), int(shown.replace(fold=1).timestamp())
+def zone_clock(zone: dt.tzinfo, local: int) -> tuple[int, int]:
+    shown = (EPOCH + dt.timedelta(seconds=local)).replace(tzinfo=zone)
+    return int(shown.timestamp()), int(shown.replace(fold=1).timestamp())
 
 
-@dataclass(frozen=True)
-class MarkedClock:
-    """A clock that goes back only in the hours that the tables mark as repeated."""
-
-    repeated: Collection[int]
-
-    def instants(self, local: int) -> tuple[int, int]:
-        first = local + HOUR * sum(hour < local // HOUR for hour in self.repeated)
-        return first, first + HOUR * (local // HOUR in self.repeated)
+def marked_clock(repeated: Collection[int], local: int) -> tuple[int, int]:
+    """A clock that goes back only in the hours that the tables mark as `repeated`."""
+    first = local + HOUR * sum(hour < local // HOUR for hour in repeated)
+    return first, first + HOUR * (local // HOUR in repeated)
 
 
 def zone_named(name: str) -> dt.tzinfo | None:
@@ -67,14 +46,14 @@ def zone_named(name: str) -> dt.tzinfo | None:
 def changing_clocks(local: Sequence[int]) -> Iterator[Clock]:
     """The usual zones whose clocks change during the days of the `local` times."""
     days = {time // DAY + shift for time in local for shift in (0, 1)}
-    for clock in (ZoneClock(zone) for name in _USUAL_ZONES if (zone := zone_named(name))):
-        if len({clock.instants(day * DAY)[0] - day * DAY for day in days}) > 1:
+    for clock in (partial(zone_clock, zone) for name in _USUAL_ZONES.split() if (zone := zone_named(name))):
+        if len({clock(day * DAY)[0] - day * DAY for day in days}) > 1:
             yield clock
 
 
 def shows_going_back(table: Timed, local: Sequence[int], clock: Clock) -> bool:
     """Whether the table has far more rows in an hour that the clock repeats."""
-    repeated = [first < second for first, second in map(clock.instants, local)]
+    repeated = [first < second for first, second in map(clock, local)]
     return any(repeated) and looks_doubled(table.by_row(local), table.by_row(repeated) == 1)
 
 
@@ -86,7 +65,7 @@ def instants_of(
     Where the rows do not fit the clock, the result is None. If the clock is `certain`, that is a fault.
     So are rows that do not tell which of two hours they mean, if some table shows that the clock `goes_back`.
     """
-    both = np.array([clock.instants(time) for time in local])
+    both = np.array([clock(time) for time in local])
     day_ends: dict[int, int] = {}
     for label, time in zip(table.labels, local, strict=True):
         day = (time - (label.time or 0)) // DAY
@@ -99,22 +78,20 @@ def instants_of(
             both[place] = time - label.offset
         elif label.count is not None:
             # Hours are counted as they pass, to 23 or 25, or by the clock, which skips or repeats one.
-            start, end = clock.instants(midnight)[0], clock.instants(midnight + DAY)[0]
+            start, end = clock(midnight)[0], clock(midnight + DAY)[0]
             last = day_ends[midnight // DAY]
             if not marked and (last >= DAY if end - start > DAY else last < end - start):
                 both[place] = start + time - midnight
             unfit[place] = time - midnight >= max(end - start, DAY)
         if label.offset is None and (label.again is not None or marked):
             unfit[place] |= bool(label.again) and both[place, 0] == both[place, 1]
-            both[place] = (
-                both[place, int(bool(label.again))] if both[place, 0] < both[place, 1] else both[place]
-            )
+            if both[place, 0] < both[place, 1]:
+                both[place] = both[place, int(bool(label.again))]
     unfit |= both[:, 0] > both[:, 1]
     if unfit.any():
         if certain:
-            table.refuse(
-                table.by_row(unfit) == 1, "{} does not exist on that day: check it, and the setting timezone"
-            )
+            cause = "{} does not exist on that day: check it, and the setting timezone"
+            table.refuse(table.by_row(unfit) == 1, cause)
         return None
     first, second = table.by_row(both[:, 0]), table.by_row(both[:, 1])
     if not (twofold := first < second).any():
@@ -131,13 +108,7 @@ def refuse_doubled_night_hour(table: Timed, local: Sequence[int]) -> None:
     """Times with no date cannot show that the clocks went back, and the hour's two rows would be added."""
     times = table.by_row(local)
     for hour in (1, 2, 3):
-        if (
-            (twofold := times // HOUR == hour).any()
-            and max(local) >= 23 * HOUR
-            and looks_doubled(times, twofold)
-        ):
-            table.refuse(
-                twofold,
-                "{} has twice the rows of other hours: "
-                "if the clocks go back, mark it as in 02:00A and 02:00B; if not, number the periods",
-            )
+        twofold = times // HOUR == hour
+        if twofold.any() and max(local) >= 23 * HOUR and looks_doubled(times, twofold):
+            remedy = "if the clocks go back, mark it as in 02:00A and 02:00B; if not, number the periods"
+            table.refuse(twofold, f"{{}} has twice the rows of other hours: {remedy}")

@@ -27,7 +27,7 @@ LIMITS = "line,period,capacity,reverse_capacity\n"
         ),
         ("bids", BASE["bids"] + "\nTotal,,,,18,\n,,,Sum,18,", None),
         ("bids", BASE["bids"] + "\n,,,,18,", None),
-        ("bids", "participant,side,node,period,quantity\na,buy,DE,2,5", BIDS + "a,buy,DE,2,5,"),
+        ("bids", "participant,side,node,period,quantity\na,buy,DE,1,5", BIDS + "a,buy,DE,1,5,"),
         ("offers", "unit,quantity,price\nG,100,10\nH,50,20\nTotal,999,", None),
         ("offers", "unit,quantity,price\nG,100,10\nH,50,20\nTotal,150,30", None),
         (

@@ -20,6 +20,9 @@ def test_a_market_cannot_be_changed_from_outside():
     copy.loc[1, "quantity"] = 99
     with pytest.raises(AttributeError):
         case.periods = 3
+    with pytest.raises(AttributeError):
+        case.bids = copy
+    assert cp.Market.bids.__doc__ == "Divisible steps to buy or sell."
     assert case.bids["quantity"].tolist() == [5, 6]
 
 

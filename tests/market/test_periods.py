@@ -309,9 +309,9 @@ def test_a_table_that_starts_at_1_beside_one_from_0_is_pointed_out():
 
 
 def test_a_period_that_no_row_names_gets_a_label_too():
-    assert cp.Market(bids=bids(["HE02", "HE04"]), periods=5).period_labels == tuple(
-        f"HE0{h}" for h in range(1, 6)
-    )
+    with pytest.warns(cp.ClearpriceWarning, match=r"periods 1 \(HE01\), 3 \(HE03\), 5 \(HE05\)"):
+        case = cp.Market(bids=bids(["HE02", "HE04"]), periods=5)
+    assert case.period_labels == tuple(f"HE0{h}" for h in range(1, 6))
 
 
 def test_a_changed_market_takes_its_labels_and_its_numbers():

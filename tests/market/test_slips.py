@@ -22,8 +22,8 @@ def warnings_of(tmp_path):
     """What reading warns of, for a market with one unit and these tables."""
 
     def read(**tables):
-        cp.write(market(**UNIT | tables), tmp_path, overwrite=True)
         with warnings.catch_warnings(action="ignore"):
+            cp.write(market(**UNIT | tables), tmp_path, overwrite=True)
             return cp.read(tmp_path).warnings
 
     return read
@@ -75,8 +75,9 @@ def test_a_year_as_a_period_is_refused_unless_the_periods_are_set():
     bids = pd.concat([DAY, demand(5).assign(period=2026)], ignore_index=True)
     with pytest.raises(cp.InputError, match=r"bids, row 24, column period: 2026 .* periods = 2026"):
         cp.Market(bids=bids)
-    assert cp.Market(bids=bids, periods=2026).periods == 2026
-    assert cp.Market(bids=DAY.tail(1)).periods == 24
+    with pytest.warns(cp.ClearpriceWarning, match="no bid, demand or block"):
+        assert cp.Market(bids=bids, periods=2026).periods == 2026
+        assert cp.Market(bids=DAY.tail(1)).periods == 24
 
 
 def test_warnings_stay_with_the_market_but_not_in_its_identity(tmp_path):
@@ -95,3 +96,30 @@ def test_a_market_from_data_frames_keeps_its_warnings_too():
     with pytest.warns(cp.ClearpriceWarning, match="comment"):
         case = cp.Market(bids=DAY.assign(comment="x"))
     assert "comment" in case.replace().warnings[0]
+
+
+def test_data_frames_with_an_empty_period_get_one_warning_but_not_from_replace():
+    with pytest.warns(cp.ClearpriceWarning, match="no bid, demand or block for period 3,") as shown:
+        case = cp.Market(bids=without(DAY, 3))
+    assert [(str(one.message), one.filename) for one in shown] == [(*case.warnings, __file__)]
+    assert case.replace(price_cap=9).warnings == case.warnings
+    assert cp.Market(bids=DAY).replace(bids=without(DAY, 3)).warnings == ()
+    assert market(**UNIT, maximums="unit,period,quantity\nG,9,50").warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("text", "quantity", "warns"),
+    [
+        ("Load in MWh\ntime,DE\n00:00,5\n00:15,5", 5, True),
+        ("# Load (MWh)\ntime,DE\n00:00,5\n00:15,5", 5, True),
+        ("Load in MWh\ntime,DE\n00:00,5\n01:00,5", 5, False),
+        ("Load in MWh\ntime,DE (MWh)\n00:00,5\n00:15,5", 20, False),
+        ("Load valued at 3000 EUR/MWh\ntime,DE\n00:00,5\n00:15,5", 5, False),
+    ],
+)
+def test_a_title_in_mwh_is_not_passed_over_where_periods_are_not_hours(text, quantity, warns, tmp_path):
+    (tmp_path / "demand.csv").write_text(text)
+    with warnings.catch_warnings(action="ignore"):
+        case = cp.read(tmp_path)
+    assert case.demand["DE"].tolist() == [quantity] * 2
+    assert ["demand.csv, row 1: 'MWh' is not read" in warning for warning in case.warnings] == [True] * warns

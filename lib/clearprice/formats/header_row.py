@@ -27,6 +27,8 @@ MAX_COLUMNS = 16_384
 # A header is known by its first cells.
 _SCORED_CELLS = 50
 _OTHER_UNIT = re.compile(r"\b(?:[kgt]wh?|keur|ct)\b", re.IGNORECASE)
+# MWh as the unit of a quantity, which it is not in 'EUR/MWh' or 'per MWh'.
+_MWH = re.compile(r"(?<!/)(?<!/ )(?<!per )\bMWh\b", re.IGNORECASE)
 
 # A row's number, as an editor or a spreadsheet shows it, and its cells.
 Row = tuple[int, Sequence[Any]]
@@ -117,6 +119,8 @@ def header_in(table: str, rows: Sequence[Row], notes: Iterable[Row], faults: Fau
 def _check_no_unit_above(table: str, row: Row, headers: Sequence[str], faults: Faults) -> None:
     """What stands above the header is not read, so a unit there would leave kW to be taken for MW."""
     for text in map(text_of, row[1]):
+        if _MWH.search(text):
+            faults.titles_in_mwh.setdefault(faults.source(table), row[0])
         if (unit := _OTHER_UNIT.search(text)) and unit[0].lower() not in " ".join(headers).lower():
             cause = f"{unit[0]!r} is not read above the header: put it into the header or a row below it"
             if measure_of(text):

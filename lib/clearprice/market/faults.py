@@ -30,6 +30,8 @@ class Faults:
 
     def __init__(self, sources: Mapping[str, str] | None = None) -> None:
         self.sources = dict(sources or {})
+        # For each file or sheet that says MWh above its header, the row that says so.
+        self.titles_in_mwh: dict[str, int] = {}
         self._found: dict[tuple[str, str | None, str], _Fault] = {}
 
     def concern(self, table: str) -> bool:

@@ -13,6 +13,7 @@ from clearprice.arrays import Floats
 from clearprice.errors import InputError
 from clearprice.market.checks import check_tables, last_period
 from clearprice.market.faults import Faults
+from clearprice.market.gaps import empty_periods, warning_of_empty
 from clearprice.market.notices import noting_warnings
 from clearprice.market.parsing import typed_tables
 from clearprice.market.participant import Participant, as_text
@@ -143,6 +144,12 @@ class Market:
         last = last_period(tables, settings["periods"], faults)
         faults.raise_any()
 
+        # A reader gives its own warnings, and `replace` gives none about what the caller left out on purpose.
+        if _faults is None and (empty := empty_periods(tables, last)):
+            with noting_warnings(stacklevel=2) as gaps:
+                faults.warn("market", warning_of_empty(empty, settings["period_labels"]))
+            noted += gaps
+
         self._tables = {name: tables[name].reset_index(drop=True) for name in TABLES}
         self._settings = settings | {"periods": last}
         self._spelled_out, self._warnings = None, tuple(noted)
@@ -182,7 +189,7 @@ class Market:
         arguments: dict[str, Any] = {**self._tables, **self._settings, "participants": self._participants}
         if "period_minutes" in changes:
             del arguments["period_hours"]
-        return with_warnings(Market(**arguments | changes), self._warnings)
+        return with_warnings(Market(**arguments | changes, _faults=Faults()), self._warnings)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Market) and fingerprint(self) == fingerprint(other)

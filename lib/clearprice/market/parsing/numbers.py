@@ -75,6 +75,8 @@ class Numbers:
         if column.unit == "MWh" and "soc" in given.header.lower() and not units:
             cause = "{} may be a share or an energy: give it in MWh, and say so in the header"
             reject((values > 0) & (values <= 100), cause)
+        if column.unit == "MW" and all(in_cell for _, _, in_cell in units):
+            self._warn_of_title_in_mwh()
         for unit, rows, in_cell in units:
             scale, cause = self._scale(column, unit, values[rows], in_cell)
             if scale is None:
@@ -94,6 +96,15 @@ class Numbers:
         if faulty.any():
             values = np.where(faulty, np.where(checked, np.nan, np.inf), values)
         return values
+
+    def _warn_of_title_in_mwh(self) -> None:
+        """A title is not read, and a period's MWh differ from its MW unless it lasts one hour."""
+        table, faults = self._draft.table, self._draft.faults
+        row = faults.titles_in_mwh.get(faults.source(table))
+        if row is not None and self._hours != 1 and "period" in self._draft.known:
+            cause = "'MWh' is not read above the header, so the numbers are taken as MW"
+            remedy = "put MWh or MW into the header or a row below it"
+            faults.warn(table, f"{cause}, though periods are not one hour long: {remedy}", row)
 
     def _decided(self, point: Floats, comma: Floats) -> tuple[Floats, Bools]:
         """The value of each distinct cell, and whether it is unclear.

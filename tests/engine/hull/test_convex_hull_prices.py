@@ -68,6 +68,7 @@ def test_a_price_far_outside_the_first_box_is_found():
     assert cp.prices(case, "chp").prices["n"].tolist() == pytest.approx([0.01, 1e8 + 5])
 
 
+@pytest.mark.filterwarnings("ignore:.*no bid, demand or block for periods 1 to 2")
 def test_zero_welfare_at_high_prices_still_gets_a_certificate():
     sizes = [0.1, 0.2, 0.1, 0.2]
     offers = [f"G,{t},{q},1e5\nG,{t},{q / 2},-1e5" for t, q in enumerate(sizes, 1)]

@@ -42,8 +42,7 @@ class Numbers:
 
     def __init__(self, draft: Draft, hours: float | None) -> None:
         self._draft, self._hours = draft, hours
-        numeric = {column.name for column in draft.columns if column.kind == "number"}
-        self._given = {name: given for name, given in draft.known.items() if name in numeric} | draft.nodes
+        self._given = draft.numeric | draft.nodes
         self._readings = {name: _readings(given.cells) for name, given in self._given.items()}
         # Each currency that is named, and a column that names it.
         self.currencies: dict[str, str] = {}
@@ -76,6 +75,8 @@ class Numbers:
         if column.unit == "MWh" and "soc" in given.header.lower() and not units:
             cause = "{} may be a share or an energy: give it in MWh, and say so in the header"
             reject((values > 0) & (values <= 100), cause)
+        if column.unit == "MW" and all(in_cell for _, _, in_cell in units):
+            self._warn_of_title_in_mwh()
         for unit, rows, in_cell in units:
             scale, cause = self._scale(column, unit, values[rows], in_cell)
             if scale is None:
@@ -83,10 +84,8 @@ class Numbers:
             elif scale != 1:
                 # 15 digits are what a spreadsheet holds. They make 0.6402 GW exactly 640.2 MW.
                 values[rows] = _to_15_digits(values[rows] * float(scale))
-        reject(
-            values < column.least,
-            "{} is negative" if column.least == 0 else f"{{}} is below {column.least:g}",
-        )
+        too_low = "{} is negative" if column.least == 0 else f"{{}} is below {column.least:g}"
+        reject(values < column.least, too_low)
         remedy = "; write a percentage as in 90%" * column.unit.startswith("share")
         reject((values > column.most) & (values != column.default), f"{{}} is above {column.most:g}{remedy}")
         if column.default is None:
@@ -97,6 +96,15 @@ class Numbers:
         if faulty.any():
             values = np.where(faulty, np.where(checked, np.nan, np.inf), values)
         return values
+
+    def _warn_of_title_in_mwh(self) -> None:
+        """A title is not read, and a period's MWh differ from its MW unless it lasts one hour."""
+        table, faults = self._draft.table, self._draft.faults
+        row = faults.titles_in_mwh.get(faults.source(table))
+        if row is not None and self._hours != 1 and "period" in self._draft.known:
+            cause = "'MWh' is not read above the header, so the numbers are taken as MW"
+            remedy = "put MWh or MW into the header or a row below it"
+            faults.warn(table, f"{cause}, though periods are not one hour long: {remedy}", row)
 
     def _decided(self, point: Floats, comma: Floats) -> tuple[Floats, Bools]:
         """The value of each distinct cell, and whether it is unclear.
@@ -149,10 +157,8 @@ class Numbers:
             doubt = "is unclear where periods are not one hour long" if hourly else "does not fit this column"
             return None, f"the unit {unit!r} {doubt}: give it in {_spoken(column)}"
         if column.unit == "share" and scale != 1 and not in_cell and 0 < np.nanmax(values, initial=0) <= 1:
-            return (
-                None,
-                "the column is in %, but nothing in it is above 1: write 90 or 90%, or remove the unit",
-            )
+            remedy = "write 90 or 90%, or remove the unit"
+            return None, f"the column is in %, but nothing in it is above 1: {remedy}"
         if column.unit == "per MWh" and measure.dimension[1:] == (0, 0) and self._scaled_quantity():
             return None, f"{unit!r} does not say per what: give the column in {_spoken(column)}"
         if measure.currency:

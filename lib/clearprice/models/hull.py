@@ -85,10 +85,9 @@ def _mix_runs(unit: Any, data: Unit, holds_reserve: bool) -> None:
     def switching(unit: Any, t: int, switch: str) -> Any:
         """A run starts where a rest ends, and a rest starts where a run ends."""
         ending, beginning = (unit.rests, unit.runs) if switch == "start" else (unit.runs, unit.rests)
-        gaps = [beginning[a, b] for a, b in beginning if a == t] + [
-            -ending[a, b] for a, b in ending if b == t - 1
-        ]
-        return sum(gaps) == 0 if gaps else pyo.Constraint.Skip
+        begun = [beginning[a, b] for a, b in beginning if a == t]
+        ended = [ending[a, b] for a, b in ending if b == t - 1]
+        return sum(begun) == sum(ended) if begun or ended else pyo.Constraint.Skip
 
     unit.run = pyo.Block(runs)
     schedules = [_run(unit.run[a, b], unit.runs[a, b], data, range(a, b + 1), holds_reserve) for a, b in runs]
@@ -145,11 +144,9 @@ def _run(run: Any, share: Any, data: Unit, periods: range, holds_reserve: bool) 
         least, most, with_reserve = zip(*limits[t], strict=True)
         if which == "least":
             return above[t] >= max(least) * share
-        return (
-            above[t] <= min(most) * share
-            if which == "most"
-            else (above[t] + run.reserve[t] <= min(with_reserve) * share)
-        )
+        if which == "most":
+            return above[t] <= min(most) * share
+        return above[t] + run.reserve[t] <= min(with_reserve) * share
 
     @run.Constraint(periods[1:])
     def ramp_up(run: Any, t: int) -> Any:

@@ -35,6 +35,7 @@ class Aic(StandInRule):
         if not group.trades:
             return group.form()
         form, on = _runs(group, dispatch) if isinstance(group, Units) else _whole(group, dispatch)
+        # Each sale is at most its dispatched value times the column `on` of its member and period.
         rows, pairs = form.injection_by_pair()
         capped = np.flatnonzero(
             (np.array(group.sides)[pairs.row] != "buy") & group.goods.is_energy[pairs.col]

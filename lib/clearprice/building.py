@@ -111,6 +111,8 @@ def _stand_ins(
     allocation: Allocation, rule: str | Rule, formulation: Formulation, alpha: float | None
 ) -> tuple[Market, list[Any], Any, dict[str, Any]]:
     """The market, its participants, the rule's stand-in for them, and what each does in the dispatch."""
+    from clearprice.models.welfare import members
+
     if not isinstance(allocation, Allocation):
         raise InputError(
             f"a pricing model takes the Allocation that clear gives, not a {type(allocation).__name__}"
@@ -124,5 +126,8 @@ def _stand_ins(
             f"alpha is {alpha!r}, but it must be a number from 0 up, and is only for the rule markup"
         )
     stand_in = chosen.in_pyomo(allocation, alpha)
-    everyone, dispatch = in_plain_data(allocation, formulation, alpha)
-    return spelled_out(allocation.market), everyone, stand_in, dispatch
+    plain = spelled_out(allocation.market)
+    dispatch: dict[str, Any] = {}
+    for group, own in allocation._workings.by_group:
+        dispatch |= in_plain_data(group, own, alpha)
+    return plain, list(members(plain, formulation)), stand_in, dispatch

@@ -1,21 +1,13 @@
 """The engine is held to the Pyomo models: their prices settle to the same objective as its own."""
 
-import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import clearprice as cp
 from markets import in_other_units, random_grid, random_market, solved, table, with_extras
+from objectives import OBJECTIVES
 
 pytestmark = pytest.mark.filterwarnings("ignore:these prices reward flow")
-
-OBJECTIVES = {
-    "chp": lambda s: s["gloc"],
-    "ip": lambda s: s["lloc"],
-    "min_mwp": lambda s: s["mwp"],
-    "join": lambda s: np.maximum(s["lloc"], s["mwp"]),
-    "0.2*chp+0.3*ip+0.5*min_mwp": lambda s: 0.2 * s["gloc"] + 0.3 * s["lloc"] + 0.5 * s["mwp"],
-}
 
 
 def small(seed):

@@ -1,23 +1,14 @@
 """Each rule minimises what it claims to, as settlement measures it."""
 
-import numpy as np
 import pytest
 
 import clearprice as cp
 from clearprice.engine.solver import solver_named
 from clearprice.rules.names import rule_named
 from markets import random_grid, random_market
+from objectives import OBJECTIVES
 
 pytestmark = pytest.mark.filterwarnings("ignore:these prices reward flow")
-
-OBJECTIVES = {
-    "chp": lambda s: s["gloc"],
-    "ip": lambda s: s["lloc"],
-    "min_mwp": lambda s: s["mwp"],
-    "join": lambda s: np.maximum(s["lloc"], s["mwp"]),
-    "0.9*ip+0.1*min_mwp": lambda s: 0.9 * s["lloc"] + 0.1 * s["mwp"],
-    "0.2*chp+0.3*ip+0.5*min_mwp": lambda s: 0.2 * s["gloc"] + 0.3 * s["lloc"] + 0.5 * s["mwp"],
-}
 
 
 @pytest.mark.parametrize("draw", [random_grid, random_market])

@@ -224,6 +224,11 @@ class Market:
         return f"<Market of {', '.join(parts)} of {self.period_hours:g} h{reserves}>"
 
 
+def check_is_market(given: object) -> None:
+    if not isinstance(given, Market):
+        raise InputError(f"expected a Market, such as clearprice.read gives, not {type(given).__name__}")
+
+
 def title_of(market: Market) -> str:
     """The sizes of the market in one line, for a heading."""
     return repr(market).strip("<>")

@@ -124,23 +124,21 @@ def unit_of(fleet: Fleet, g: int, node: str) -> Unit:
     )
 
 
-def bidders_of(market: Market) -> tuple[dict[str, list[Bid]], dict[tuple[str | None, int], float]]:
-    """Each bidder's steps, and the MW of firm demand by node and period, which is nobody's choice."""
+def bidders_of(market: Market) -> dict[str, list[Bid]]:
+    """Each bidder's steps. Its firm demand is no choice, and so is no step."""
     tables, hours = [bids_with_shortage(market)], hours_by_period(market).tolist()
     if market.reserves["quantity"].any():
         tables.append(reserve_bids(market).assign(node=None))
     steps: dict[str, list[Bid]] = {}
-    demand: dict[tuple[str | None, int], float] = defaultdict(float)
-    for row in (
-        row for table in tables for row in _rows(table.assign(of_buyers=at_buyers_price(market, table)))
-    ):
-        own, firm, t = steps.setdefault(row.participant, []), np.isnan(row.price), int(row.period)
-        if firm and row.side == "buy":
-            demand[row.node, t] += row.quantity
-        else:
-            least, price = (row.quantity, 0.0) if firm else (0.0, row.price)
-            own.append(Bid(row.node, t, hours[t - 1], _sign(row), least, row.quantity, price, row.of_buyers))
-    return steps, dict(demand)
+    for table in tables:
+        for row in _rows(table.assign(of_buyers=at_buyers_price(market, table))):
+            own, firm, t = steps.setdefault(row.participant, []), np.isnan(row.price), int(row.period)
+            if not (firm and row.side == "buy"):
+                least, price = (row.quantity, 0.0) if firm else (0.0, row.price)
+                own.append(
+                    Bid(row.node, t, hours[t - 1], _sign(row), least, row.quantity, price, row.of_buyers)
+                )
+    return steps
 
 
 def block_orders_of(market: Market) -> dict[str, tuple[str, BlockOrder]]:

@@ -7,14 +7,22 @@ from clearprice.market import Market
 from clearprice.market.schema import RESERVE_SHORTAGE, RESERVES, SHORTAGE
 
 
+def firm_demand(market: Market) -> pd.Series:
+    """The MW of firm demand, by node and period."""
+    bids = market.bids
+    return bids[bids["price"].isna() & (bids["side"] == "buy")].groupby(["node", "period"])["quantity"].sum()
+
+
 def bids_with_shortage(market: Market) -> pd.DataFrame:
     """The bids, and a step at the shortage price for all the firm demand of each node and period."""
     bids = market.bids
     if market.shortage_price is None:
         return bids
-    firm = bids[bids["price"].isna() & (bids["side"] == "buy")]
-    steps = firm.groupby(["node", "period"], as_index=False)[["quantity"]].sum()
-    steps = steps.assign(participant=SHORTAGE, side="sell", price=market.shortage_price)
+    steps = (
+        firm_demand(market)
+        .reset_index()
+        .assign(participant=SHORTAGE, side="sell", price=market.shortage_price)
+    )
     return pd.concat([bids, steps], ignore_index=True)
 
 

@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from clearprice.market import Market, plain
+from clearprice.market.shortage import firm_demand
 from clearprice.models.welfare import Member, build_market, members
 
 # The lowest and the highest price of each period. Narrower ones give a smaller M.
@@ -42,9 +43,8 @@ def build_decoupled(market: Market, limits: PriceLimits, uniform: Any) -> Any:
     model.conventional_price = pyo.Param(model.periods, initialize=uniform.price.extract_values())
     model.seller_price, model.buyer_price = (pyo.Var(model.periods, bounds=dict(limits)) for _ in range(2))
     gains = sum(map(_surplus, _follow_the_prices(model, market, model.seller_price, model.buyer_price)))
-    paid = sum(
-        model.hours[t] * mw * model.buyer_price[t] for (_, t), mw in plain.bidders_of(market)[1].items()
-    )
+    demand: dict[Any, float] = firm_demand(market).to_dict()
+    paid = sum(model.hours[t] * mw * model.buyer_price[t] for (_, t), mw in demand.items())
     model.surplus = pyo.Expression(expr=gains - paid)
 
     @model.Constraint()

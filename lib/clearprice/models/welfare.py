@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from clearprice.market import Market, hours_by_period, plain
 from clearprice.market.fleet import fleet_of
 from clearprice.market.schema import NETWORK
+from clearprice.market.shortage import firm_demand
 from clearprice.models.linear import Schedule
 from clearprice.models.network import build_network
 from clearprice.models.orders import build_bidder, build_block_order
@@ -37,9 +38,15 @@ class Member(NamedTuple):
 
 
 def members(market: Market, formulation: plain.Formulation = "tight") -> Iterator[Member]:
-    for name, bids in plain.bidders_of(market)[0].items():
+    for name, bids in plain.bidders_of(market).items():
         side = {(1,): "sell", (-1, 1): "both"}.get(tuple(sorted({bid.sign for bid in bids})), "buy")
         yield Member("bidder", name, side, build_bidder, bids, any(bid.node is None for bid in bids))
+    yield from members_with_binaries(market, formulation)
+    if len(market.lines):
+        yield Member(NETWORK, NETWORK, NETWORK, build_network, plain.grid_of(market))
+
+
+def members_with_binaries(market: Market, formulation: plain.Formulation) -> Iterator[Member]:
     fleet, reserves = fleet_of(market), bool(market.reserves["quantity"].any())
     builder = partial(build_unit, formulation=formulation, holds_reserve=reserves)
     for g, (name, node) in enumerate(market.units[["unit", "node"]].to_numpy()):
@@ -50,8 +57,6 @@ def members(market: Market, formulation: plain.Formulation = "tight") -> Iterato
         yield Member("storage", store.storage, "sell", build_storage, store)
     for own in market.participants:
         yield Member("custom", own.name, own.side, own.build, market)
-    if len(market.lines):
-        yield Member(NETWORK, NETWORK, NETWORK, build_network, plain.grid_of(market))
 
 
 def with_a_block_each(name: str, market: Market, everyone: list[Member]) -> tuple[Any, list[Any]]:
@@ -67,7 +72,9 @@ def with_a_block_each(name: str, market: Market, everyone: list[Member]) -> tupl
 def build_market(market: Market, everyone: list[Member], state: Callable[[Member, Any], None]) -> Any:
     """The greatest welfare at which the market balances. `state` puts each participant on its block."""
     model, blocks = with_a_block_each("welfare", market, everyone)
-    demand, costs, supply, held = plain.bidders_of(market)[1], [], defaultdict(list), defaultdict(list)
+    demand = firm_demand(market).to_dict()
+    required = market.reserves.set_index("period")["quantity"].to_dict()
+    costs, supply, held = [], defaultdict(list), defaultdict(list)
     for member, block in zip(everyone, blocks, strict=True):
         state(member, block)
         schedule = member.schedule(block)
@@ -84,12 +91,12 @@ def build_market(market: Market, everyone: list[Member], state: Callable[[Member
             return pyo.Constraint.Infeasible if demand.get((node, t)) else pyo.Constraint.Skip
         return model.hours[t] * sum(supply[node, t]) == model.hours[t] * demand.get((node, t), 0)
 
-    @model.Constraint(model.periods if market.reserves["quantity"].any() else [])
+    @model.Constraint(model.periods if any(required.values()) else [])
     def reserve(model: Any, t: int) -> Any:
         """The participants hold at least the required reserve. Minus its dual is the price of reserve."""
         if not held[t]:
-            return pyo.Constraint.Infeasible if demand.get((None, t)) else pyo.Constraint.Skip
-        return model.hours[t] * sum(held[t]) >= model.hours[t] * demand.get((None, t), 0)
+            return pyo.Constraint.Infeasible if required.get(t) else pyo.Constraint.Skip
+        return model.hours[t] * sum(held[t]) >= model.hours[t] * required.get(t, 0)
 
     model.welfare = pyo.Objective(expr=-sum(costs), sense=pyo.maximize)
     return model

@@ -16,6 +16,7 @@ from clearprice.engine.participants.bids import Bidders
 from clearprice.engine.solver import solver_named
 from clearprice.engine.ties import Choice
 from clearprice.errors import InputError, SolverError
+from clearprice.market import spelled_out
 from clearprice.market.plain import Formulation
 from clearprice.rules.base import BaseRule, InPyomo
 from clearprice.rules.dispatched import in_plain_data
@@ -82,14 +83,15 @@ class OwnRule(BaseRule):
         import pyomo.environ as pyo
 
         from clearprice.engine.participants.compiler import compile_checked
+        from clearprice.models.welfare import members_with_binaries
 
-        everyone, dispatch = in_plain_data(allocation, formulation)
-        stand_in, by_name = self.in_pyomo(allocation, 0), {member.name: member for member in everyone}
-        for group in allocation._workings.auction.groups:
+        members = members_with_binaries(spelled_out(allocation.market), formulation)
+        stand_in, by_name = self.in_pyomo(allocation, 0), {member.name: member for member in members}
+        for group, own in allocation._workings.by_group:
             if isinstance(group, Bidders) or not group.trades:
                 yield group.form()
                 continue
-            goods, forms = group.goods, {}
+            goods, dispatch, forms = group.goods, in_plain_data(group, own), {}
             for place, name in enumerate(group.names):
                 logging.getLogger("clearprice").info("Rule %s: building %s %s", self.name, group.kind, name)
                 stand_in(block := pyo.ConcreteModel(), by_name[name], dispatch[name])

@@ -14,6 +14,7 @@ from clearprice.engine.order_book.run import BookAuction, BookResult
 from clearprice.engine.participants import Auction
 from clearprice.errors import InputError, SolverError, itemise
 from clearprice.market import Market
+from clearprice.market.market import check_is_market
 from clearprice.rules.base import BaseRule, settled
 from clearprice.rules.book_outcome import BookOutcome, broken_promises
 from clearprice.rules.run import Run
@@ -31,8 +32,7 @@ class Uniform(BaseRule):
     chooses_dispatch = True
 
     def check(self, market: Market) -> None:
-        if not isinstance(market, Market):
-            raise InputError(f"expected a Market, such as clearprice.read gives, not {type(market).__name__}")
+        check_is_market(market)
         units = market.units["unit"]
         beyond = {
             f"units with commitment, such as {next(iter(units), None)!r}": len(units),

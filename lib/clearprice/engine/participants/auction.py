@@ -20,8 +20,8 @@ from clearprice.engine.participants.purchases import revalued
 from clearprice.engine.participants.storage import Storage
 from clearprice.engine.participants.units import Units
 from clearprice.engine.solver import Programme
-from clearprice.errors import InputError
 from clearprice.market import Market, hours_by_period
+from clearprice.market.market import check_is_market
 from clearprice.market.scale import Scale
 
 
@@ -54,8 +54,7 @@ class Auction:
     """
 
     def __init__(self, market: Market) -> None:
-        if not isinstance(market, Market):
-            raise InputError(f"expected a Market, such as clearprice.read gives, not {type(market).__name__}")
+        check_is_market(market)
         scale = Scale.suiting(market)
         self.given = market
         self.market = market = scale.applied_to(market)

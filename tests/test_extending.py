@@ -106,3 +106,11 @@ def test_a_ranged_row_and_a_component_named_dispatch_are_the_users_to_use(solver
     outcome = cp.prices(case, cp.Rule("fixed", stand_in=fix_binaries), solver=solver)
     assert outcome.allocation.dispatch.set_index("participant")["quantity"]["own"] == pytest.approx(10)
     assert outcome.lloc == pytest.approx(0, abs=1e-6)
+
+
+def test_an_integer_that_a_stand_in_adds_is_refused_and_not_relaxed():
+    def with_a_count(block, name):
+        block.count = pyo.Var(domain=pyo.Integers, bounds=(0, 3))
+
+    with pytest.raises(cp.InputError, match="count is neither continuous nor binary"):
+        cp.prices(cp.read("example:stevens-1"), cp.Rule("counting", stand_in=with_a_count))

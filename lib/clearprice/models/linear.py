@@ -77,9 +77,10 @@ def binaries_of(block: Any) -> list[Any]:
 
 
 def relax(block: Any) -> None:
-    """Let every variable take any value between its bounds."""
+    """Make the binaries and the fixed variables continuous. Any other integer stays, and is refused later."""
     for variable in variables_of(block):
-        variable.bounds, variable.domain = variable.bounds, pyo.Reals
+        if variable.is_binary() or variable.fixed:
+            variable.bounds, variable.domain = variable.bounds, pyo.Reals
 
 
 def shrink(block: Any, schedule: Schedule, share: Any) -> Schedule:

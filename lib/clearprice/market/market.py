@@ -17,7 +17,14 @@ from clearprice.market.gaps import empty_periods, warning_of_empty
 from clearprice.market.notices import noting_warnings
 from clearprice.market.parsing import typed_tables
 from clearprice.market.participant import Participant, as_text
-from clearprice.market.schema import OFFER_COLUMNS, PARTICIPANT_COLUMNS, SETTINGS, TABLES, VERSION_1_SETTINGS
+from clearprice.market.schema import (
+    PARTICIPANT_COLUMNS,
+    SETTINGS,
+    TABLES,
+    VERSION_1_SETTINGS,
+    VERSION_2_COLUMNS,
+    VERSION_2_TABLES,
+)
 from clearprice.market.settings import typed_settings
 from clearprice.market.shorthand import demand_nodes
 from clearprice.report.display.periods import with_labels
@@ -37,7 +44,11 @@ class _Stored(property, Generic[_Value]):
         self._name = name
 
     def _read(self, market: "Market") -> Any:
-        return market._tables[self._name].copy() if self._name in TABLES else market._settings[self._name]
+        if self._name not in TABLES:
+            return market._settings[self._name]
+        table = market._tables[self._name]
+        # An empty column would change what a program's `bids.dropna()` gives.
+        return _without_empty(table, ["end_price"]) if self._name == "bids" else table.copy()
 
     def __set__(self, market: "Market", value: Never) -> None:
         raise AttributeError(f"a market cannot be changed: use market.replace({self._name}=...)")
@@ -45,6 +56,12 @@ class _Stored(property, Generic[_Value]):
     if TYPE_CHECKING:
 
         def __get__(self, market: Any, owner: type | None = None) -> _Value: ...  # type: ignore[override]
+
+
+def _without_empty(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
+    """A copy of the table without those of `columns` that have nothing in any row."""
+    own = table.filter(columns)
+    return table.drop(columns=own.columns[(own.isna() | (own == "")).all()])
 
 
 class Market:
@@ -76,6 +93,9 @@ class Market:
     maximums = _Stored[pd.DataFrame]("The most that units can produce in single periods.")
     availability = _Stored[pd.DataFrame]("The share of a unit's offers that is available in single periods.")
     demand = _Stored[pd.DataFrame]("Firm demand, with a row for each period and a column for each node.")
+    complex_orders = _Stored[pd.DataFrame]("Sets of steps that are active for the whole day or not at all.")
+    flow_limits = _Stored[pd.DataFrame]("The margins of the flow-based constraints, by period.")
+    flow_factors = _Stored[pd.DataFrame]("How much each node's net export loads each flow-based constraint.")
 
     periods = _Stored[int]("The number of periods.")
     period_hours = _Stored[float]("The length of a period, in hours.")
@@ -110,6 +130,9 @@ class Market:
         maximums: pd.DataFrame | None = None,
         availability: pd.DataFrame | None = None,
         demand: pd.DataFrame | None = None,
+        complex_orders: pd.DataFrame | None = None,
+        flow_limits: pd.DataFrame | None = None,
+        flow_factors: pd.DataFrame | None = None,
         participants: Iterable[Participant] = (),
         periods: int | None = None,
         period_hours: float | None = None,
@@ -179,7 +202,7 @@ class Market:
     @property
     def nodes(self) -> tuple[str, ...]:
         """The nodes, in order of name, with numbers in order of size."""
-        mentions = [self._tables[name]["node"] for name in PARTICIPANT_COLUMNS]
+        mentions = [self._tables[name]["node"] for name in (*PARTICIPANT_COLUMNS, "flow_factors")]
         mentions += [self._tables["lines"][end] for end in ("from", "to")]
         names = set(demand_nodes(self._tables["demand"])).union(*(column.unique() for column in mentions))
         return tuple(sorted(names, key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name)))
@@ -213,10 +236,12 @@ class Market:
             "bidder": self._tables["bids"]["participant"].nunique()
             + len(demand_nodes(self._tables["demand"])),
             "block": self._tables["blocks"]["block"].nunique(),
+            "complex order": self._tables["complex_orders"]["order"].nunique(),
             "storage unit": len(self._tables["storage"]),
             "custom participant": len(self._participants),
             "node": len(self.nodes),
             "line": len(self._tables["lines"]),
+            "flow-based constraint": self._tables["flow_limits"]["constraint"].nunique(),
             "period": self.periods,
         }
         parts = [f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count]
@@ -227,6 +252,11 @@ class Market:
 def check_is_market(given: object) -> None:
     if not isinstance(given, Market):
         raise InputError(f"expected a Market, such as clearprice.read gives, not {type(given).__name__}")
+
+
+def has_network(market: Market) -> bool:
+    """Whether lines or flow-based constraints join any nodes."""
+    return any(len(market._tables[name]) for name in ("lines", "flow_factors"))
 
 
 def title_of(market: Market) -> str:
@@ -265,8 +295,8 @@ def stated(market: Market) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
     The columns that version 1 of the files lacks are left out where they are empty. The tables are no copies.
     """
     tables = {name: table for name, table in market._tables.items() if len(table)}
-    if "units" in tables and tables["units"]["capacity"].isna().all():
-        tables["units"] = tables["units"].drop(columns=list(OFFER_COLUMNS))
+    for name in tables.keys() & VERSION_2_COLUMNS:
+        tables[name] = _without_empty(tables[name], VERSION_2_COLUMNS[name])
     return tables, {name: value for name, value in market._settings.items() if value is not None}
 
 
@@ -274,9 +304,9 @@ def format_version(market: Market) -> int:
     """The oldest version of the files that can hold the market."""
     tables, settings = stated(market)
     needs_2 = (
-        tables.keys() & {"line_limits", "maximums", "availability", "demand"}
+        tables.keys() & set(VERSION_2_TABLES)
         or settings.keys() - set(VERSION_1_SETTINGS)
-        or "capacity" in tables.get("units", ())
+        or any(set(added) & set(tables.get(name, ())) for name, added in VERSION_2_COLUMNS.items())
         or market._tables["bids"]["period"].hasnans
     )
     return 2 if needs_2 else 1

@@ -38,7 +38,7 @@ class Scale:
     @classmethod
     def suiting(cls, market: Market) -> Self:
         plain = spelled_out(market)
-        steps = plain.bids, plain.offers, plain.blocks
+        steps = plain.bids, plain.offers, plain.blocks, plain.complex_orders
         prices, quantities = (
             np.concatenate([table[name] for table in steps]) for name in ("price", "quantity")
         )
@@ -58,7 +58,7 @@ class Scale:
             # A reactance sets the MW that a phase shift drives.
             factors |= {"per MWh": self.price, "per unit": 1 / self.power}
             for name, columns in TABLES.items():
-                table = getattr(plain, name)
+                table = plain._tables[name]
                 scaled = {c.name: table[c.name] * factors[c.unit] for c in columns if c.unit in factors}
                 changes[name] = table.assign(**scaled)
             for name in ("price_floor", "price_cap", *SHORTAGE_PRICES):

@@ -45,6 +45,11 @@ def _optional(name: str, unit: str, default: float, least: float = 0, most: floa
     return Column(name, "number", unit, required=False, default=default, least=least, most=most)
 
 
+def _optional_name(name: str) -> Column:
+    """A name that may be absent, and is then the empty string."""
+    return Column(name, "name", required=False)
+
+
 _NODE = Column("node", "name")
 _SIDE = Column("side", "side")
 _UNIT = Column("unit", "name")
@@ -65,6 +70,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _PERIOD_OR_ALL,
         _QUANTITY,
         Column("price", "number", "per MWh", default=math.nan),
+        _optional("end_price", "per MWh", math.nan, least=-MAX_MAGNITUDE),
     ),
     "units": (
         _UNIT,
@@ -118,6 +124,8 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _QUANTITY,
         _PRICE,
         _optional("min_ratio", "share", 1, most=1),
+        _optional_name("parent"),
+        _optional_name("group"),
     ),
     "lines": (
         Column("line", "name"),
@@ -138,14 +146,46 @@ TABLES: dict[str, tuple[Column, ...]] = {
     "maximums": (_UNIT, _PERIOD, _QUANTITY),
     "availability": (_UNIT, _PERIOD, Column("availability", "number", "share", least=0, most=1)),
     "demand": (_PERIOD,),
+    "complex_orders": (
+        Column("order", "name"),
+        _SIDE,
+        _NODE,
+        _PERIOD,
+        _QUANTITY,
+        _PRICE,
+        _optional("min_quantity", "MW", 0),
+        _optional("fixed_term", "per start", 0),
+        _optional("ramp_up", "MW per hour", math.inf),
+        _optional("ramp_down", "MW per hour", math.inf),
+    ),
+    "flow_limits": (Column("constraint", "name"), _PERIOD, Column("margin", "number", "MW")),
+    "flow_factors": (
+        Column("constraint", "name"),
+        Column("period", "period", required=False, default=math.nan),
+        _NODE,
+        Column("factor", "number", "share"),
+    ),
 }
 
 # The column that names the participant, in each table that declares participants.
-PARTICIPANT_COLUMNS = {"bids": "participant", "units": "unit", "storage": "storage", "blocks": "block"}
+PARTICIPANT_COLUMNS = {
+    "bids": "participant",
+    "units": "unit",
+    "storage": "storage",
+    "blocks": "block",
+    "complex_orders": "order",
+}
 # The tables that say more about the units.
 UNIT_DETAILS = ("offers", "startup_costs", "minimums", "maximums", "availability")
 # The columns of `units` that make one offer, for a unit that has no row in `offers`.
 OFFER_COLUMNS = ("capacity", "marginal_cost")
+
+# What version 1 of the files lacks.
+VERSION_2_TABLES = (
+    *("line_limits", "maximums", "availability", "demand"),
+    *("complex_orders", "flow_limits", "flow_factors"),
+)
+VERSION_2_COLUMNS = {"units": OFFER_COLUMNS, "bids": ("end_price",), "blocks": ("parent", "group")}
 
 VERSION_1_SETTINGS = ("periods", "period_hours", "price_floor", "price_cap")
 SETTINGS = (*VERSION_1_SETTINGS, *SHORTAGE_PRICES, "currency", "timezone", "period_labels")

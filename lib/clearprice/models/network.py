@@ -5,7 +5,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from clearprice.market.plain import Grid, Place
+from clearprice.market.plain import Place
+from clearprice.market.plain_grid import Grid
 
 
 def build_network(network: Any, grid: Grid) -> None:

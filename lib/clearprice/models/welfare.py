@@ -9,6 +9,8 @@ import pyomo.environ as pyo
 
 from clearprice.market import Market, hours_by_period, plain
 from clearprice.market.fleet import fleet_of
+from clearprice.market.market import has_network
+from clearprice.market.plain_grid import grid_of
 from clearprice.market.schema import NETWORK
 from clearprice.market.shortage import firm_demand
 from clearprice.models.linear import Schedule
@@ -42,8 +44,8 @@ def members(market: Market, formulation: plain.Formulation = "tight") -> Iterato
         side = {(1,): "sell", (-1, 1): "both"}.get(tuple(sorted({bid.sign for bid in bids})), "buy")
         yield Member("bidder", name, side, build_bidder, bids, any(bid.node is None for bid in bids))
     yield from members_with_binaries(market, formulation)
-    if len(market.lines):
-        yield Member(NETWORK, NETWORK, NETWORK, build_network, plain.grid_of(market))
+    if has_network(market):
+        yield Member(NETWORK, NETWORK, NETWORK, build_network, grid_of(market))
 
 
 def members_with_binaries(market: Market, formulation: plain.Formulation) -> Iterator[Member]:

@@ -21,7 +21,7 @@ from clearprice.engine.participants.storage import Storage
 from clearprice.engine.participants.units import Units
 from clearprice.engine.solver import Programme
 from clearprice.market import Market, hours_by_period
-from clearprice.market.market import check_is_market
+from clearprice.market.market import check_is_market, has_network
 from clearprice.market.scale import Scale
 
 
@@ -69,8 +69,9 @@ class Auction:
             Storage(market, self.goods),
             *(Custom(participant, market, self.goods) for participant in market.participants),
         ]
-        if len(market.lines):
-            volume = sum(table["quantity"].sum() for table in (market.bids, market.offers, market.blocks))
+        if has_network(market):
+            steps = market.bids, market.offers, market.blocks, market.complex_orders
+            volume = sum(table["quantity"].sum() for table in steps)
             volume += market.storage[["power", "charging_power"]].sum().sum()
             volume += sum(group.reach for group in groups if isinstance(group, Custom))
             self.network = Network(market, self.goods, beyond_any_flow=10 * volume)

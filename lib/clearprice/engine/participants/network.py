@@ -13,7 +13,8 @@ from clearprice.engine.participants.group import Participants
 from clearprice.engine.solver import Programme
 from clearprice.errors import InfeasibleError
 from clearprice.market import Market
-from clearprice.market.plain import Formulation, flow_limits
+from clearprice.market.plain import Formulation
+from clearprice.market.plain_grid import line_limits_of
 from clearprice.market.schema import BASE_MVA, NETWORK
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ class Network(Participants):
         lines, self.beyond_any_flow = market.lines, beyond_any_flow
         self.lines = lines["line"].tolist()
         self.start, self.end = (goods.first(lines[end]) // goods.periods for end in ("from", "to"))
-        self.least, self.most = flow_limits(market)  # [line, period]
+        self.least, self.most = line_limits_of(market)  # [line, period]
         self.reactance: Floats = lines["reactance"].to_numpy()
         self.shift: Floats = np.radians(lines["phase_shift"].to_numpy()) * BASE_MVA
         each_node = sparse.eye_array(goods.places, format="csr")

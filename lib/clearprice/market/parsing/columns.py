@@ -32,13 +32,20 @@ def typed_columns(draft: Draft, numbers: Numbers, offered: Collection[str] = ())
     for column in draft.columns:
         if column.name not in draft.known:
             if not column.required:
-                columns[column.name] = np.full(len(draft), column.default, _TYPES[column.kind])
+                columns[column.name] = _absent(column, len(draft))
         elif draft.table == "units" and column.name in OFFER_COLUMNS and "unit" in draft.known:
             columns[column.name] = numbers.of(column, ~draft.known["unit"].cells.where(offered.__contains__))
         else:
             columns[column.name] = numbers.of(column) if column.kind == "number" else _typed(draft, column)
     columns |= {node: numbers.of(replace(NODE_DEMAND, name=node)) for node in draft.nodes if len(draft)}
     return pd.DataFrame(columns, index=draft.index, copy=False)
+
+
+def _absent(column: Column, rows: int) -> Any:
+    """What an optional column holds if it is not given."""
+    if column.kind in ("number", "flag"):
+        return np.full(rows, column.default, _TYPES[column.kind])
+    return pd.array(["" if column.kind == "name" else None] * rows, dtype=_TYPES[column.kind])
 
 
 def _typed(draft: Draft, column: Column) -> Any:
@@ -54,7 +61,8 @@ def _typed(draft: Draft, column: Column) -> Any:
         unclear = cells.where(lambda text: text.lower() not in _TRUE and text.lower() not in _FALSE)
         draft.reject(name, unclear, "{} is not true, false, 1 or 0")
         return cells.where(lambda text: text.lower() in _TRUE)
-    draft.reject(name, cells.where(lambda text: not text), "the cell is empty")
+    if column.required:
+        draft.reject(name, cells.where(lambda text: not text), "the cell is empty")
     texts, codes = cells.as_text
     if column.kind == "side":
         unclear = cells.where(lambda text: text and text.lower() not in _SIDE_OF)

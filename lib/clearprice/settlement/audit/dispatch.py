@@ -6,30 +6,22 @@ the exception, since they have no tables.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from clearprice.arrays import Floats
-from clearprice.market import Market, hours_by_period
+from clearprice.market import Market
 from clearprice.market.scale import Scale
 from clearprice.market.schema import NETWORK, RESERVE_SHORTAGE, SHORTAGE, SHORTAGE_PRICES
 from clearprice.settlement.audit.custom import audit_custom
+from clearprice.settlement.audit.findings import Finding, hours_of
 from clearprice.settlement.audit.network import deliveries, flows_by_line, line_faults
+from clearprice.settlement.audit.orders import audit_orders
 from clearprice.settlement.audit.storage import audit_storage
 from clearprice.settlement.audit.units import audit_units
 
 # A limit may be missed by this many MW: ten times a solver's tolerance, since an output is a sum over rows.
 TOLERANCE = 1e-5
-
-
-class Finding(NamedTuple):
-    whom: str
-    cause: str
-
-    def __str__(self) -> str:
-        return f"{self.whom}, {self.cause}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +56,7 @@ def audit(
     flow = flows_by_line(lines, flows, market.periods)
     injections = pd.concat([dispatch, deliveries(lines, flow).assign(participant=NETWORK)], ignore_index=True)
     violations = [Finding(*fault) for fault in line_faults(lines, market.line_limits, flow, tolerance)]
-    checks = _audit_bids, _audit_schedules, _audit_blocks, _audit_shortages
+    checks = _audit_bids, _audit_schedules, audit_orders, _audit_shortages
     costs = [check(market, dispatch, violations, tolerance) for check in checks]
     imbalances = [
         *_imbalances(pd.concat([injections, spill]), tolerance),
@@ -105,7 +97,7 @@ def _audit_shortages(
         most = own[keys].join(wanted.groupby(keys)["quantity"].sum(), keys)["quantity"].fillna(0)
         for period in own["period"][~own[column].between(-tolerance, most + tolerance)]:
             violations.append(Finding(repr(name), f"period {period}: it is not from 0 to what is demanded"))
-        costs[name] = price * float(own[column].to_numpy() @ _hours(market, own))
+        costs[name] = price * float(own[column].to_numpy() @ hours_of(market, own))
     return pd.Series(costs, dtype=float)
 
 
@@ -147,27 +139,4 @@ def _audit_bids(
     steps = bids[~firm].merge(curves[[*keys, "rise"]], "left", keys)
     below = steps.groupby(keys)["width"].cumsum() - steps["width"]
     taken = (steps["rise"] - below).clip(0, steps["width"]) + steps["lowest"]
-    return (taken * steps["price"] * _hours(market, steps)).groupby(steps["participant"]).sum()
-
-
-def _audit_blocks(
-    market: Market, dispatch: pd.DataFrame, violations: list[Finding], tolerance: float
-) -> pd.Series:
-    blocks = market.blocks.rename(columns={"block": "participant", "quantity": "offered"})
-    if blocks.empty:
-        return pd.Series(dtype=float)
-    blocks["offered"] *= np.where(blocks["side"] == "sell", 1, -1)
-    own = dispatch[dispatch["participant"].isin(blocks["participant"])]
-    rows = blocks.merge(own, "outer", ["participant", "node", "period"]).fillna({"offered": 0, "quantity": 0})
-    for name, block in rows.groupby("participant"):
-        offered, given = block["offered"].to_numpy(), block["quantity"].to_numpy()
-        ratio = np.clip(given @ offered / (offered @ offered or 1), block["min_ratio"].max(), 1)
-        if min(np.abs(given).max(), np.abs(given - ratio * offered).max()) > tolerance:
-            violations.append(
-                Finding(f"block {name!r}", "neither rejected nor accepted at one allowed ratio")
-            )
-    return (rows["quantity"] * rows["price"] * _hours(market, rows)).groupby(rows["participant"]).sum()
-
-
-def _hours(market: Market, rows: pd.DataFrame) -> Floats:
-    return np.asarray(hours_by_period(market)[rows["period"].to_numpy(int) - 1])
+    return (taken * steps["price"] * hours_of(market, steps)).groupby(steps["participant"]).sum()

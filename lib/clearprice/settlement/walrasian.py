@@ -49,7 +49,7 @@ def check_equilibrium(
     """Check feasibility, market clearing, envy-freeness and budget balance.
 
     `dispatch` and `flows` are laid out as an Allocation's, and may come from anywhere. An absent row is
-    0 MW. `tolerance` is in money.
+    0 MW, but the flow on a flow-based constraint follows from the rest. `tolerance` is in money.
     """
     if not (isinstance(tolerance, Real) and 0 <= tolerance < math.inf):
         raise InputError(f"the tolerance is {tolerance!r}, not an amount of money from 0 up")
@@ -67,7 +67,8 @@ def check_equilibrium(
     if "reserve" in dispatch and not all(isinstance(mw, Real) for mw in dispatch["reserve"].dropna()):
         raise InputError("dispatch must have only numbers or empty cells in its column reserve")
     if flows is not None:
-        _check_rows("flows", flows, ["flow"], line=market.lines["line"], period=periods)
+        names = [*market.lines["line"], *market.flow_limits["constraint"].unique()]
+        _check_rows("flows", flows, ["flow"], line=names, period=periods)
     report = audit(market, dispatch, flows, tolerance=TOLERANCE / goods.scale.power)
     failures = [("feasibility", *violation) for violation in report.violations]
     failures += [("market clearing", *imbalance) for imbalance in report.imbalances]

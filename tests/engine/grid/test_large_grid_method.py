@@ -9,7 +9,7 @@ import pytest
 import clearprice as cp
 from clearprice.engine.grid import lazy
 from clearprice.engine.solver.highs import Highs
-from clearprice.market.plain import grid_of
+from clearprice.market.plain_grid import grid_of
 from clearprice.models.network import build_network
 from markets import in_angles, market, random_grid, without_ramps
 

@@ -13,7 +13,8 @@ from clearprice.market.scale import restored
 def flow_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataFrame:
     lines, flow = [], np.zeros(0)
     if (network := auction.network) is not None:
-        lines, flow = network.lines, network.flows(schedules[auction.groups.index(network)]).ravel()
+        lines = network.lines + network.region.constraints
+        flow = network.flows(schedules[auction.groups.index(network)]).ravel()
     index = pd.MultiIndex.from_product([lines, range(1, auction.goods.periods + 1)], names=["line", "period"])
     return pd.DataFrame({"flow": flow / auction.goods.scale.power + 0.0}, index).reset_index()
 

@@ -1,9 +1,11 @@
 """The network: one participant that moves energy between nodes and earns the congestion rent."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from clearprice.arrays import Floats, Ints
@@ -14,7 +16,7 @@ from clearprice.engine.solver import Programme
 from clearprice.errors import InfeasibleError
 from clearprice.market import Market
 from clearprice.market.plain import Formulation
-from clearprice.market.plain_grid import line_limits_of
+from clearprice.market.plain_grid import line_limits_of, region_of
 from clearprice.market.schema import BASE_MVA, NETWORK
 
 if TYPE_CHECKING:
@@ -32,8 +34,11 @@ class Network(Participants):
     A DC line keeps reactance * flow = angle[from] - angle[to] - shift, with angles in radians times BASE_MVA.
     Stated this way round, a reactance may be zero or negative.
 
-    The form's columns are the links' flows, by link and then by period, and last the share of the DC grid in
-    use. DC flows need no columns: injections determine them, and `engine/grid` enforces their limits.
+    It may also have a flow-based region, whose nodes' net exports are chosen within linear constraints.
+
+    The form's columns are the links' flows, by link and then by period, then the region's net exports, by
+    node and then by period, and last the share of the DC grid in use. Its rows are the region's. DC flows
+    need no columns: injections determine them, and `engine/grid` enforces their limits.
     """
 
     kind = NETWORK
@@ -52,6 +57,8 @@ class Network(Participants):
         controllable = np.isnan(self.reactance)
         controllable[self._lines_closing_zero_reactance_loops()] = True
         self.links, self.dc = np.flatnonzero(controllable), np.flatnonzero(~controllable)
+        self.region = region_of(market)
+        self.exporters = goods.at_nodes(pd.Series(self.region.nodes)).ravel()  # the good of each net export
 
     def _lines_closing_zero_reactance_loops(self) -> list[int]:
         """Angles do not fix the flow round a loop without reactance, so one line of each acts as a link."""
@@ -87,14 +94,23 @@ class Network(Participants):
         return {name: value for name, value in vars(self).items() if name != "power_flow"}
 
     def flows(self, schedule: Schedules) -> Floats:
-        """The MW on each [line, period], for a schedule whose injection is all that the network delivers."""
+        """The MW on each line and then each flow-based constraint, by period.
+
+        The schedule's injection must be all that the network delivers.
+        """
         assert schedule.point is not None
-        flows = np.zeros((len(self.lines), self.goods.periods))
-        flows[self.links] = schedule.point[:-1].reshape(-1, self.goods.periods)
-        delivered = schedule.injection.toarray().reshape(-1, self.goods.periods) / self.goods.hours
-        driven = self.power_flow.flows(self.delivery.T @ flows - delivered)
+        periods = self.goods.periods
+        on_links, exports = np.split(schedule.point[:-1], [len(self.links) * periods])
+        flows = np.zeros((len(self.lines), periods))
+        flows[self.links] = on_links.reshape(-1, periods)
+        into_grid = self._form.injection @ schedule.point - schedule.injection.toarray().ravel()
+        driven = self.power_flow.flows(into_grid.reshape(-1, periods) / self.goods.hours)
         flows[self.dc] = driven + self.power_flow.circulation[:, None]
-        return flows
+        return np.vstack([flows, self.loads(exports)])
+
+    def loads(self, exports: Floats) -> Floats:
+        """The MW that the region's net exports put on each [constraint, period]."""
+        return np.asarray(self.region.factors @ exports).reshape(self.region.margins.shape)
 
     def footprint(self) -> tuple[Ints, Ints]:
         return np.zeros(0, np.int64), np.zeros(0, np.int64)
@@ -103,14 +119,72 @@ class Network(Participants):
         return self._form
 
     @cached_property
+    def domain(self) -> Programme:
+        """The region's feasible net exports. A row balances each period, and then one holds each margin."""
+        region, periods = self.region, self.goods.periods
+        margins, free = region.margins.ravel(), np.full(len(self.exporters), np.inf)
+        limited = np.flatnonzero(np.isfinite(margins))
+        domain = Programme.box(np.zeros(len(free)), -free, free)
+        if not region.nodes:
+            return domain
+        sums = sparse.csc_array(sparse.hstack([sparse.eye_array(periods)] * len(region.nodes)))
+        factors = sparse.csc_array(region.factors[limited])
+        domain = domain.with_rows(factors, np.full(len(limited), -np.inf), margins[limited])
+        return domain.with_rows(sums, np.zeros(periods), np.zeros(periods))
+
+    @cached_property
     def _form(self) -> Form:
-        least, most = (np.append(limit[self.links], 1) for limit in (self.least, self.most))
-        by_link = sparse.kron(self.delivery[self.links].T, sparse.diags_array(self.goods.hours), "csc")
+        share = Programme.box(np.zeros(1), np.ones(1), np.ones(1))
+        programme = Programme.side_by_side([self._limits_of(self.links), self.domain, share])
+        by_export = sparse.diags_array(-self.goods.duration, format="csc")[:, self.exporters]
+        injection = [self._injection_of(self.links), by_export, sparse.csc_array((len(self.goods), 1))]
+        columns = len(programme.cost)
         return Form(
-            Programme.box(np.zeros(len(most)), least, most),
-            sparse.csc_array(sparse.hstack([by_link, sparse.csc_array((len(self.goods), 1))])),
-            np.zeros(len(most), np.int64),
+            programme,
+            sparse.csc_array(sparse.hstack(injection)),
+            np.zeros(columns, np.int64),
             self.shape,
-            grid=np.append(np.zeros(len(most) - 1), 1.0) if len(self.dc) else None,
+            grid=np.append(np.zeros(columns - 1), 1.0) if len(self.dc) else None,
             trades=False,
         )
+
+    def explicit(self) -> Form:
+        """The whole network as a plain LP, with no `grid`.
+
+        After the columns of `form()` come the DC lines' flows, and then the angles of the nodes that those
+        lines touch, each by period. After its rows come the Kirchhoff equations. The angles are divided by a
+        typical reactance, so that they and those equations are in MW.
+        """
+        form, periods = self._form, self.goods.periods
+        if not len(self.dc):
+            return form
+        touched = np.union1d(self.start[self.dc], self.end[self.dc])
+        widest = np.where(np.isin(touched, self.power_flow.references), 0, np.inf).repeat(periods)
+        angles = Programme.box(np.zeros(len(widest)), -widest, widest)
+        programme = Programme.side_by_side([form.programme, self._limits_of(self.dc), angles])
+
+        reactance = self.reactance[self.dc]
+        typical = float(np.median(np.abs(reactance[reactance != 0]))) if reactance.any() else 1.0
+        by_line = sparse.hstack([sparse.diags_array(reactance / typical), self.delivery[self.dc][:, touched]])
+        sides = np.repeat(-self.shift[self.dc] / typical, periods)
+        before = sparse.csc_array((len(sides), len(form.owner)))
+        kirchhoff = sparse.hstack([before, sparse.kron(by_line, sparse.eye_array(periods), "csc")], "csc")
+        kirchhoff.eliminate_zeros()
+        of_angles = sparse.csc_array((len(self.goods), len(widest)))
+        return replace(
+            form,
+            programme=programme.with_rows(sparse.csc_array(kirchhoff), sides, sides, last=True),
+            injection=sparse.csc_array(
+                sparse.hstack([form.injection, self._injection_of(self.dc), of_angles])
+            ),
+            owner=np.zeros(len(programme.cost), np.int64),
+            grid=None,
+        )
+
+    def _limits_of(self, lines: Ints) -> Programme:
+        least, most = self.least[lines].ravel(), self.most[lines].ravel()
+        return Programme.box(np.zeros(len(most)), least, most)
+
+    def _injection_of(self, lines: Ints) -> sparse.csc_array:
+        by_period = sparse.diags_array(self.goods.hours)
+        return sparse.csc_array(sparse.kron(self.delivery[lines].T, by_period, "csc"))

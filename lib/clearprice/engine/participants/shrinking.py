@@ -74,7 +74,9 @@ def may_idle(group: Participants) -> Bools:
         flows = np.zeros((len(group.lines), 1))
         if group.shift[group.dc].any():
             flows[group.dc, 0] = group.power_flow.circulation
-        return np.array([np.all((group.least <= flows) & (flows <= group.most))])
+        return np.array(
+            [np.all((group.least <= flows) & (flows <= group.most)) and np.all(group.region.margins >= 0)]
+        )
     if isinstance(group, Bidders):
         return np.asarray(np.bincount(group.steps.owner, group.steps.programme.lower, len(group)) == 0)
     if isinstance(group, Blocks):

@@ -17,6 +17,7 @@ from clearprice.settlement.audit.custom import audit_custom
 from clearprice.settlement.audit.findings import Finding, hours_of
 from clearprice.settlement.audit.network import deliveries, flows_by_line, line_faults
 from clearprice.settlement.audit.orders import audit_orders
+from clearprice.settlement.audit.region import constraint_faults, net_exports, region_imbalances
 from clearprice.settlement.audit.storage import audit_storage
 from clearprice.settlement.audit.units import audit_units
 
@@ -47,7 +48,8 @@ def audit(
 ) -> Audit:
     """Check a dispatch and flows laid out as an Allocation's. A row that is absent is 0 MW and off.
 
-    `spill` has withdrawals that belong to no participant.
+    `spill` has withdrawals that belong to no participant. Whatever is left at a node of a flow-based region
+    is its net export, so the constraints of the region need no rows in `flows`.
     """
     market = Scale().applied_to(market)
     lines = market.lines
@@ -56,9 +58,16 @@ def audit(
     flow = flows_by_line(lines, flows, market.periods)
     injections = pd.concat([dispatch, deliveries(lines, flow).assign(participant=NETWORK)], ignore_index=True)
     violations = [Finding(*fault) for fault in line_faults(lines, market.line_limits, flow, tolerance)]
+    imbalances: list[Finding] = []
+    if len(market.flow_factors):
+        exports = net_exports(market, pd.concat([injections, spill]))
+        violations += constraint_faults(market, exports, flows, tolerance)
+        imbalances += region_imbalances(exports, tolerance)
+        imports = (-exports).stack().reset_index(name="quantity")
+        injections = pd.concat([injections, imports.assign(participant=NETWORK)], ignore_index=True)
     checks = _audit_bids, _audit_schedules, audit_orders, _audit_shortages
     costs = [check(market, dispatch, violations, tolerance) for check in checks]
-    imbalances = [
+    imbalances += [
         *_imbalances(pd.concat([injections, spill]), tolerance),
         *_reserve_faults(market, dispatch, tolerance),
     ]

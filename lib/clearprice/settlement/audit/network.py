@@ -12,7 +12,7 @@ import pandas as pd
 def flows_by_line(lines: pd.DataFrame, flows: pd.DataFrame | None, periods: int) -> Any:
     """MW by [line, period]. An absent row is 0."""
     by_line = np.zeros((len(lines), periods))
-    if flows is not None and len(flows):
+    if flows is not None and len(flows := flows[flows["line"].isin(lines["line"])]):
         line = pd.Index(lines["line"]).get_indexer(pd.Index(flows["line"]))
         by_line[line, flows["period"].astype(int) - 1] = flows["flow"]
     return by_line

@@ -19,6 +19,7 @@ from clearprice.comparing import DEFAULT_RULES
 from clearprice.engine.order_book.run import DEFAULT_ABSOLUTE_GAP
 from clearprice.formats.catalogue import TEMPLATE, catalogue
 from clearprice.market import title_of
+from clearprice.market.market import has_network
 from clearprice.report.display.periods import with_labels
 from clearprice.report.notes import ABOUT_TIES, Notes, notes_on
 from clearprice.report.saving import check_destination, for_json, price_rows, reserve_price_rows, save_run
@@ -46,7 +47,8 @@ Case = Annotated[
     Argument(
         metavar="CASE",
         help="Market tables (a folder or an .xlsx), a pglib-uc .json, a MATPOWER .m, "
-        "a GO Challenge 2 folder, a PyPSA network (an .nc or a CSV folder), or a name that `cases` lists.",
+        "a GO Challenge 2 folder, a PyPSA network (an .nc or a CSV folder), "
+        "a folder of GME's or OMIE's files, or a name that `cases` lists.",
     ),
 ]
 Rules = Annotated[str, Option(metavar="A,B", help="Rules, or sums such as 0.9*ip+0.1*min_mwp.")]
@@ -64,6 +66,10 @@ class Reading:
     seed: int = Option(0, metavar="N", help="The seed of --day-ahead.")
     limits: Literal["physical", "blocks"] = Option("physical", help="What limits a GO case's quantities.")
     keep_on: bool = Option(False, "--keep-on", help="Keep all of a MATPOWER case's generators on.")
+    day: str | None = Option(None, metavar="YYYY-MM-DD", help="The delivery day in GME's or OMIE's files.")
+    borders: Literal["prices", "exchanges"] | None = Option(
+        None, help="GME's borders trade at the neighbours' prices (the default), or the published exchanges."
+    )
     shortage_price: float | None = Option(
         None, metavar="PRICE", help="Let firm demand go unserved at this cost per MWh."
     )
@@ -188,7 +194,7 @@ def compare(case: Case, *, rules: Rules = _RULES, reading: Reading, solving: Sol
         _print_columns(on_book, _SHOWN_FOR_BOOK)
     if "reserve_payments" in records[0]:
         _print_columns(records, _SHOWN_FOR_RESERVE)
-    if len(market.lines):
+    if has_network(market):
         _print_columns(records, _SHOWN_FOR_NETWORK)
     _print_ties(notes, output.price_ranges)
     if rows := [{"rule": rule} | row for rule, own in tied.items() for row in own]:

@@ -1,10 +1,12 @@
 """From a named case to a market: reading it, and the recipes that adapt it."""
 
+from datetime import date
 from os import PathLike
 from typing import Any
 
 from clearprice.cases.day_ahead import day_ahead as extend_to_a_day
 from clearprice.formats import read_case
+from clearprice.formats.gme import Borders
 from clearprice.formats.go_challenge import Limits
 from clearprice.market import Market, first_periods
 from clearprice.market.market import with_warnings
@@ -20,15 +22,19 @@ def read(
     seed: int = 0,
     limits: Limits = "physical",
     keep_on: bool = False,
+    day: str | date | None = None,
+    borders: Borders | None = None,
     shortage_price: float | None = None,
     reserve_shortage_price: float | None = None,
 ) -> Market:
     """Read market tables, a pglib-uc, MATPOWER or GO Challenge 2 case, a PyPSA network (the object, a netCDF
-    file or a CSV folder), `example:NAME` or `pglib:FAMILY/NAME`.
+    file or a CSV folder), a folder of GME's or OMIE's files, `example:NAME` or `pglib:FAMILY/NAME`.
 
     `periods` keeps the first so many, and `reserves=False` drops any reserve requirement. `day_ahead`
     extends a one-period case to 24 hours, with draws from `seed`. `limits` chooses the reading of a GO case.
     With `keep_on`, the generators of a MATPOWER case may not switch off.
+    `day` chooses among an exchange's days, as a date or as "2025-04-05". GME's `borders` trade at the
+    neighbours' published "prices", which is the default, or are fixed at the published "exchanges".
     A `shortage_price` or `reserve_shortage_price` takes the place of the case's setting of that name.
     The market keeps the warnings that reading gives, and `save` writes them with its results.
     """
@@ -37,7 +43,7 @@ def read(
     if not reserves:
         changes["reserves"] = None
     with noting_warnings(stacklevel=2) as noted:
-        market = read_case(case, limits, keep_on)
+        market = read_case(case, limits, keep_on, day, borders)
         if changes:
             market = market.replace(**changes)
         if day_ahead:

@@ -4,6 +4,7 @@ The names exported here are a public interface, like those of `clearprice`. Noth
 them.
 """
 
+from clearprice.compendium.exchanges import exchange_days, published_blocks, published_prices
 from clearprice.compendium.external import GO_617, external_folder
 from clearprice.compendium.resizing import in_shorter_periods, replicated, sample_of_units
 from clearprice.compendium.rts_network import rts_day_on_network
@@ -25,8 +26,11 @@ __all__ = [
     "Scorecard",
     "bars",
     "catalogue",
+    "exchange_days",
     "external_folder",
     "in_shorter_periods",
+    "published_blocks",
+    "published_prices",
     "replicated",
     "rts_day_on_network",
     "sample_of_units",

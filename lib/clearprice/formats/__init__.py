@@ -6,8 +6,13 @@ from typing import Any, get_args
 
 from clearprice.errors import InputError, unreadable, unwritable
 from clearprice.formats.catalogue import PREFIXES, locate
+from clearprice.formats.delivery_day import Day
 from clearprice.formats.folder import read_folder, write_folder
+from clearprice.formats.gme import Borders, read_gme
+from clearprice.formats.gme_files import is_gme
 from clearprice.formats.go_challenge import RAW, Limits, read_go_challenge
+from clearprice.formats.omie import read_omie
+from clearprice.formats.omie_files import is_omie
 from clearprice.formats.pglib_uc import read_pglib_uc
 from clearprice.formats.pypsa_network import is_network, is_network_folder, read_pypsa
 from clearprice.market import Market
@@ -20,14 +25,24 @@ _ONLY_MATPOWER = (
 )
 
 
-def read_case(case: str | PathLike[str] | Any, limits: Limits = "physical", keep_on: bool = False) -> Market:
+def read_case(
+    case: str | PathLike[str] | Any,
+    limits: Limits = "physical",
+    keep_on: bool = False,
+    day: Day = None,
+    borders: Borders | None = None,
+) -> Market:
     """The market in a file, a folder, a PyPSA network or the catalogue, as it stands there.
 
     `limits` chooses the reading of a GO case. With `keep_on`, a MATPOWER case's generators must all run.
+    `day` chooses among an exchange's days, and `borders` chooses the reading of GME's borders.
     """
     if limits not in get_args(Limits):
         raise InputError(f"unknown limits {limits!r}: choose physical or blocks")
+    if borders not in (None, *get_args(Borders)):
+        raise InputError(f"unknown borders {borders!r}: choose prices or exchanges")
     if is_network(case):
+        _refuse_exchange_options("PyPSA network", day, borders)
         if keep_on:
             raise InputError(f"PyPSA network: {_ONLY_MATPOWER}")
         return read_pypsa(case)
@@ -38,19 +53,37 @@ def read_case(case: str | PathLike[str] | Any, limits: Limits = "physical", keep
         if keep_on and path.exists() and (path.is_dir() or path.suffix.lower() != ".m"):
             raise InputError(f"{path}: {_ONLY_MATPOWER}")
         if path.is_dir() and (path / RAW).exists():
+            _refuse_exchange_options(path, day, borders)
             return read_go_challenge(path, limits)
         if limits != "physical":
             raise InputError(f"{path}: --limits applies only to a GO Challenge 2 folder, with {RAW}")
-        return _read_path(path, keep_on)
+        return _read_path(path, keep_on, day, borders)
     except OSError as error:
         raise unreadable(path, error) from None
 
 
-def _read_path(path: Path, keep_on: bool) -> Market:
-    if path.is_dir():
-        return read_pypsa(path) if is_network_folder(path) else read_folder(path)
+def _refuse_exchange_options(source: object, day: Day, borders: Borders | None) -> None:
+    if day is not None:
+        raise InputError(
+            f"{source}: --day (in Python, day=) applies only to a folder of GME's or OMIE's files"
+        )
+    if borders is not None:
+        raise InputError(
+            f"{source}: --borders (in Python, borders=) applies only to a folder of GME's tables"
+        )
+
+
+def _read_path(path: Path, keep_on: bool, day: Day, borders: Borders | None) -> Market:
     if not path.exists():
         raise InputError(f"{path}: no such file or folder; `clearprice cases` lists the built-in cases")
+    if path.is_dir() and is_gme(path):
+        return read_gme(path, day, borders or "prices")
+    if path.is_dir() and is_omie(path):
+        _refuse_exchange_options(path, None, borders)
+        return read_omie(path, day)
+    _refuse_exchange_options(path, day, borders)
+    if path.is_dir():
+        return read_pypsa(path) if is_network_folder(path) else read_folder(path)
     if path.suffix.lower() == ".json":
         return read_pglib_uc(path)
     if path.suffix.lower() == ".nc":
@@ -65,7 +98,8 @@ def _read_path(path: Path, keep_on: bool) -> Market:
         return read_workbook(path)
     raise InputError(
         f"{path}: not a case: give the folder of CSV tables, of a GO case or of a PyPSA network, "
-        "an .xlsx workbook, a pglib-uc .json, a MATPOWER .m or a PyPSA .nc"
+        "the folder of GME's or OMIE's files, an .xlsx workbook, a pglib-uc .json, "
+        "a MATPOWER .m or a PyPSA .nc"
     )
 
 

@@ -10,20 +10,20 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from clearprice.market.families import family_name, group_name
 from clearprice.market.faults import Faults
+from clearprice.market.order_checks import check_blocks, check_complex_orders, check_end_prices
 from clearprice.market.schema import (
     NETWORK,
     OFFER_COLUMNS,
     PARTICIPANT_COLUMNS,
     RESERVES,
+    ROUNDING,
     SHORTAGE_PRICES,
     TABLES,
     UNIT_DETAILS,
 )
 from clearprice.market.shorthand import all_offers, demand_name, greatest_outputs
-
-# MW. Sums of steps miss the limits that they were cut from by a rounding error.
-ROUNDING = 1e-9
 
 # A horizon of so many periods or more, of which at most this share has a row, comes from a mistyped period.
 _LONG_HORIZON, _NEARLY_EMPTY = 100, 0.1
@@ -51,8 +51,12 @@ def check_tables(
         _check_startup_costs: ["units", "startup_costs"],
         _check_storage: ["storage"],
         _check_weights: ["weights"],
-        _check_blocks: ["blocks"],
+        check_end_prices: ["bids"],
+        check_blocks: ["blocks"],
+        check_complex_orders: ["complex_orders"],
         _check_lines: ["lines"],
+        _check_flow_tables: ["flow_limits", "flow_factors"],
+        _check_constraint_names: ["flow_limits", "lines"],
     }
     for check, needs in checks.items():
         if whole.keys() >= set(needs) and filled.keys() & needs:
@@ -101,8 +105,8 @@ def _check_names(
         if len(tables.get(table, ())):
             rows = tables[table][[column]]
             faults.add_where(table, rows, rows.duplicated(), column, "{cell!r} appears twice")
-    built_in = {NETWORK: "lines", RESERVES: "reserves"}
-    seen = {name: table for name, table in built_in.items() if len(tables.get(table, ()))}
+    built_in = {"flow_factors": NETWORK, "lines": NETWORK, "reserves": RESERVES}
+    seen = {name: table for table, name in built_in.items() if len(tables.get(table, ()))}
     for table, column in PARTICIPANT_COLUMNS.items():
         if len(tables.get(table, ())):
             rows = tables[table][[column]].drop_duplicates()
@@ -119,6 +123,8 @@ def _check_names(
         if name in seen:
             faults.add("participants", f"{name!r} already names a participant in {faults.source(seen[name])}")
         seen[name] = "participants"
+    if len(tables.get("blocks", ())):
+        _check_joint_names(tables["blocks"], seen, faults)
     for setting, name in SHORTAGE_PRICES.items():
         if settings[setting] is not None and name in seen:
             cause = f"the name {name!r} is taken while {setting} is set: rename the participant"
@@ -128,6 +134,21 @@ def _check_names(
             kind = TABLES[table][0].name
             cause = f"unknown {kind} {{cell!r}}: it has no row in {declaring}"
             faults.add_where(table, rows, ~rows[kind].isin(tables[declaring][kind]), kind, cause)
+
+
+def _check_joint_names(blocks: pd.DataFrame, seen: Mapping[str, str], faults: Faults) -> None:
+    """A family and an exclusive group are each one participant. `seen` has the table of every other."""
+    links = blocks.drop_duplicates("block")
+    roots = links[(links["parent"] == "") & links["block"].isin(links["parent"].unique())]
+    groups = links[links["group"] != ""].drop_duplicates("group")
+    for rows, column, name_of, what in (
+        (roots, "block", family_name, "the family of block"),
+        (groups, "group", group_name, "the exclusive group"),
+    ):
+        names = [name_of(own) for own in rows[column].tolist()]
+        rows = rows.assign(name=names, other=[faults.source(seen.get(name, "")) for name in names])
+        cause = f"{what} {{cell!r}} is settled as {{name!r}}, which already names a participant in {{other}}"
+        faults.add_where("blocks", rows, rows["other"] != "", column, cause)
 
 
 def _check_lines(lines: pd.DataFrame, faults: Faults) -> None:
@@ -197,9 +218,25 @@ def _check_weights(weights: pd.DataFrame, faults: Faults) -> None:
     faults.add_where("weights", weights, weights["hours"] == 0, "hours", cause)
 
 
-def _check_blocks(blocks: pd.DataFrame, faults: Faults) -> None:
-    blocks = blocks.dropna(subset=["side", "period", "min_ratio"])
-    for column in ("side", "min_ratio"):
-        rows = blocks.assign(first=blocks.groupby("block")[column].transform("first").to_numpy())
-        cause = "block {block!r} has {cell} here and {first} in its first row"
-        faults.add_where("blocks", rows, rows[column] != rows["first"], column, cause)
+def _check_flow_tables(limits: pd.DataFrame, factors: pd.DataFrame, faults: Faults) -> None:
+    tables = {"flow_limits": limits, "flow_factors": factors[factors["node"] != ""]}
+    for (name, rows), other in zip(tables.items(), ("flow_factors", "flow_limits"), strict=True):
+        # A faulty period is empty, and must not be taken for every period.
+        rows = rows.dropna(subset="period") if faults.concern(name) else rows
+        twice, always = rows.duplicated(list(rows.columns[:-1])), rows["period"].isna()
+        cause = "constraint {constraint!r} has two " + (
+            "factors of node {node!r}" if "node" in rows else "margins"
+        )
+        faults.add_where(name, rows, twice & ~always, "period", cause + " for period {period}")
+        faults.add_where(name, rows, twice & always, "constraint", cause + " for every period")
+        named = tables[name].drop_duplicates("constraint")
+        alone = ~named["constraint"].isin(
+            (factors if other == "flow_factors" else limits)["constraint"].unique()
+        )
+        faults.add_where(name, named, alone, "constraint", f"constraint {{cell!r}} has no row in {other}")
+
+
+def _check_constraint_names(limits: pd.DataFrame, lines: pd.DataFrame, faults: Faults) -> None:
+    named = limits.drop_duplicates("constraint")
+    cause = "{cell!r} already names a line, and the results list lines and constraints together"
+    faults.add_where("flow_limits", named, named["constraint"].isin(lines["line"]), "constraint", cause)

@@ -9,11 +9,12 @@ MOST_NAMED = 10
 
 
 def empty_periods(tables: Mapping[str, pd.DataFrame], periods: int) -> set[int]:
-    """The periods with no bid, demand or block. A market that has none of those at all has no such gap."""
+    """The periods with no bid, demand, block or complex order. A market with none at all has no such gap."""
     if tables["bids"]["period"].hasnans:  # such a bid holds in every period
         return set()
     demand = tables["demand"].set_index("period").dropna(how="all")
-    traded = {*tables["bids"]["period"].unique(), *tables["blocks"]["period"].unique(), *demand.index}
+    orders = (tables[name]["period"].unique() for name in ("bids", "blocks", "complex_orders"))
+    traded = set(demand.index).union(*orders)
     return set(range(1, periods + 1)) - traded if traded else set()
 
 

@@ -4,9 +4,8 @@ import warnings
 from numbers import Integral
 
 from clearprice.errors import ClearpriceWarning, InputError
-from clearprice.market.checks import ROUNDING
 from clearprice.market.market import Market
-from clearprice.market.schema import TABLES, UNIT_DETAILS
+from clearprice.market.schema import ROUNDING, TABLES, UNIT_DETAILS
 from clearprice.market.shorthand import all_offers, greatest_outputs
 
 

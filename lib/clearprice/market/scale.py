@@ -54,7 +54,7 @@ class Scale:
         changes: dict[str, Any] = {"participants": own}
         if self != Scale():
             factors = dict.fromkeys(["MW", "MWh", "MW per hour"], self.power)
-            factors |= dict.fromkeys(["per hour", "per start", "per stop"], self.money)
+            factors |= dict.fromkeys(["per hour", "per start", "per stop", "money"], self.money)
             # A reactance sets the MW that a phase shift drives.
             factors |= {"per MWh": self.price, "per unit": 1 / self.power}
             for name, columns in TABLES.items():

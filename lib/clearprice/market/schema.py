@@ -13,10 +13,12 @@ MAX_PERIODS = 10_000
 MAX_ROWS = 10_000_000
 # Past this size, a solver's absolute tolerances are lost in rounding.
 MAX_MAGNITUDE = 1e12
+# MW. Sums of steps miss the limits that they were cut from by a rounding error.
+ROUNDING = 1e-9
 
 # The power that a reactance is per unit of. It matters only beside a phase shift.
 BASE_MVA = 100.0
-# The participant that the lines make up.
+# The participant that the lines and the flow-based constraints make up.
 NETWORK = "network"
 # The participant that buys the reserve requirement.
 RESERVES = "reserves"
@@ -154,11 +156,11 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _QUANTITY,
         _PRICE,
         _optional("min_quantity", "MW", 0),
-        _optional("fixed_term", "per start", 0),
+        _optional("fixed_term", "money", 0),
         _optional("ramp_up", "MW per hour", math.inf),
         _optional("ramp_down", "MW per hour", math.inf),
     ),
-    "flow_limits": (Column("constraint", "name"), _PERIOD, Column("margin", "number", "MW")),
+    "flow_limits": (Column("constraint", "name"), _PERIOD_OR_ALL, Column("margin", "number", "MW")),
     "flow_factors": (
         Column("constraint", "name"),
         Column("period", "period", required=False, default=math.nan),

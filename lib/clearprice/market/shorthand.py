@@ -1,4 +1,4 @@
-"""The short ways to state bids and offers, as the ordinary rows that they stand for."""
+"""The short ways to state bids, offers and margins, as the ordinary rows that they stand for."""
 
 import numpy as np
 import pandas as pd
@@ -19,18 +19,35 @@ def demand_nodes(demand: pd.DataFrame) -> list[str]:
 
 def all_bids(bids: pd.DataFrame, demand: pd.DataFrame, periods: int) -> pd.DataFrame:
     """The bids with a row for each period in place of a row for every period, and then the firm demand."""
-    always = bids["period"].isna().to_numpy()
-    if always.any():
-        copies = np.where(always, periods, 1)
-        bids = bids.iloc[np.repeat(np.arange(len(bids)), copies)].reset_index(drop=True)
-        bids.loc[np.repeat(always, copies), "period"] = np.tile(np.arange(1, periods + 1), always.sum())
+    bids = _in_each_period(bids, periods)
     if len(demand):
         rows = demand.set_index("period").unstack().dropna()
         nodes = rows.index.get_level_values(0)
-        firm = {"participant": nodes.map(demand_name), "side": "buy", "node": nodes, "price": np.nan}
+        firm = {"participant": nodes.map(demand_name), "side": "buy", "node": nodes}
+        firm |= {"price": np.nan, "end_price": np.nan}
         firm |= {"period": rows.index.get_level_values(1), "quantity": rows.to_numpy()}
         bids = _followed_by(bids, pd.DataFrame(firm))
     return bids
+
+
+def all_margins(limits: pd.DataFrame, periods: int) -> pd.DataFrame:
+    """The flow limits, with a margin for every period as a row for each period that has none of its own."""
+    if not limits["period"].hasnans:
+        return limits
+    own_first = limits.sort_values("period", key=pd.isna, kind="stable")
+    rows = _in_each_period(own_first, periods).drop_duplicates(["constraint", "period"])
+    # The constraints keep the order in which the table first names them.
+    places = pd.Index(limits["constraint"].unique()).get_indexer(pd.Index(rows["constraint"]))
+    return rows.iloc[np.lexsort((rows["period"].to_numpy(int), places))].reset_index(drop=True)
+
+
+def _in_each_period(table: pd.DataFrame, periods: int) -> pd.DataFrame:
+    always = table["period"].isna().to_numpy()
+    if always.any():
+        copies = np.where(always, periods, 1)
+        table = table.iloc[np.repeat(np.arange(len(table)), copies)].reset_index(drop=True)
+        table.loc[np.repeat(always, copies), "period"] = np.tile(np.arange(1, periods + 1), always.sum())
+    return table
 
 
 def all_offers(units: pd.DataFrame, offers: pd.DataFrame) -> pd.DataFrame:

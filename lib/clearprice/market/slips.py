@@ -17,8 +17,15 @@ def warn_of_likely_slips(market: Market, faults: Faults) -> None:
 
 def _the_network(market: Market, faults: Faults) -> None:
     lines, limits, nodes = market.lines, market.line_limits, market.nodes
-    if len(nodes) > 1 and (alone := sorted(set(nodes) - {*lines["from"], *lines["to"]})):
-        faults.warn("market", f"no line reaches these nodes, so each clears alone: {alone[:MOST_NAMED]}")
+    region = market._tables["flow_factors"]["node"].unique()
+    joined = region if len(region) > 1 else ()
+    if len(nodes) > 1 and (alone := sorted(set(nodes) - {*lines["from"], *lines["to"], *joined})):
+        reaches = (
+            "no line or flow-based constraint joins these nodes to another"
+            if len(region)
+            else "no line reaches these nodes"
+        )
+        faults.warn("market", f"{reaches}, so each clears alone: {alone[:MOST_NAMED]}")
     dc_lines = lines.dropna(subset="reactance")
     holds_angles = (
         "a DC line of capacity 0 holds the angles at its ends together, which also blocks parallel paths"

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from clearprice.market.durations import exact_duration, in_whole_minutes
+from clearprice.market.interpolation import cut_into_pieces
 from clearprice.market.market import Market, with_changes_unchecked
 from clearprice.market.schema import OFFER_COLUMNS
-from clearprice.market.shorthand import all_bids, all_offers
+from clearprice.market.shorthand import all_bids, all_margins, all_offers
 from clearprice.market.size import check_size
 
 # The columns in hours, and the fewest decimals at which a cell is taken for a rounded number of minutes.
@@ -23,7 +24,8 @@ def spelled_out(market: Market) -> Market:
     """The same market with all its bids and offers as ordinary rows, and with exact durations.
 
     `demand` and bids for every period become rows of `bids`, and `capacity` and `marginal_cost` become rows
-    of `offers`. A market that has none of these, and no rounded duration, is returned as it is.
+    of `offers`. A step with an `end_price` becomes pieces with one price each, and a margin for every period
+    becomes a row for each. A market that has none of these, and no rounded duration, is returned as it is.
     Raises InputError if the market is too large to clear.
     """
     if market._spelled_out is None:
@@ -39,8 +41,11 @@ def spelled_out(market: Market) -> Market:
 def _changes(market: Market) -> dict[str, Any]:
     tables, typed_period = market._tables, market.period_hours
     changes: dict[str, Any] = {}
-    if (bids := all_bids(tables["bids"], tables["demand"], market.periods)) is not tables["bids"]:
+    bids = cut_into_pieces(all_bids(tables["bids"], tables["demand"], market.periods))
+    if bids is not tables["bids"]:
         changes |= {"bids": bids, "demand": tables["demand"][["period"]].iloc[:0]}
+    if (limits := all_margins(tables["flow_limits"], market.periods)) is not tables["flow_limits"]:
+        changes["flow_limits"] = limits
     if (offers := all_offers(tables["units"], tables["offers"])) is not tables["offers"]:
         changes |= {"offers": offers, "units": tables["units"].assign(**dict.fromkeys(OFFER_COLUMNS, np.nan))}
     if (period := in_whole_minutes(typed_period)) != typed_period:

@@ -45,7 +45,7 @@ def _absent(column: Column, rows: int) -> Any:
     """What an optional column holds if it is not given."""
     if column.kind in ("number", "flag"):
         return np.full(rows, column.default, _TYPES[column.kind])
-    return pd.array(["" if column.kind == "name" else None] * rows, dtype=_TYPES[column.kind])
+    return pd.array(["" if column.kind == "name" else None], _TYPES[column.kind]).take(np.zeros(rows, int))
 
 
 def _typed(draft: Draft, column: Column) -> Any:
@@ -63,6 +63,11 @@ def _typed(draft: Draft, column: Column) -> Any:
         return cells.where(lambda text: text.lower() in _TRUE)
     if column.required:
         draft.reject(name, cells.where(lambda text: not text), "the cell is empty")
+    elif cells.values.dtype.kind == "f":
+        cause = (
+            "{} has too many digits for a column of floats, which has changed it: give these names as text"
+        )
+        draft.reject(name, np.abs(cells.values) >= 2**53, cause)
     texts, codes = cells.as_text
     if column.kind == "side":
         unclear = cells.where(lambda text: text and text.lower() not in _SIDE_OF)

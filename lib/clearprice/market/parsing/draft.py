@@ -92,10 +92,10 @@ class Draft:
             self.faults.raise_any()
 
     def series(self) -> Ints:
-        """A number for each row, the same for rows that agree in all their names and their side."""
+        """A number for each row, the same for rows that agree in their required names and their side."""
         numbers = np.zeros(len(self), np.int64)
         for column in self.columns:
-            if column.kind in ("name", "side") and column.name in self.known:
+            if column.kind in ("name", "side") and column.required and column.name in self.known:
                 texts, codes = self.known[column.name].cells.as_text
                 numbers = numbers * len(texts) + codes
                 if numbers.max(initial=0) > len(self):

@@ -82,6 +82,7 @@ _SCHEMA_UNITS: dict[str, Dimension] = {
     "per hour": (1, 0, -1),
     "per start": _MONEY,
     "per stop": _MONEY,
+    "money": _MONEY,
     "hours": _TIME,
     "share per hour": (0, 0, -1),
 }

@@ -18,6 +18,7 @@ from clearprice.market.parsing.lines import limits_by_line, name_lines, without_
 from clearprice.market.parsing.measures import currency_named, same_currency
 from clearprice.market.parsing.numbers import Numbers
 from clearprice.market.parsing.omissions import fill_omissions
+from clearprice.market.parsing.orders import with_conditions_filled, with_links_filled
 from clearprice.market.parsing.period_columns import join_period_columns
 from clearprice.market.parsing.totals import drop_total_rows
 from clearprice.market.parsing.wide import NAMED_COLUMNS, make_long
@@ -56,6 +57,8 @@ def typed_tables(
     last = max((np.nanmax(d.periods, initial=1) for d in drafts.values() if d.periods is not None), default=1)
     stated = settings["periods"]
     _reshape(tables, stated if isinstance(stated, int) else int(last), faults)
+    tables["blocks"] = with_links_filled(tables["blocks"], faults)
+    tables["complex_orders"] = with_conditions_filled(tables["complex_orders"], faults)
     for name, draft in drafts.items():
         if not faults.concern(name):
             warn_ignored(faults.source(name), "columns", [given.header for given in draft.others])

@@ -4,6 +4,7 @@ Periods count from 1. A quantity is in MW, and is positive for a sale.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -12,6 +13,7 @@ import pandas as pd
 
 from clearprice.market.fleet import Fleet
 from clearprice.market.market import Market, hours_by_period
+from clearprice.market.plain_orders import complex_steps, joint_side, linked_blocks
 from clearprice.market.shortage import at_buyers_price, bids_with_shortage, reserve_bids
 
 Formulation: TypeAlias = Literal["tight", "plain"]
@@ -38,6 +40,28 @@ class BlockOrder(NamedTuple):
     mw: dict[Place, float]
     cost: float
     min_ratio: float
+
+
+class LinkedOrders(NamedTuple):
+    """The blocks of one participant by name, each child's parent, and the blocks of each exclusive group.
+
+    It `has_loop` if two of the blocks are connected by parents and groups in more than one way.
+    """
+
+    blocks: dict[str, BlockOrder]
+    parents: dict[str, str]
+    groups: dict[str, list[str]]
+    has_loop: bool
+
+
+class ComplexOrder(NamedTuple):
+    """A step's `least` MW holds while the order is active. The ramps are in MW per period."""
+
+    steps: list[Bid]
+    fixed_term: float
+    ramp_up: float
+    ramp_down: float
+    periods: int
 
 
 class Step(NamedTuple):
@@ -129,6 +153,36 @@ def block_orders_of(market: Market) -> dict[str, tuple[str, BlockOrder]]:
         cost = sum(_sign(row) * row.quantity * row.price * hours[row.period - 1] for row in rows)
         orders[str(name)] = rows[0].side, BlockOrder(dict(mw), cost, rows[0].min_ratio)
     return orders
+
+
+def block_participants_of(market: Market) -> Iterator[tuple[str, str, str, BlockOrder | LinkedOrders]]:
+    """The kind, name, side and data of each block that stands alone, each family and each exclusive group."""
+    orders, linked = block_orders_of(market), linked_blocks(market)
+    are_linked = set(linked["block"])
+    yield from (("block", name, *order) for name, order in orders.items() if name not in are_linked)
+    for name, table in linked.groupby("part_of", sort=False):
+        rows, groups = _rows(table), defaultdict(list)
+        for row in rows:
+            if row.group:
+                groups[row.group].append(row.block)
+        blocks = {row.block: orders[row.block][1] for row in rows}
+        parents = {row.block: row.parent for row in rows if row.parent}
+        data = LinkedOrders(blocks, parents, dict(groups), rows[0].has_loop)
+        yield rows[0].kind, str(name), joint_side(table["side"]), data
+
+
+def complex_orders_of(market: Market) -> Iterator[tuple[str, str, ComplexOrder]]:
+    """Each complex order's name, side and data."""
+    hours = hours_by_period(market).tolist()
+    for name, table in complex_steps(market).groupby("order", sort=False):
+        rows = _rows(table)
+        first, sign = rows[0], _sign(rows[0])
+        steps = [
+            Bid(r.node, int(r.period), hours[r.period - 1], sign, r.least, r.quantity, r.price, sign < 0)
+            for r in rows
+        ]
+        up, down = first.ramp_up * market.period_hours, first.ramp_down * market.period_hours
+        yield str(name), first.side, ComplexOrder(steps, first.fixed_term, up, down, market.periods)
 
 
 def storage_of(market: Market) -> list[Any]:

@@ -39,9 +39,9 @@ def check_size(market: Market) -> None:
 def state_convex_hull(block: Any, member: Member) -> None:
     if member.kind == "unit":
         _mix_runs(block, member.data, member.holds_reserve)
-    elif member.kind in ("storage", "custom"):
+    elif member.kind in ("storage", "custom") or (member.kind == "family" and member.data.has_loop):
         _mix_commitments(block, member)
-    else:  # Bidders and the network are convex, and the relaxation of a block order is its hull.
+    else:  # Bidders and the network are convex, and the relaxation of any other order is its hull.
         member.build(block)
         relax(block)
 

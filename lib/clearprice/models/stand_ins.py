@@ -97,6 +97,12 @@ def markup(block: Any, member: Member, dispatched: Dispatched, alpha: float) -> 
             bid._replace(price=bid.price / (1 + alpha)) if bid.at_buyers_price else bid for bid in member.data
         ]
         return chp(block, member._replace(data=bids), dispatched)
+    if member.kind in ("family", "group"):  # Its blocks may be on both sides.
+        blocks = {
+            name: order._replace(cost=order.cost / (1 + alpha)) if min(order.mw.values()) < 0 else order
+            for name, order in member.data.blocks.items()
+        }
+        return chp(block, member._replace(data=member.data._replace(blocks=blocks)), dispatched)
     block.hull = pyo.Block()
     chp(block.hull, member, dispatched)
     hull = member.schedule(block.hull)

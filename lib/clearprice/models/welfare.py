@@ -15,7 +15,7 @@ from clearprice.market.schema import NETWORK
 from clearprice.market.shortage import firm_demand
 from clearprice.models.linear import Schedule
 from clearprice.models.network import build_network
-from clearprice.models.orders import build_bidder, build_block_order
+from clearprice.models.orders import build_bidder, build_block_order, build_complex_order, build_linked_blocks
 from clearprice.models.storage import build_storage
 from clearprice.models.unit import build_unit
 
@@ -53,8 +53,10 @@ def members_with_binaries(market: Market, formulation: plain.Formulation) -> Ite
     builder = partial(build_unit, formulation=formulation, holds_reserve=reserves)
     for g, (name, node) in enumerate(market.units[["unit", "node"]].to_numpy()):
         yield Member("unit", name, "sell", builder, plain.unit_of(fleet, g, node), reserves)
-    for name, (side, order) in plain.block_orders_of(market).items():
-        yield Member("block", name, side, build_block_order, order)
+    for kind, name, side, data in plain.block_participants_of(market):
+        yield Member(kind, name, side, build_block_order if kind == "block" else build_linked_blocks, data)
+    for name, side, order in plain.complex_orders_of(market):
+        yield Member("complex_order", name, side, build_complex_order, order)
     for store in plain.storage_of(market):
         yield Member("storage", store.storage, "sell", build_storage, store)
     for own in market.participants:

@@ -7,8 +7,12 @@ import numpy as np
 from clearprice.arrays import Floats
 from clearprice.engine.participants import Auction, Participants
 from clearprice.engine.participants.blocks import Blocks
+from clearprice.engine.participants.complex_orders import ComplexOrders
+from clearprice.engine.participants.linked import Families, LinkedBlocks
 from clearprice.engine.participants.units import Units
+from clearprice.engine.response.complex_orders import best_while_active
 from clearprice.engine.response.unit_programme import best_schedules, workspace
+from clearprice.engine.solver import solver_named
 from clearprice.market import Market
 from clearprice.market.fleet import Fleet
 
@@ -43,6 +47,37 @@ def _(blocks: Blocks) -> Floats:
     """
     at_stake = np.where(blocks.buys, -blocks.cost, blocks.cost)
     return np.asarray(np.maximum(at_stake, 0) * blocks.min_ratio)
+
+
+@non_convexity.register
+def _(linked: LinkedBlocks) -> Floats:
+    """A bound from rounding every block at once, which may overstate the non-convexity.
+
+    A buyer rejects each block that is below its minimum ratio, with its descendants. A family of sales raises
+    each block to the greatest minimum among itself and its descendants. A member with sales in an exclusive
+    group, or with blocks on both sides, may have no schedule that injects as much as a mixture does.
+    """
+    blocks, sides = linked.blocks, np.array(linked.sides)
+    above, below = blocks.min_ratio.copy(), blocks.min_ratio.copy()
+    for children in linked.generations[1:]:
+        above[children] = np.maximum(above[children], above[blocks.parent[children]])
+    for children in linked.generations[:0:-1]:
+        np.maximum.at(below, blocks.parent[children], below[children])
+    at_stake = np.maximum(np.where(blocks.buys, -blocks.cost * above, blocks.cost * below), 0)
+    can_round = (sides == "buy") | ((sides == "sell") & isinstance(linked, Families))
+    return np.where(can_round | linked.convex, at_stake.reshape(linked.shape).sum(axis=1), np.inf)
+
+
+@non_convexity.register
+def _(orders: ComplexOrders) -> Floats:
+    """A bound that may overstate the non-convexity. A mixture is a share of an active schedule.
+
+    A seller fills the rest of the share with its cheapest active schedule. A buyer gives up its share, which
+    is worth no more than its most valuable schedule.
+    """
+    no_prices = np.zeros(len(orders.goods))
+    value = best_while_active(orders, no_prices, solver_named("highs"), orders.can_be_active)[1]
+    return np.where(orders.convex, 0.0, np.maximum(np.where(orders.buys, value, -value), 0))
 
 
 @non_convexity.register

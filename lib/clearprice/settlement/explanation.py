@@ -10,6 +10,7 @@ import pandas as pd
 from clearprice.allocation import Allocation
 from clearprice.arrays import Floats
 from clearprice.engine.participants import Auction, Participants, Schedules
+from clearprice.engine.participants.complex_orders import ComplexOrders
 from clearprice.engine.participants.network import Network
 from clearprice.engine.participants.units import Units
 from clearprice.engine.response import best_response
@@ -106,8 +107,11 @@ class Explainer:
 
     def __call__(self, participant: str) -> Explanation:
         name, workings = str(participant), self._allocation._workings
+        if name not in self._settlement.index:  # A linked block stands for its family or its group.
+            name = workings.auction.accounts.get(name, name)
         if name not in self._settlement.index:
-            close = difflib.get_close_matches(name, self._settlement.index, n=1)
+            known = dict.fromkeys([*self._settlement.index, *workings.auction.accounts])
+            close = difflib.get_close_matches(name, known, n=1)
             hint = f"did you mean {close[0]!r}?" if close else "the settlement lists them all"
             raise InputError(f"there is no participant {name!r}: {hint}")
         profit, gloc = self._settlement.loc[[name], ["profit", "gloc"]].to_numpy()[0].tolist()
@@ -136,7 +140,7 @@ class Explainer:
         self, auction: Auction, group: Participants, member: int, dispatch: Schedules, best: Schedules
     ) -> pd.DataFrame:
         goods, (members, traded) = auction.goods, group.footprint()
-        good = traded[members == member]
+        good = np.unique(traded[members == member])
         period, firm = good % goods.periods, auction.firm_demand(group)
         actual, wished = (
             (own.injection - firm)[[member]].toarray()[0] / goods.duration / goods.scale.power
@@ -152,6 +156,9 @@ class Explainer:
         if isinstance(group, Units):
             for column, own in {"on": dispatch, "best_on": best}.items():
                 columns[column] = group.committed(own.binaries)[member, period]
+        if isinstance(group, ComplexOrders):
+            for column, own in {"on": dispatch, "best_on": best}.items():
+                columns[column] = np.full(len(good), own.binaries[member, 0] == 1)
         if group.holds_reserve or actual[goods.reserve].any() or wished[goods.reserve].any():
             held = goods.reserve[period]
             columns |= {

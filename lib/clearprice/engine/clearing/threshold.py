@@ -11,7 +11,8 @@ from clearprice.arrays import Floats
 from clearprice.engine.hull import Equilibrium, convex_hulls
 from clearprice.engine.hull.stand_in import Hull, forms_and_hulls
 from clearprice.engine.participants import Auction, Binaries, Participants, parts_of
-from clearprice.engine.participants.blocks import Blocks
+from clearprice.engine.participants.blocks import BlockOrders
+from clearprice.engine.participants.complex_orders import ComplexOrders
 from clearprice.engine.response import rounded
 from clearprice.engine.solver import Solver
 
@@ -30,12 +31,18 @@ def binary_shares(auction: Auction, optimum: Equilibrium) -> list[Floats]:
 
 
 def _shares(group: Participants, x: Floats) -> Floats:
-    if not isinstance(group, Blocks):
-        return group.form().shares(x)
+    form = group.form()
+    if isinstance(group, ComplexOrders):
+        # An order that meets its minimum and has no fixed term counts as active, whatever its relaxed binary.
+        falls_short = group.by_order(x[~form.programme.integer] < group.least * (1 - WHOLE)) > 0
+        is_active = (group.fixed_term == 0) & group.can_be_active & ~falls_short
+        return np.maximum(form.shares(x), is_active[:, None])
+    if not isinstance(group, BlockOrders):
+        return form.shares(x)
     # A block whose ratio is feasible counts as accepted, whatever the relaxed binary beside that ratio.
-    ratio = x[~group.form().programme.integer]
-    of_minimum = np.divide(ratio, group.min_ratio, np.ones(len(group)), where=group.min_ratio > 0)
-    return np.minimum(of_minimum, 1)[:, None]
+    ratio, min_ratio = x[~form.programme.integer], group.blocks.min_ratio
+    of_minimum = np.divide(ratio, min_ratio, np.ones(len(ratio)), where=min_ratio > 0)
+    return np.minimum(of_minimum, 1).reshape(group.shape)
 
 
 def by_threshold(

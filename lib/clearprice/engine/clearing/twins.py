@@ -14,7 +14,6 @@ from scipy import sparse
 
 from clearprice.arrays import Bools, Floats, Ints
 from clearprice.engine.participants import Binaries, Form, Participants
-from clearprice.engine.participants.group import PyomoParticipants
 from clearprice.engine.participants.units import Units
 from clearprice.engine.response import best_response
 from clearprice.engine.solver import Programme, Solver
@@ -86,7 +85,7 @@ class Merged:
 
 def twins_of(group: Participants) -> Ints:
     """A label for each member, which the caller may change. Members with one label are identical."""
-    return group.twins.copy() if isinstance(group, PyomoParticipants) else np.arange(len(group))
+    return group.twins.copy()
 
 
 def _shared_out(group: Participants, counts: Ints, twins: int) -> Binaries:

@@ -7,7 +7,9 @@ from typing import TypeAlias
 from clearprice.arrays import Floats
 from clearprice.engine.participants import Auction, Form, Participants, Schedules
 from clearprice.engine.participants.bids import Bidders
-from clearprice.engine.participants.blocks import Blocks
+from clearprice.engine.participants.blocks import BlockOrders
+from clearprice.engine.participants.complex_orders import ComplexOrders
+from clearprice.engine.participants.linked import LinkedBlocks
 from clearprice.engine.participants.network import Network
 from clearprice.engine.response import best_response
 from clearprice.engine.solver import Solver
@@ -37,8 +39,10 @@ def forms_and_hulls(stand_ins: Sequence[StandIn]) -> tuple[list[Form], list[Hull
 
 
 def convex_hull(group: Participants) -> StandIn:
-    """Bidders and the network are convex, and the relaxation of a block order is its hull."""
-    return group.form().relaxed() if isinstance(group, Bidders | Blocks | Network) else Hull(group)
+    """Bidders and the network are convex. An order's relaxation is its hull, unless its links have a loop."""
+    is_tight = isinstance(group, Bidders | BlockOrders | ComplexOrders | Network)
+    has_loop = isinstance(group, LinkedBlocks) and group.has_loop
+    return group.form().relaxed() if is_tight and not has_loop else Hull(group)
 
 
 def convex_hulls(auction: Auction) -> list[StandIn]:

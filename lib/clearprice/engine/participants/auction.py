@@ -10,11 +10,12 @@ from scipy import sparse
 
 from clearprice.arrays import Bools, Floats, Ints
 from clearprice.engine.participants.bids import Bidders
-from clearprice.engine.participants.blocks import Blocks
+from clearprice.engine.participants.complex_orders import ComplexOrders
 from clearprice.engine.participants.custom import Custom
 from clearprice.engine.participants.form import Form, Schedules
 from clearprice.engine.participants.goods import Goods
 from clearprice.engine.participants.group import Participants
+from clearprice.engine.participants.linked import block_orders
 from clearprice.engine.participants.network import Network
 from clearprice.engine.participants.purchases import revalued
 from clearprice.engine.participants.storage import Storage
@@ -65,7 +66,8 @@ class Auction:
         groups: list[Participants] = [
             bidders,
             Units(market, self.goods),
-            Blocks(market.blocks, self.goods),
+            *block_orders(market, self.goods),
+            *([ComplexOrders(market, self.goods)] if len(market.complex_orders) else []),
             Storage(market, self.goods),
             *(Custom(participant, market, self.goods) for participant in market.participants),
         ]
@@ -83,6 +85,11 @@ class Auction:
     @property
     def traders(self) -> list[Participants]:
         return [group for group in self.groups if group.trades]
+
+    @property
+    def accounts(self) -> dict[str, str]:
+        """For each name in the dispatch table, the participant under whose name it is settled."""
+        return {name: account for group in self.traders for name, account in group.accounts.items()}
 
     def firm_demand(self, group: Participants) -> sparse.csr_array:
         """The firm demand of each member of `group`, in MWh by good."""

@@ -51,6 +51,16 @@ class Participants(ABC):
         """Whether each member is known to be convex: none of its binaries is a choice."""
         return np.full(len(self), not self.shape[1])
 
+    @property
+    def accounts(self) -> dict[str, str]:
+        """For each name that the group has in the dispatch table, the member that it belongs to."""
+        return dict(zip(self.names, self.names, strict=True))
+
+    @cached_property
+    def twins(self) -> Ints:
+        """A label for each member. Members with one label are identical."""
+        return np.arange(len(self))
+
     def details(self, schedules: Schedules) -> dict[str, Any]:
         """The kind's own columns of the dispatch table, with a value for each pair of the `footprint`."""
         return {}
@@ -76,7 +86,6 @@ class PyomoParticipants(Participants):
 
     @cached_property
     def twins(self) -> Ints:
-        """A label for each member. Members with one label are identical."""
         labels: dict[Hashable, int] = {}
         return np.array([labels.setdefault(self.identity(member), member) for member in range(len(self))])
 

@@ -1,4 +1,4 @@
-"""Download the third-party cases, as `make data` does."""
+"""Download the third-party data sets, as `make data` does."""
 
 import sys
 

@@ -3,7 +3,7 @@
 # make all SCHEDULER=tcp://host:8786    run their sweeps on that Dask cluster, not on local processes
 # make 03_incentives        run one notebook, by its name
 # make verify               check figures/ against the committed numbers, timings aside
-# make data                 download the third-party 617-bus case, which `make all` uses where present
+# make data                 download the third-party data sets, which `make all` uses where present
 # make test                 ruff, mypy, import-linter, pytest and nbval
 # make test-all-seeds       pytest with three times as many random markets
 # make lab                  open JupyterLab
@@ -34,7 +34,7 @@ RUNS := $(NAMES:%=build/$(PROFILE)/%.ipynb)
 SCORECARD := $(filter %_scorecard.ipynb,$(RUNS))
 PARAMETERS := -p profile $(PROFILE) -p figures ../$(FIGURES) -r scheduler '$(SCHEDULER)'
 SOURCES := $(shell find lib -name '*.py' -o -name '*.html') $(shell find data/examples data/published -type f)
-SOURCES += $(wildcard $(or $(CLEARPRICE_DATA),data/external)/go-617/*)
+SOURCES += $(wildcard $(or $(CLEARPRICE_DATA),data/external)/*/*)
 
 .PHONY: $(NAMES) all verify data test test-all-seeds lab outputs benchmark grids certificates constraints clean
 .DELETE_ON_ERROR:

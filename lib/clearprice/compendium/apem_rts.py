@@ -53,7 +53,7 @@ def _units(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _bids(folder: Path) -> pd.DataFrame:
-    """Each buyer has a firm step and three priced ones, which are scaled to add up to its load in the hour."""
+    """Each buyer has a firm step and three priced ones, scaled to add up to its load in the hour."""
     winter_weekday = [float(row[1]) / 100 for row in _rows(folder / "hourly_loads.csv")]
     peaks = [float(row[6]) for row in _rows(folder / "baseloads.csv")]
     bids = []

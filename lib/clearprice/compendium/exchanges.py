@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from clearprice.errors import InputError
-from clearprice.formats import gme, gme_files, omie, omie_files
+from clearprice.formats import gme, gme_files, omie_files, omie_folder
 from clearprice.formats.delivery_day import chosen_day
 from clearprice.formats.exchange_rows import refuse
 
@@ -17,7 +17,9 @@ _STATUSES = ("ACC", "REJ", "PREJ")
 def exchange_days(folder: str | PathLike[str]) -> list[str]:
     """The days in a folder of GME's or OMIE's files, in order, as in "2025-04-05"."""
     path = _checked(folder)
-    days = gme_files.Table(path, gme_files.CURVES).days if gme_files.is_gme(path) else omie.days_in(path)
+    days = (
+        gme_files.Table(path, gme_files.CURVES).days if gme_files.is_gme(path) else omie_folder.days_in(path)
+    )
     return [str(day) for day in days]
 
 
@@ -27,8 +29,8 @@ def published_prices(folder: str | PathLike[str], day: str | date | None = None)
     if gme_files.is_gme(path):
         chosen = gme.day_in(gme_files.Table(path, gme_files.PRICES), day)
         return gme.prices_on(path, chosen, gme.italian_zones(path, chosen))
-    chosen = chosen_day(path, day, omie.days_in(path))
-    return omie_files.read_prices(omie.file_of(path, omie_files.PRICES, chosen), chosen)
+    chosen = chosen_day(path, day, omie_folder.days_in(path))
+    return omie_files.read_prices(omie_folder.file_of(path, omie_folder.PRICES, chosen), chosen)
 
 
 def published_blocks(folder: str | PathLike[str], day: str | date | None = None) -> pd.DataFrame:
@@ -49,6 +51,6 @@ def published_blocks(folder: str | PathLike[str], day: str | date | None = None)
 
 def _checked(folder: str | PathLike[str]) -> Path:
     path = Path(folder).expanduser()
-    if not (path.is_dir() and (gme_files.is_gme(path) or omie_files.is_omie(path))):
+    if not (path.is_dir() and (gme_files.is_gme(path) or omie_folder.is_omie(path))):
         raise InputError(f"{path}: not a folder of GME's or OMIE's files")
     return path

@@ -6,15 +6,16 @@ from typing import Any, get_args
 
 from clearprice.errors import InputError, unreadable, unwritable
 from clearprice.formats.catalogue import PREFIXES, locate
-from clearprice.formats.delivery_day import Day
+from clearprice.formats.delivery_day import Day, warn
 from clearprice.formats.folder import read_folder, write_folder
 from clearprice.formats.gme import Borders, read_gme
-from clearprice.formats.gme_files import is_gme
+from clearprice.formats.gme_files import is_gme, is_table_name
 from clearprice.formats.go_challenge import RAW, Limits, read_go_challenge
 from clearprice.formats.omie import read_omie
-from clearprice.formats.omie_files import is_omie
+from clearprice.formats.omie_folder import is_omie
 from clearprice.formats.pglib_uc import read_pglib_uc
 from clearprice.formats.pypsa_network import is_network, is_network_folder, read_pypsa
+from clearprice.formats.tables import table_named
 from clearprice.market import Market
 
 _WORKBOOKS = (".xlsx", ".xlsm")
@@ -73,14 +74,29 @@ def _refuse_exchange_options(source: object, day: Day, borders: Borders | None) 
         )
 
 
+def _read_exchange(folder: Path, day: Day, borders: Borders | None) -> Market:
+    """A folder that has an exchange's files. Market tables beside them are read in their place."""
+    names = (path.name.lower().partition(".")[0] for path in folder.glob("*.[cC][sS][vV]"))
+    if own := sorted(name for name in names if table_named(name) and not is_table_name(name)):
+        if day is not None or borders is not None:
+            raise InputError(
+                f"{folder}: has both the market table {own[0]} and an exchange's files: separate them"
+            )
+        warn(folder, f"has the market table {own[0]}, so the exchange's files beside it are not read")
+        return read_folder(folder)
+    if not is_gme(folder):
+        _refuse_exchange_options(folder, None, borders)
+        return read_omie(folder, day)
+    if is_omie(folder):
+        raise InputError(f"{folder}: has the files of both GME and OMIE: give each a folder of its own")
+    return read_gme(folder, day, borders or "prices")
+
+
 def _read_path(path: Path, keep_on: bool, day: Day, borders: Borders | None) -> Market:
     if not path.exists():
         raise InputError(f"{path}: no such file or folder; `clearprice cases` lists the built-in cases")
-    if path.is_dir() and is_gme(path):
-        return read_gme(path, day, borders or "prices")
-    if path.is_dir() and is_omie(path):
-        _refuse_exchange_options(path, None, borders)
-        return read_omie(path, day)
+    if path.is_dir() and (is_gme(path) or is_omie(path)):
+        return _read_exchange(path, day, borders)
     _refuse_exchange_options(path, day, borders)
     if path.is_dir():
         return read_pypsa(path) if is_network_folder(path) else read_folder(path)

@@ -16,8 +16,9 @@ from clearprice.formats.records import first_few
 Day: TypeAlias = str | date | None
 # The first delivery day that the coupled European auction cleared in quarter-hours.
 FIRST_QUARTER_HOUR_DAY = date(2025, 10, 1)
-# The limits of the coupled European auction in 2025, in euros per MWh.
-PRICE_FLOOR, PRICE_CAP = -500.0, 4000.0
+# The first delivery day on which its price floor was -600 euros per MWh, in place of -500.
+FIRST_DAY_OF_LOWER_FLOOR = date(2026, 5, 29)
+PRICE_CAP = 4000.0
 
 
 def as_date(text: str) -> date | None:
@@ -70,11 +71,12 @@ def period_labels(day: date, timezone: str) -> list[str]:
 def day_settings(folder: Path, day: date, timezone: str, *orders: pd.DataFrame) -> dict[str, Any]:
     """A market's settings for the day. The price limits are widened if any of `orders` lies outside them."""
     prices = pd.concat([table["price"] for table in orders]).dropna()
-    floor, cap = min(PRICE_FLOOR, prices.min()), max(PRICE_CAP, prices.max())
-    if (floor, cap) != (PRICE_FLOOR, PRICE_CAP):
+    usual_floor = -600.0 if day >= FIRST_DAY_OF_LOWER_FLOOR else -500.0
+    floor, cap = min(usual_floor, prices.min()), max(PRICE_CAP, prices.max())
+    if (floor, cap) != (usual_floor, PRICE_CAP):
         warn(
             folder,
-            f"some orders lie outside the price limits of 2025, {PRICE_FLOOR:g} to {PRICE_CAP:g}, "
+            f"some orders lie outside the price limits known for that day, {usual_floor:g} to {PRICE_CAP:g}, "
             f"so the limits are taken to be {floor:g} and {cap:g}",
         )
     return {
@@ -87,5 +89,5 @@ def day_settings(folder: Path, day: date, timezone: str, *orders: pd.DataFrame) 
     }
 
 
-def warn(folder: Path, message: str) -> None:
-    warnings.warn(f"{folder}: {message}", ClearpriceWarning, stacklevel=3)
+def warn(source: object, message: str) -> None:
+    warnings.warn(f"{source}: {message}", ClearpriceWarning, stacklevel=3)

@@ -1,7 +1,6 @@
 """The files of the Italian day-ahead market (GME), as the OpenEUPHEMIA project tabulates them."""
 
 import gzip
-import io
 import zlib
 from datetime import date
 from pathlib import Path
@@ -30,8 +29,13 @@ def is_gme(folder: Path) -> bool:
     return any(_found(folder, table) for table in (CURVES, INTERNAL_LIMITS))
 
 
+def is_table_name(name: str) -> bool:
+    return name in (CURVES, BLOCKS, INTERNAL_LIMITS, ALL_LIMITS, PRICES, EXCHANGES)
+
+
 def _found(folder: Path, table: str) -> list[Path]:
-    return [path for end in (".csv.gz", ".csv") if (path := folder / f"{table}{end}").is_file()]
+    names = (f"{table}.csv.gz", f"{table}.csv")
+    return sorted(path for path in folder.iterdir() if path.name.lower() in names)
 
 
 class Table:
@@ -43,7 +47,7 @@ class Table:
         self.path = found[0]
         text = _text(self.path)
         if len(found) > 1 and _text(found[1]) != text:
-            raise InputError(f"{folder}: {name}.csv.gz and {name}.csv differ: remove one of them")
+            raise InputError(f"{folder}: {found[0].name} and {found[1].name} differ: remove one of them")
         self._lines = text.splitlines() or [""]
         self._header = [name.lower() for name in cells_in(self.path, 1, self._lines[0], ",")]
         if "delivery_day" not in self._header:
@@ -89,7 +93,7 @@ def _text(path: Path) -> str:
         if file.read(2) != b"\x1f\x8b":
             return read_utf8(path, limit=_MAX_BYTES).decode()
     try:
-        with gzip.open(io.BytesIO(path.read_bytes())) as unpacked:
+        with gzip.open(path) as unpacked:
             data = unpacked.read(_MAX_BYTES + 1)
         check_limit(path, len(data), _MAX_BYTES, "bytes when unpacked")
         return data.decode("utf-8-sig")

@@ -123,7 +123,7 @@ class _Book:
         rows["node"] = rows["from"].where(outward, rows["to"])
         rows["neighbour"] = rows["to"].where(outward, rows["from"])
         prices = prices_on(self.folder, self.day, sorted(set(rows["neighbour"])))
-        rows["price"] = [prices.at[place] for place in zip(rows["period"], rows["neighbour"], strict=True)]
+        rows["price"] = prices.stack().loc[pd.MultiIndex.from_frame(rows[["period", "neighbour"]])].to_numpy()
         forward, backward = rows["most_flow"], -rows["least_flow"]
         bids = border_bids(rows, backward.where(outward, forward), forward.where(outward, backward))
         return at_lines(bids, ["participant", *_STEP], table.path.name)

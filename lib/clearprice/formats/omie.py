@@ -2,6 +2,7 @@
 
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,7 @@ def read_omie(folder: Path, asked: Day) -> Market:
     borders = files.read_capacities(capacities, day) if capacities else {}
     zones = next((path for path in folder.iterdir() if path.name.lower() == ZONES), None)
     rows["node"] = _zones(zones, rows) if capacities and zones else IBERIA
-    tables = _orders(details, rows)
+    tables: dict[str, Any] = _orders(details, rows)
     if capacities:
         _warn_of_other_limits(capacities, borders, rows)
         france = _france(borders[FRANCE], "ES" if zones else IBERIA)

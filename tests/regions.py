@@ -6,16 +6,16 @@ import pandas as pd
 from markets import market, random_grid
 
 
-def three_zones():
-    """`a` is cheap, `b` is dear and `c` is dearest. Exports from `b` relieve the one constraint."""
+def three_zones(margin=20):
+    """Each MW that `a` imports from `b` makes room for one more from `b` to `c`."""
     return market(
         bids="""participant,side,node,period,quantity,price
-        cheap,sell,a,1,500,10
-        dear,sell,b,1,500,40
-        dearest,sell,c,1,500,90
-        load,buy,c,1,200,""",
-        flow_limits="constraint,period,margin\nbranch,1,60",
-        flow_factors="constraint,node,factor\nbranch,a,0.6\nbranch,b,0.1\nbranch,c,0",
+        pump,buy,a,1,50,20
+        coal,sell,b,1,500,30
+        gas,sell,c,1,500,50
+        load,buy,c,1,250,""",
+        flow_limits=f"constraint,period,margin\nbranch,1,{margin}",
+        flow_factors="constraint,node,factor\nbranch,a,0.4\nbranch,b,0.2\nbranch,c,0",
     )
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from clearprice.engine.clearing.tables import dispatch_table, flow_table
+from clearprice.engine.clearing.tables import dispatch_table, flow_table, net_export_table
 from clearprice.engine.clearing.workings import Workings
 from clearprice.market import Market
 from clearprice.report.display.tables import as_text, for_jupyter, html_table
@@ -36,8 +36,16 @@ class Allocation:
 
     @property
     def flows(self) -> pd.DataFrame:
-        """One row for each line and period: `flow` in MW, positive from its `from` to its `to`."""
+        """One row for each line and period: `flow` in MW, positive from its `from` to its `to`.
+
+        Each flow-based constraint has such rows too, with its name in the column `line`.
+        """
         return flow_table(self._workings.auction, self._workings.schedules)
+
+    @property
+    def net_exports(self) -> pd.DataFrame:
+        """The MW that its nodes export through the flow-based region, with periods as rows."""
+        return net_export_table(self._workings.auction, self._workings.schedules)
 
     @property
     def oversupply(self) -> float:

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from clearprice.clearing import DEFAULT_GAP
 from clearprice.market import title_of
+from clearprice.market.market import has_network
 from clearprice.report.display import plots
 from clearprice.report.display.colours import colours_of
 from clearprice.report.display.periods import with_labels
@@ -73,7 +74,8 @@ def report_page(results: Sequence[Pricing], record: Mapping[str, Any], notes: No
         several_nodes=len(market.nodes) > 1,
         has_bands=len(results) <= plots.MOST_BANDS,
         reserve=_table(with_labels(reserve, labels), "Per MW and hour") if len(reserve) else None,
-        has_lines=bool(len(market.lines) and outcomes),
+        has_network=bool(has_network(market) and outcomes),
+        has_region=bool(len(market.flow_factors)),
         rules=[_section(result) for result in results],
         how=_table(_flat(record).to_frame("value").rename_axis("item"), rows=200),
     )
@@ -111,7 +113,7 @@ def _section(result: Pricing) -> dict[str, Any]:
             titles = _TITLES | {"profit": "Profit", "kind": "Kind"}
             section["losers"] = _table(worst[["kind", "profit", *LOSSES]].rename(columns=titles))
         section["why"] = [str(result.explain(name)) for name in worst.index[:EXPLAINED]]
-        section["congestion"] = _congestion(result) if len(result.market.lines) else None
+        section["congestion"] = _congestion(result) if has_network(result.market) else None
     return section
 
 
@@ -123,7 +125,9 @@ def _congestion(outcome: Outcome) -> dict[str, Any]:
     lines = lines.sort_values("shadow_price", ascending=False, kind="stable")
     ends = outcome.market.lines.set_index("line")[["from", "to"]]
     titles = ["From", "To", "Periods full", "False signals", "Highest shadow price", "Rent"]
-    table = ends.loc[lines.index].join(lines).set_axis(titles, axis=1)
+    table = ends.reindex(lines.index, fill_value="").join(lines).set_axis(titles, axis=1)
+    if ends.empty:
+        table = table.drop(columns=["From", "To"])
     return {
         "full": f"{int((lines['binding'] > 0).sum()):,}",
         "rent": as_text(outcome.congestion_rent),

@@ -15,13 +15,14 @@ from clearprice.errors import InputError
 from clearprice.formats.formulas import guarded_csv
 from clearprice.formats.publish import check_folder, publish_folder
 from clearprice.market import fingerprint
+from clearprice.market.market import has_network
 from clearprice.report.display.periods import with_labels
 from clearprice.report.notes import Notes, notes_on
 from clearprice.results import Comparison, Outcome, Pricing, totals
 
 FORMAT_VERSION = 1
 RECORD, REPORT = "run.json", "report.html"
-_TABLES = ("prices", "reserve_prices", "dispatch", "settlement", "flows", "summary")
+_TABLES = ("prices", "reserve_prices", "dispatch", "settlement", "flows", "net_exports", "summary")
 FILES = (*(f"{table}.csv" for table in _TABLES), RECORD, REPORT)
 
 
@@ -91,8 +92,10 @@ def _tables_of(result: Pricing, price_ranges: bool) -> dict[str, pd.DataFrame]:
         tables["reserve_prices"] = reserve_price_rows(result)
     if isinstance(result, Outcome):
         tables |= {"dispatch": result.allocation.dispatch, "settlement": result.settlement.reset_index()}
-        if len(result.market.lines):
+        if has_network(result.market):
             tables["flows"] = result.congestion
+        if not (exports := result.allocation.net_exports).empty:
+            tables["net_exports"] = exports.T.stack().reset_index(name="net_export")
     return tables
 
 

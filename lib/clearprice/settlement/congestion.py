@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from clearprice.allocation import Allocation
-from clearprice.engine.response.network import best_flows
+from clearprice.engine.response.network import best_flows, price_differences
 from clearprice.engine.solver import solver_named
 
 # A line within this many MW of a limit counts as binding.
@@ -13,7 +13,7 @@ COLUMNS = ["line", "period", "flow", "binding", "price_difference", "rent", "sha
 
 
 def congestion(allocation: Allocation, prices: pd.DataFrame, reserve_prices: pd.Series) -> pd.DataFrame:
-    """One row for each line and period.
+    """One row for each line and period, and then for each flow-based constraint and period.
 
     In a meshed grid, one binding line makes prices differ across many that are not. So the differences
     are traced to shadow prices of line limits, by the duals of the network's best response. A false
@@ -24,11 +24,11 @@ def congestion(allocation: Allocation, prices: pd.DataFrame, reserve_prices: pd.
     if (network := auction.network) is None:
         return table.reindex(columns=COLUMNS)
     price, scale = auction.goods.prices_from(prices, reserve_prices), auction.goods.scale
-    at_node = price.reshape(auction.goods.places, -1)
-    flow = table["flow"].to_numpy().reshape(len(network.lines), -1) * scale.power
-    full, full_backward = flow >= network.most - AT_LIMIT, flow <= network.least + AT_LIMIT
-    difference = at_node[network.end] - at_node[network.start]
-    _, shadow = best_flows(network, price, solver_named(allocation.solver))
+    solver, margins = solver_named(allocation.solver), network.region.margins
+    flow = table["flow"].to_numpy().reshape(-1, auction.goods.periods) * scale.power
+    full = flow >= np.vstack([network.most, margins]) - AT_LIMIT
+    full_backward = flow <= np.vstack([network.least, np.full(margins.shape, -np.inf)]) + AT_LIMIT
+    difference, (_, shadow) = price_differences(network, price, solver), best_flows(network, price, solver)
     false_signal = ((shadow > 0) & ~full) | ((shadow < 0) & ~full_backward)
     return table.assign(
         binding=np.ravel(full | full_backward),

@@ -19,6 +19,15 @@ def flow_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataFrame
     return pd.DataFrame({"flow": flow / auction.goods.scale.power + 0.0}, index).reset_index()
 
 
+def net_export_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataFrame:
+    goods, nodes = auction.goods, []
+    exports = np.zeros(len(goods))
+    if (network := auction.network) is not None:
+        nodes = network.region.nodes
+        exports[network.exporters] = network.exports(schedules[auction.groups.index(network)])
+    return goods.frame(exports, goods.scale.power)[nodes]
+
+
 def dispatch_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataFrame:
     goods, tables = auction.goods, []
     for group, own in zip(auction.groups, schedules, strict=True):

@@ -80,7 +80,8 @@ class LineLimits:
         """A set of goods that includes each island's highest and lowest price, if only `limits` bind.
 
         At any other node the price is a weighted mean of its neighbours' (the maximum principle). The same
-        holds for the difference between two such sets of prices.
+        holds for the difference between two such sets of prices. Links and flow-based constraints do not
+        change this, since they act on the DC grid only through injections, as any trader does.
         """
         extreme = np.zeros((len(self.flow.island), self.periods), bool)
         extreme[self.flow.references] = True

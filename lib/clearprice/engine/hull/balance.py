@@ -5,6 +5,7 @@ some imbalance is left and no best response can reduce it, no mixture of schedul
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -14,14 +15,14 @@ from clearprice.engine.grid import NO_LIMITS, Guess
 from clearprice.engine.hull.master import Master
 from clearprice.engine.hull.stand_in import convex_hulls, forms_and_hulls
 from clearprice.engine.participants import Auction
-from clearprice.engine.participants.network import NO_FLOWS
+from clearprice.engine.participants.network import NO_EXPORTS, NO_FLOWS, Network
 from clearprice.engine.response import OVERWHELMING
-from clearprice.engine.solver import NoOptimumError, Solver
+from clearprice.engine.solver import NoOptimumError, Programme, Solver
 from clearprice.errors import InfeasibleError, itemise
 
 # An imbalance of up to this many MWh counts as none.
 BALANCED = 1e-6
-MOST_NAMED = 8  # nodes in one line of the message
+MOST_NAMED = 8  # nodes or constraints in one line of the message
 _REMEDY = (
     "To let {what} go short at a cost, give a shortage price: --{flag} PRICE, or {setting} as a setting of "
     "the market."
@@ -38,12 +39,44 @@ def check_balance(auction: Auction, solver: Solver) -> None:
         try:
             mixture = master.solve(-cost, cost)
         except NoOptimumError:
-            raise InfeasibleError(NO_FLOWS) from None
+            raise InfeasibleError(_conflicting_margins(auction.network, solver) or NO_FLOWS) from None
         if np.abs(mixture.shortage).max() <= BALANCED:
             return
         responses = [hull.respond(OVERWHELMING * mixture.prices, solver) for hull in hulls]
         if not master.offer(responses, BALANCED):
             raise unbalanced(auction, mixture.shortage, mixture.prices)
+
+
+def _conflicting_margins(network: Network | None, solver: Solver) -> str | None:
+    """The message for flow-based constraints that no net exports can keep, if there are any.
+
+    An LP finds the least that each period's margins must all grow. Those with a dual are in conflict.
+    """
+    if network is None or not network.region.nodes:
+        return None
+    domain, region, periods = network.domain, network.region, network.goods.periods
+    constraint, period = np.nonzero(np.isfinite(region.margins))
+    growth = Programme.box(np.ones(periods), np.zeros(periods), np.full(periods, np.inf))
+    places = periods + np.arange(len(period)), period
+    by_growth = sparse.csc_array((-np.ones(len(period)), places), shape=(len(domain.row_lower), periods))
+    matrix = sparse.csc_array(sparse.hstack([domain.matrix, by_growth]))
+    optimum = solver(replace(Programme.side_by_side([domain, growth]), matrix=matrix)).optimise()
+    lines = []
+    for t in np.flatnonzero(optimum.x[-periods:] > 0.1 * BALANCED):
+        guilty = constraint[(period == t) & (optimum.duals[periods:] < -1e-9)]
+        names = _listed([repr(region.constraints[k]) for k in guilty])
+        mw = optimum.x[t - periods] / network.goods.scale.power
+        lines.append(
+            f"  period {t + 1}: {names} would {'each ' * (len(guilty) > 1)}need {mw:,.6g} MW more margin"
+        )
+    return f"{NO_EXPORTS}\n{itemise(lines)}" if lines else None
+
+
+def _listed(names: list[str]) -> str:
+    if len(names) == 1:
+        return names[0]
+    last = names[-1] if len(names) <= MOST_NAMED else f"{len(names) - MOST_NAMED:,} more"
+    return f"{', '.join(names[:-1][:MOST_NAMED])} and {last}"
 
 
 def imbalance_costs(auction: Auction) -> Floats:
@@ -67,17 +100,16 @@ def unbalanced(auction: Auction, shortage: Floats, duals: Floats) -> InfeasibleE
         )
         for good in goods.reserve[failing[goods.reserve]].tolist()
     ]
+    joining = "the network joins" if len(market.flow_factors) else "lines join"
     for way, problem in ((1, "of firm demand cannot be served"), (-1, "of supply has nowhere to go")):
         found = failing & goods.is_energy & (way * shortage > 0)
         for shared in _failing_together(auction, found, goods.is_energy & (way * duals > 1 - 1e-6)):
             names = [repr(goods.label(good)[0]) for good in shared.tolist()]
             cause = f"{mw[shared].sum():,.6g} MW {problem}"
-            where = f", node {names[0]}"
+            where = f", node{'s' * (len(names) > 1)} {_listed(names)}"
             if len(names) > 1:
-                last = names.pop() if len(names) <= MOST_NAMED else f"{len(names) - MOST_NAMED:,} more"
-                where = f", nodes {', '.join(names[:MOST_NAMED])} and {last}"
                 cause += (
-                    f"; lines join these nodes, so they are {'short' if way > 0 else 'in surplus'} together"
+                    f"; {joining} these nodes, so they are {'short' if way > 0 else 'in surplus'} together"
                 )
             findings.append((int(shared[0]) % goods.periods + 1, where, cause))
     lines = itemise(f"  period {period}{where}: {cause}" for period, where, cause in sorted(findings))
@@ -93,6 +125,12 @@ def unbalanced(auction: Auction, shortage: Floats, duals: Floats) -> InfeasibleE
         forced = np.flatnonzero(((network.least > 0) | (network.most < 0)).any(axis=1))
         remedies += [
             f"A negative limit forces a flow on lines such as {network.lines[i]!r}." for i in forced[:1]
+        ]
+        in_trouble = failing.reshape(-1, goods.periods).any(axis=0)
+        forced = np.flatnonzero((network.region.margins[:, in_trouble] < 0).any(axis=1))
+        remedies += [
+            f"A negative margin forces a flow on constraints such as {network.region.constraints[i]!r}."
+            for i in forced[:1]
         ]
     return InfeasibleError("\n".join(["the market is infeasible; at best:", lines, *remedies]))
 
@@ -112,6 +150,10 @@ def _failing_together(auction: Auction, failing: Bools, exposed: Bools) -> Itera
         )
         is_open = ((network.most != 0) | (network.least != 0)).ravel()
         ends = ends[:, (failing | exposed)[ends].all(axis=0) & is_open]
+        # The nodes of a flow-based region are all neighbours, so a chain through those of a period will do.
+        chain = network.exporters[(failing | exposed)[network.exporters]]
+        chain = chain[np.argsort(chain % periods, kind="stable")]
+        ends = np.hstack([ends, np.array([chain[:-1], chain[1:]])[:, np.diff(chain % periods) == 0]])
     graph = sparse.coo_array((np.ones(ends.shape[1], bool), tuple(ends)), shape=(len(failing),) * 2)
     label = connected_components(graph, directed=False)[1]
     involved = np.flatnonzero(np.isin(label, label[failing]))

@@ -26,6 +26,7 @@ NO_FLOWS = (
     "the market is infeasible whatever is traded: no flows keep within the lines' limits; "
     "check their phase_shift and reverse_capacity, and any line_limits"
 )
+NO_EXPORTS = "the market is infeasible whatever is traded: no net exports keep within the flow_limits"
 
 
 class Network(Participants):
@@ -100,13 +101,17 @@ class Network(Participants):
         """
         assert schedule.point is not None
         periods = self.goods.periods
-        on_links, exports = np.split(schedule.point[:-1], [len(self.links) * periods])
         flows = np.zeros((len(self.lines), periods))
-        flows[self.links] = on_links.reshape(-1, periods)
+        flows[self.links] = schedule.point[: len(self.links) * periods].reshape(-1, periods)
         into_grid = self._form.injection @ schedule.point - schedule.injection.toarray().ravel()
         driven = self.power_flow.flows(into_grid.reshape(-1, periods) / self.goods.hours)
         flows[self.dc] = driven + self.power_flow.circulation[:, None]
-        return np.vstack([flows, self.loads(exports)])
+        return np.vstack([flows, self.loads(self.exports(schedule))])
+
+    def exports(self, schedule: Schedules) -> Floats:
+        """The region's net exports in MW, by node and then period."""
+        assert schedule.point is not None
+        return schedule.point[len(self.links) * self.goods.periods :][: len(self.exporters)]
 
     def loads(self, exports: Floats) -> Floats:
         """The MW that the region's net exports put on each [constraint, period]."""

@@ -170,15 +170,17 @@ def test_tied_prices_and_their_ranges_are_those_of_the_grid(seed):
         assert region.price_ranges.to_numpy() == pytest.approx(grid.price_ranges.to_numpy(), abs=1e-5)
 
 
-@pytest.mark.parametrize("tiny", [0, 1e-8, 1e-5])
-def test_a_margin_that_is_just_reached_leaves_a_range_of_prices(tiny):
-    """`b` serves all of `c` exactly at the margin, so any shadow price from 0 to 100 will do."""
-    case = three_zones()
-    bids = case.bids.assign(quantity=[0, 5000, 5000, 2500.1])
-    factors = case.flow_factors.assign(factor=[tiny, 0.3, 0.1])
-    limits = case.flow_limits.assign(margin=500.02)
-    ranges = cp.prices(case.replace(bids=bids, flow_factors=factors, flow_limits=limits), "ip").price_ranges
-    assert ranges.loc["c", 1].tolist() == pytest.approx([30, 50])
+@pytest.mark.parametrize("seed", [0, 3, 29])
+def test_a_margin_that_is_reached_but_for_rounding_leaves_a_range_of_prices(seed):
+    """`b` serves all demand exactly at the margin, and a tiny factor must not hide that."""
+    rng, case = np.random.default_rng(seed), three_zones()
+    load, b, c = round(rng.uniform(1000, 4000), 1), *rng.uniform([0.3, 0], [0.6, 0.2]).round(5)
+    case = case.replace(
+        bids=case.bids.assign(quantity=[7.3, 5000, 5000, load], price=[np.nan, 30, 50, np.nan]),
+        flow_factors=case.flow_factors.assign(factor=[1e-7, b, c]),
+        flow_limits=case.flow_limits.assign(margin=round(b * (load + 7.3) - c * load - 7.3e-7, 13)),
+    )
+    assert cp.prices(case, "elmp").price_ranges.loc["c", 1].tolist() == pytest.approx([30, 50])
 
 
 @pytest.mark.parametrize("rounding", ["threshold", "milp"])

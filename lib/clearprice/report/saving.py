@@ -95,7 +95,8 @@ def _tables_of(result: Pricing, price_ranges: bool) -> dict[str, pd.DataFrame]:
         if has_network(result.market):
             tables["flows"] = result.congestion
         if not (exports := result.allocation.net_exports).empty:
-            tables["net_exports"] = exports.T.stack().reset_index(name="net_export")
+            rows = exports.melt(value_name="net_export", ignore_index=False).reset_index()
+            tables["net_exports"] = rows[["node", "period", "net_export"]]
     return tables
 
 

@@ -69,7 +69,7 @@ def best_flows(network: Network, prices: Floats, solver: Solver) -> tuple[Floats
 
 def price_differences(network: Network, prices: Floats, solver: Solver) -> Floats:
     """What the prices pay for a MWh of each of those flows. On a constraint, that is its shadow price."""
-    across = network.delivery @ prices.reshape(-1, network.goods.periods)
+    across = np.asarray(network.delivery @ prices.reshape(-1, network.goods.periods))
     return np.vstack([across, _best(network, prices, solver).shadow_prices[len(network.lines) :]])
 
 

@@ -21,6 +21,8 @@ AT_BOUND = 1e-7
 PASSES = 3
 # A smaller coefficient is a rounding error.
 NOISE = 1e-9
+# The share of the size of its terms by which a row's sum may be wrong.
+ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,7 @@ def conditions_of(optimality: Optimality, prices: Floats, grid_worth: float) -> 
     smallest, entries = np.ones(matrix.shape[0]), matrix.tocoo()
     np.minimum.at(smallest, entries.row, np.abs(entries.data))
     activity, slack, duals = apart.matrix @ x, AT_BOUND * smallest, optimality.row_duals
+    slack += ROUNDING * (abs(matrix) @ np.abs(x))
     at_floor = activity <= apart.row_lower + np.where(duals > NOISE, AT_BOUND, slack)
     at_cap = activity >= apart.row_upper - np.where(duals < -NOISE, AT_BOUND, slack)
     at_floor, at_cap = (at | (apart.row_lower == apart.row_upper) for at in (at_floor, at_cap))

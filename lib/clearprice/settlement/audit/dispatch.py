@@ -63,7 +63,9 @@ def audit(
         exports = net_exports(market, pd.concat([injections, spill]))
         violations += constraint_faults(market, exports, flows, tolerance)
         imbalances += region_imbalances(exports, tolerance)
-        imports = (-exports).stack().reset_index(name="quantity")
+        imports = (
+            (-exports).melt(value_name="quantity", ignore_index=False).reset_index().astype({"period": int})
+        )
         injections = pd.concat([injections, imports.assign(participant=NETWORK)], ignore_index=True)
     checks = _audit_bids, _audit_schedules, audit_orders, _audit_shortages
     costs = [check(market, dispatch, violations, tolerance) for check in checks]

@@ -1,13 +1,17 @@
 """Linked blocks, exclusive groups, complex orders and flow-based constraints as tables."""
 
 import io
+import pickle
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import clearprice as cp
-from clearprice.market import spelled_out
+from clearprice.compendium import in_shorter_periods, replicated
+from clearprice.market import first_periods, spelled_out
+from clearprice.market.scale import Scale
 
 BIDS = "participant,side,node,period,quantity,price\ntown,buy,A,,50,100\n"
 BLOCKS = "block,side,node,period,quantity,price,parent,group\n"
@@ -147,6 +151,13 @@ FAULTS = {
     "flow_factors.csv, row 2, column constraint: constraint 'c' has no row in flow_limits": {
         "flow_factors": FACTORS + "c,,A,1\n"
     },
+    "column 'A': is empty: write 0 if 'A' is in the flow-based region": {
+        "flow_factors": "cnec,ram,A,B\nc,5,,0.5\n"
+    },
+    "flow_factors.csv, row 3, column constraint: the cell is empty": {
+        "flow_factors": "cnec,ram,A,B\nc,5,0,0.5\n,5,0,0.5\n"
+    },
+    "row 2, column 'B': 'x' is not a number": {"flow_factors": "cnec,ram,A,B\nc,5,0,x\nd,5,0,1\n"},
     "row 2, column constraint: 'c' already names a line": {
         "flow_limits": LIMITS + "c,1,5\n",
         "flow_factors": FACTORS + "c,,A,1\n",
@@ -174,3 +185,192 @@ def test_a_long_chain_is_read_and_a_long_cycle_is_named_by_its_start():
     assert cp.Market(blocks=chain.assign(parent=parents.where(parents >= 0))).blocks["parent"][7] == "6"
     with pytest.raises(cp.InputError, match=r"cycle, '0' -> '4999' -> .* -> \.\.\. -> '0'"):
         cp.Market(blocks=chain.assign(parent=parents % count))
+
+
+TWO_NODES = BIDS + "plant,sell,HR,,80,10\n"
+LONG = {
+    "flow_limits": LIMITS + "c,1,20\nc,2,30\n",
+    "flow_factors": FACTORS + "c,1,A,-0.25\nc,1,HR,0.5\nc,2,A,0\nc,2,HR,0.4\n",
+}
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        LONG | {"flow_factors": "constraint,period,A,HR\nc,1,-0.25,0.5\nc,2,0,0.4\n"},
+        LONG | {"flow_factors": "CNEC,MTU,a (%),HR (%)\nc,1,-25,50\nc,2,0,40\n"},
+        LONG | {"flow_limits": "constraint,1,2\nc,20,30\n"},
+        LONG | {"flow_limits": "period,c\n1,20\n2,30\n"},
+        {"flow_factors": "cnec,mtu,RAM (MW),ptdf_A,PTDF (HR)\nc,1,20,-0.25,0.5\nc,2,30,0,0.4\n"},
+        {"flow_limits": "cnec,hour,ram,A,HR\nc,1,20,-0.25,0.5\nc,2,30,0,0.4\n"},
+    ],
+)
+def test_wide_flow_tables_give_the_same_market(market_of, tables):
+    assert market_of(bids=TWO_NODES, **tables) == from_frames(bids=TWO_NODES, **LONG)
+
+
+@pytest.mark.parametrize("header", ["A,HR,C", "ptdf_A,ptdf_HR,ptdf_C"])
+def test_other_columns_of_a_published_table_are_no_nodes(market_of, header):
+    with pytest.warns(cp.ClearpriceWarning, match="fmax.*tso"):
+        market = market_of(bids=TWO_NODES, flow_factors=f"cnec,ram,fmax,tso,{header}\nc,1,900,x,0.1,0.2,0\n")
+    assert market.flow_factors[["node", "factor"]].to_numpy().tolist() == [["A", 0.1], ["HR", 0.2], ["C", 0]]
+    assert market.flow_limits["margin"].tolist() == [1]
+
+
+def test_the_headers_and_units_of_an_exchange_are_read(market_of):
+    orders = "SCO ID,Side,Zone,Hour,MW,Price,MAV,Fixed term (kEUR),Increase gradient (MW/min)\n"
+    linked = "Block ID,Side,Zone,Hour,MW,Price,Linked to,Exclusive group\n"
+    market = market_of(
+        complex_orders=orders + "o,sell,A,1,10,5,4,1.5,2\n",
+        blocks=linked + "a,sell,A,1,1,1,,g\nb,sell,A,1,1,1,a,g\n",
+    )
+    assert market.complex_orders.iloc[0, -4:].tolist() == [4, 1500, 120, np.inf]
+    assert market.blocks.iloc[1, -2:].tolist() == ["a", "g"]
+
+
+def test_only_a_close_header_is_taken_for_a_misspelt_parent():
+    with pytest.raises(cp.InputError, match="did you mean 'parent'"):
+        from_frames(blocks=blocks("a,1,,").replace("parent", "parnet"))
+    with pytest.warns(cp.ClearpriceWarning, match="plant"):
+        from_frames(blocks=blocks("a,1,,").replace("parent", "plant"))
+
+
+SLIPS = {
+    r"only one block.*\['01'\]": {"blocks": blocks("a,1,,1", "b,1,,1", "c,1,,01")},
+    "the 2 blocks of group '0' exclude each other": {"blocks": blocks("a,1,,0", "b,1,,0")},
+    r"never be active.*\['late', 'early'\]|never be active.*\['early', 'late'\]": {
+        "complex_orders": ORDERS
+        + "late,sell,A,2,50,1,30,,29,\nearly,sell,A,1,50,1,30,,,29\nfine,sell,A,1,50,1,30,,1,30\n"
+    },
+    r"never trade.*\['o'\]": {"complex_orders": ORDERS + "o,sell,A,2,50,1,,,0,0\n"},
+    "no constraint has a margin in period 1": {
+        "flow_limits": LIMITS + "c,2,5\n",
+        "flow_factors": FACTORS + "c,,A,1\nc,,B,0\n",
+    },
+    "a margin but no factor.*'c' in period 2": LONG | {"flow_factors": FACTORS + "c,1,A,1\nc,1,B,0\n"},
+    "factors but no margin.*'d' in period 2": {
+        "flow_limits": LIMITS + "c,,5\nd,1,5\n",
+        "flow_factors": FACTORS + "c,,A,1\nd,,B,1\nd,2,B,0.5\n",
+    },
+    "a factor of 35 ": LONG | {"flow_factors": FACTORS + "c,,A,35\nc,,B,0\n"},
+    r"each clears alone: \['A'\]": LONG | {"flow_factors": FACTORS + "c,,B,1\nc,,C,0\n"},
+}
+
+
+@pytest.mark.parametrize("message", SLIPS)
+def test_a_likely_slip_gets_one_warning(from_files, message):
+    with pytest.warns(cp.ClearpriceWarning, match=message):
+        assert len(from_files(**SLIPS[message]).warnings) == 1
+
+
+def test_the_orders_that_can_never_be_active_are_those_that_a_pass_over_the_periods_finds(tmp_path):
+    rng, rows, expected = np.random.default_rng(0), [], []
+    for order in map(str, range(12)):
+        most = rng.integers(1, 10, 6) * (rng.random(6) < 0.8)
+        least, (up, down) = rng.integers(0, most + 1), rng.integers(2, 20, 2)
+        rows += [
+            f"{order},sell,A,{t + 1},{most[t]},1,{least[t]},,{up},{down}\n" for t in np.flatnonzero(most)
+        ]
+        low, high, possible = least[0], most[0], True
+        for t in range(1, 6):
+            low, high = max(least[t], low - down / 2), min(most[t], high + up / 2)
+            possible &= low <= high
+        expected += [order] * (not possible)
+    market = cp.Market(**frames(complex_orders=ORDERS + "".join(rows)), periods=6, period_hours=0.5)
+    cp.write(market, tmp_path)
+    with pytest.warns(cp.ClearpriceWarning, match="never be active"):
+        (warning,) = cp.read(tmp_path).warnings
+    assert 2 < len(expected) < 10
+    assert warning.endswith(str(sorted(expected)))
+
+
+NEW = {
+    "end_price": {"bids": "participant,side,node,period,quantity,price,end_price\nt,buy,A,1,50,100,0\n"},
+    "parent": {"blocks": blocks("01,1,,", "=b,1,01,", "NA,1,=b,", "c,1,NA,")},
+    "group": {"blocks": blocks("a,1,,01", "b,1,,01", "c,1,,")},
+    "complex": {"complex_orders": ORDERS + "o,sell,A,1,10,5,2,300,,8\np,buy,A,1,5,50,,,,\n"},
+    "flow": LONG,
+    "standing": {"flow_limits": LIMITS + "c,,-5\n", "flow_factors": FACTORS + "c,,A,0.123\nc,,B,1e-05\n"},
+}
+DATED_BIDS = BIDS.replace(",,", ",1,") + "town,buy,A,2,50,100\n"
+
+
+@pytest.mark.parametrize("name", NEW)
+def test_what_is_new_is_written_as_version_2_and_read_back(from_files, tmp_path_factory, name):
+    market, out = from_files(**{"bids": DATED_BIDS} | NEW[name]), tmp_path_factory.mktemp("out")
+    for path, notes in product(("tables", "tables.xlsx"), (False, True)):
+        cp.write(market, out / path, notes=notes, overwrite=True)
+        assert cp.read(out / path) == market
+    assert "format_version = 2" in (out / "tables/market.toml").read_text()
+    assert pickle.loads(pickle.dumps(market)) == market.replace() == market
+
+
+def test_new_columns_that_are_empty_change_nothing(tmp_path):
+    tables = frames(bids=DATED_BIDS, blocks=blocks("a,1,-,"))
+    market = cp.Market(bids=tables["bids"].assign(end_price=None), blocks=tables["blocks"])
+    assert market == cp.Market(bids=tables["bids"], blocks=tables["blocks"].iloc[:, :-2])
+    assert len(market.bids.dropna()) == 2
+    cp.write(market, tmp_path)
+    assert "format_version = 1" in (tmp_path / "market.toml").read_text()
+    assert (
+        (tmp_path / "blocks.csv").read_text().startswith("block,side,node,period,quantity,price,min_ratio\n")
+    )
+
+
+def test_timestamps_number_the_periods_of_the_new_tables(market_of):
+    first, second = "2026-01-31 00:00", "2026-01-31 00:15"
+    market = market_of(
+        complex_orders=ORDERS + f"o,sell,A,{second},1,1,,,,\no,sell,A,{first},1,1,,,,\n",
+        flow_limits=LIMITS + f"c,,1\nc,{second},2\n",
+        flow_factors=FACTORS + f"c,,A,1\nc,{second},B,1\n",
+    )
+    assert (market.period_hours, market.complex_orders["period"].tolist()) == (0.25, [2, 1])
+    assert market.flow_limits["period"][1] == market.flow_factors["period"][1] == 2
+
+
+def test_a_cut_keeps_the_links_of_a_parent_that_comes_after_it():
+    market = from_frames(blocks=blocks("a,1,,", "b,2,a,g", "c,1,b,", "d,1,,g", "x,2,,", "y,2,x,"))
+    cut = first_periods(market, 1).blocks[["block", "quantity", "parent", "group"]]
+    assert cut.to_numpy().tolist() == [
+        ["a", 10, "", ""],
+        ["c", 10, "b", ""],
+        ["d", 10, "", "g"],
+        ["b", 0, "a", "g"],
+    ]
+
+
+def test_a_cut_keeps_the_region_and_the_constraints_that_still_apply():
+    market = from_frames(
+        flow_limits=LIMITS + "c,,5\nlate,2,-7\ngone,2,1\nbare,,3\n",
+        flow_factors=FACTORS + "c,,A,0.5\nlate,,B,1\ngone,,A,1\nbare,2,A,1\n",
+    )
+    cut = spelled_out(first_periods(market, 1))
+    assert cut.flow_limits.to_numpy().tolist() == [["c", 1, 5], ["bare", 1, 3], ["late", 1, 1]]
+    factors = cut.flow_factors.drop(columns="period").to_numpy().tolist()
+    assert factors == [["c", "A", 0.5], ["late", "B", 0], ["bare", "A", 0]]
+
+
+def test_copies_have_their_own_families_and_groups_and_shorter_periods_keep_the_conditions():
+    market = from_frames(blocks=blocks("a,1,,g", "b,1,a,"), **NEW["complex"], **NEW["standing"])
+    twice = replicated(market, 2)
+    assert twice.blocks["parent"].tolist() == ["", "a#1", "", "a#2"]
+    assert twice.blocks["group"].tolist() == ["g#1", "", "g#2", ""]
+    assert twice.complex_orders["order"].tolist() == ["o#1", "p#1", "o#2", "p#2"]
+    assert twice.flow_limits["margin"].tolist() == [-10]
+    halves = in_shorter_periods(market, 2)
+    assert halves.complex_orders["fixed_term"].tolist() == [300, 300, 0, 0]
+    assert halves.flow_limits.to_numpy().tolist() == [["c", 1, -5], ["c", 2, -5]]
+
+
+def test_a_fixed_term_is_scaled_as_money_and_a_factor_not_at_all():
+    scaled = Scale(price=2, power=4).applied_to(from_frames(**NEW["complex"], **NEW["standing"]))
+    assert scaled.complex_orders.iloc[0, -4:].tolist() == [8, 2400, np.inf, 32]
+    assert (scaled.flow_limits["margin"][0], scaled.flow_factors["factor"][0]) == (-20, 0.123)
+
+
+def test_margins_for_too_many_periods_are_refused_before_they_are_spelled_out():
+    limits = pd.DataFrame({"constraint": range(2001), "margin": 1})
+    factors = limits[["constraint"]].assign(node="A", factor=1)
+    market = cp.Market(**frames(), flow_limits=limits, flow_factors=factors, periods=10_000)
+    with pytest.raises(cp.InputError, match="too large: 2,001 flow factors for every period"):
+        spelled_out(market)

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from clearprice.errors import InputError
-from clearprice.market import Market, spelled_out
+from clearprice.market import Market, spelled_out, with_changes_unchecked
 from clearprice.market.schema import TABLES, UNIT_DETAILS
-from clearprice.market.shorthand import greatest_outputs
+from clearprice.market.shorthand import all_bids, greatest_outputs
 
 _UNIT_TABLES = ("units", *UNIT_DETAILS)
 
@@ -22,14 +22,20 @@ def sample_of_units(market: Market, count: int, seed: int) -> Market:
 
 
 def replicated(market: Market, copies: int) -> Market:
-    """Each unit, block and store so many times, as NAME#1 and so on. Bids, reserves and lines grow alike."""
+    """Each unit, block, complex order and store so many times, as NAME#1 and so on.
+
+    Each copy has its own families and exclusive groups. Bids, reserves, lines and margins grow alike.
+    """
     if copies < 1:
         raise InputError(f"a market needs at least 1 copy, not {copies}")
     tables = {}
-    naming = dict.fromkeys(_UNIT_TABLES, "unit") | {"blocks": "block", "storage": "storage"}
-    for name, column in naming.items():
+    for name in (*_UNIT_TABLES, "blocks", "complex_orders", "storage"):
         table = getattr(market, name)
-        tables[name] = pd.concat(table.assign(**{column: table[column] + f"#{k + 1}"}) for k in range(copies))
+        names = table.filter([table.columns[0], "parent", "group"])
+        tables[name] = pd.concat(
+            table.assign(**names.where(names == "", names + f"#{k + 1}")) for k in range(copies)
+        )
+    tables["flow_limits"] = market.flow_limits.assign(margin=market.flow_limits["margin"] * copies)
     for name in ("lines", "line_limits"):
         tables[name] = getattr(market, name)
         tables[name][["capacity", "reverse_capacity"]] *= copies
@@ -45,7 +51,13 @@ def _with_quantities_times(market: Market, factor: float) -> Market:
 
 def in_shorter_periods(market: Market, parts: int) -> Market:
     """Each period cut into `parts`. Firm demand moves linearly between the middles of the old periods."""
-    market, periods, tables = spelled_out(market), market.periods * parts, {}
+    # The steps with an end_price stay whole, so that the new market still knows its interpolation error.
+    bids = all_bids(market._tables["bids"], market.demand, market.periods)
+    market, periods, tables = (
+        with_changes_unchecked(spelled_out(market), bids=bids),
+        market.periods * parts,
+        {},
+    )
     for name in (name for name in TABLES if "period" in getattr(market, name)):
         table = getattr(market, name)
         table = table.loc[table.index.repeat(np.where(table["period"].isna(), 1, parts))]

@@ -70,7 +70,7 @@ def _score(table: str, cells: Sequence[Any]) -> float:
     found = {match.column for text in texts if (match := match_of(table, text))}
     if len(found) == 1 and len(texts) > 1:
         others = [label_of(text) for text in texts if not match_of(table, text)]
-        by_name = table in NAMED_COLUMNS and found <= {"period", "date"}
+        by_name = table in NAMED_COLUMNS and found <= {"period", "date", "constraint"}
         # Of a title such as 'Date, 2026-01-31' and a wide header, the header has more cells.
         if by_name or (len(others) > 1 and all(others[-3:-1])):
             return 2 + sum(not (label and label.dates and label.time is None) for label in others) / 100
@@ -97,7 +97,8 @@ def header_in(table: str, rows: Sequence[Row], notes: Iterable[Row], faults: Fau
     check_limit(faults.source(table), len(texts), MAX_COLUMNS, "columns")
     columns = [match.column if (match := match_of(table, text)) else None for text in texts]
     # A wide table has a column for each period or name in place of one column of amounts, and needs them all.
-    is_wide = table == "demand" or not {"quantity", "capacity", "availability"} & {*required} <= {*columns}
+    amounts = {"quantity", "capacity", "availability", "margin", "factor"} & {*required}
+    is_wide = table == "demand" or not amounts <= {*columns}
     last_required = max((place for place, column in enumerate(columns) if column in required), default=0)
     shortest = len(texts) if is_wide else last_required + 1
     for number, cells in rows[:top]:

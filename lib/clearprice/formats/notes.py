@@ -25,12 +25,16 @@ _ABOUT = {
     "maximums": "The most that a unit can produce in single periods. 0 is an outage.",
     "availability": "The share of its offers that a unit can produce in single periods.",
     "demand": "Firm demand in MW. One row a period and one column a node.",
+    "complex_orders": "Sets of steps that are active for the whole day or not at all. One step a row.",
+    "flow_limits": "The sum over nodes of factor times net export is at most the margin of a constraint.",
+    "flow_factors": "How much net exports load each constraint. All nodes named here form one region.",
 }
 _MEANINGS = {
     "side": "buy or sell",
     "period": "counted from 1",
     "bids.price": "empty for a firm step that is always accepted",
     "bids.period": "empty for every period",
+    "end_price": "the price at the last MW if it runs linearly from price at the first",
     "offers.period": "empty for every period",
     "min_output": "while on",
     "no_load_cost": "while on and besides the offers",
@@ -57,6 +61,14 @@ _MEANINGS = {
     "final_charge": "exactly this at the end or empty for any",
     "cyclic": "true to end with the charge that it starts with",
     "min_ratio": "the least part that can be accepted",
+    "parent": "a block that must be accepted in at least the same ratio",
+    "group": "the ratios of the blocks in one group add up to at most 1",
+    "min_quantity": "the least that the order trades in this period while active",
+    "fixed_term": "a cost that counts once if the order is active",
+    "flow_limits.period": "empty for every period that has no row of its own",
+    "flow_factors.period": "empty for every period that has no row of its own",
+    "margin": "it may be negative",
+    "factor": "a node with no row has 0",
     "from": "flow is positive from here",
     "lines.capacity": "empty for no limit",
     "reactance": "empty for a controllable link",
@@ -75,6 +87,9 @@ SETTINGS_NOTES = [
     "#   maximums: the columns unit and period and quantity for outages and lower limits",
     "#   availability: the columns unit and period and availability from 0 to 1 for wind and sun",
     "#   line_limits: the columns line and period and capacity for limits that change",
+    "#   complex_orders: steps as in bids under the column order with min_quantity and fixed_term and ramps",
+    "#   flow_limits: the columns constraint and period and margin for flow-based coupling",
+    "#   flow_factors: the columns constraint and node and factor for the PTDFs of those constraints",
 ]
 
 

@@ -32,6 +32,8 @@ class Faults:
         self.sources = dict(sources or {})
         # For each file or sheet that says MWh above its header, the row that says so.
         self.titles_in_mwh: dict[str, int] = {}
+        # For each wide table, the columns that hold for a whole row of its file.
+        self.row_columns: dict[str, set[str]] = {}
         self._found: dict[tuple[str, str | None, str], _Fault] = {}
 
     def concern(self, table: str) -> bool:
@@ -52,7 +54,8 @@ class Faults:
     ) -> None:
         """Add one cause, which is in all of `rows`."""
         if isinstance(rows, pd.MultiIndex) and tuple(rows.names) == CELL_INDEX:
-            column, rows = str(rows[0][1]), rows.get_level_values(0).unique()
+            column = column if column in self.row_columns.get(table, ()) else str(rows[0][1])
+            rows = rows.get_level_values(0).unique()
         fault = self._found.setdefault((table, column, cause), _Fault())
         fault.rows += list(rows[: _ROWS_SHOWN - len(fault.rows)])
         fault.count += len(rows)
@@ -83,7 +86,9 @@ class Faults:
         warnings.warn(f"{place}: {message}", ClearpriceWarning, stacklevel=3)
 
     def _error(self) -> InputError:
-        return InputError(itemise(self._line(*place, fault) for place, fault in self._found.items()))
+        # One file may hold two tables, which then share the faults of their common columns.
+        lines = dict.fromkeys(self._line(*place, fault) for place, fault in self._found.items())
+        return InputError(itemise(lines))
 
     def _line(self, table: str, column: str | None, cause: str, fault: _Fault) -> str:
         rows = [row if isinstance(row, str) else f"row {row}" for row in fault.rows]

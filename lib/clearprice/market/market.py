@@ -14,6 +14,7 @@ from clearprice.errors import InputError
 from clearprice.market.checks import check_tables, last_period
 from clearprice.market.faults import Faults
 from clearprice.market.gaps import empty_periods, warning_of_empty
+from clearprice.market.interpolation import price_error
 from clearprice.market.notices import noting_warnings
 from clearprice.market.parsing import typed_tables
 from clearprice.market.participant import Participant, as_text
@@ -26,7 +27,7 @@ from clearprice.market.schema import (
     VERSION_2_TABLES,
 )
 from clearprice.market.settings import typed_settings
-from clearprice.market.shorthand import demand_nodes
+from clearprice.market.shorthand import all_bids, demand_nodes
 from clearprice.report.display.periods import with_labels
 from clearprice.report.display.tables import for_jupyter, html_table
 
@@ -200,6 +201,12 @@ class Market:
         return self._warnings
 
     @property
+    def interpolation_error(self) -> float:
+        """The greatest error in a price, per MWh, from cutting the steps with an `end_price` into pieces."""
+        sloped = self._tables["bids"].dropna(subset="end_price")
+        return price_error(all_bids(sloped, self._tables["demand"].iloc[:0], self.periods))
+
+    @property
     def nodes(self) -> tuple[str, ...]:
         """The nodes, in order of name, with numbers in order of size."""
         mentions = [self._tables[name]["node"] for name in (*PARTICIPANT_COLUMNS, "flow_factors")]
@@ -225,8 +232,7 @@ class Market:
             html_table(
                 with_labels(table, self.period_labels).set_index(table.columns[0]), name, rows=6, columns=22
             )
-            for name, table in self._tables.items()
-            if len(table)
+            for name, table in stated(self)[0].items()
         )
         return for_jupyter(title_of(self), *tables)
 

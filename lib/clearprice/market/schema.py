@@ -218,8 +218,14 @@ SYNONYMS = _synonyms(
 _LINE_SYNONYMS = _synonyms(
     capacity="ntc atc limit rating rate_a max_flow transfer_capacity s_nom p_nom forward_capacity ntc_forward"
 )
+_FLOW_SYNONYMS = _synonyms(
+    constraint="constraint_id constraint_name cnec cnec_id cnec_name cne_name cbco critical_branch name"
+)
 # Those that hold in one table alone.
 TABLE_SYNONYMS = {
+    "bids": _synonyms(
+        price="start_price price_start price_from from_price", end_price="price_end price_to to_price"
+    ),
     "units": _synonyms(
         min_output="pmin min_power min_generation min_gen min_load minimum_output min_stable_level "
         "min_stable_load min_stable_generation minimum",
@@ -250,7 +256,12 @@ TABLE_SYNONYMS = {
         initial_charge="initial_soc",
         final_charge="final_soc",
     ),
-    "blocks": _synonyms(block="block_id order order_id name", min_ratio="mar minimum_acceptance_ratio"),
+    "blocks": _synonyms(
+        block="block_id order order_id name",
+        min_ratio="mar minimum_acceptance_ratio",
+        parent="parent_id parent_block parent_block_id parent_order linked_to linked_block linked_block_id",
+        group="group_id exclusive_group exclusive_group_id excl_group exclusion_group",
+    ),
     "lines": _LINE_SYNONYMS | _synonyms(reactance="x"),
     "reserves": _synonyms(quantity="reserve reserves requirement reserve_requirement"),
     "weights": _synonyms(hours="weight duration"),
@@ -258,6 +269,18 @@ TABLE_SYNONYMS = {
     "maximums": _synonyms(quantity="max_output pmax maximum available_capacity"),
     "availability": _synonyms(availability="capacity_factor cf factor share profile p_max_pu"),
     "demand": _synonyms(quantity="demand load consumption value"),
+    "complex_orders": _synonyms(
+        order="order_id complex_order complex_order_id sco sco_id name",
+        min_quantity="mav minimum_acceptance_volume min_acceptance_volume minimum_quantity min_volume "
+        "minimum_volume",
+        fixed_term="fixed_cost mic_fixed_term startup_cost",
+        ramp_up="gradient_up up_gradient increase_gradient max_increase max_ramp_up "
+        "load_gradient gradient ramp",
+        ramp_down="gradient_down down_gradient decrease_gradient max_decrease max_ramp_down",
+    ),
+    "flow_limits": _FLOW_SYNONYMS | _synonyms(margin="ram remaining_available_margin limit capacity"),
+    "flow_factors": _FLOW_SYNONYMS
+    | _synonyms(node="hub", factor="ptdf shift_factor sensitivity coefficient"),
 }
 # The columns that add to the period: the day that it is in, and the quarter of its hour.
 PERIOD_PARTS = _synonyms(
@@ -275,6 +298,9 @@ TABLE_NAMES = _synonyms(
     line_limits="ntc ntcs atc",
     availability="profile profiles capacity_factors",
     demand="load loads",
+    complex_orders="scalable_complex_orders sco scos",
+    flow_limits="ram rams",
+    flow_factors="ptdf ptdfs flow_based cnecs",
 )
 SIDES = _synonyms(
     buy="b bid buyer purchase demand load consumption",

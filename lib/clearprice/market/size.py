@@ -12,11 +12,13 @@ from pathlib import Path
 from clearprice.errors import InputError
 from clearprice.market.market import Market
 
-# The most units, nodes, lines, storage units or bids for every period, each times the number of periods.
+# The most of each thing in _BYTES, times the number of periods.
 MAX_TIMES_PERIODS = 20_000_000
 # The bytes that each takes in each period, at the least. These are below what convex hull prices alone were
 # measured to take, which is the lightest use, so that no market is refused that would have fitted.
 _BYTES = {"units": 300, "nodes": 50, "lines": 50, "storage units": 1000, "bids for every period": 300}
+# For these, the bytes are those of their numbers alone.
+_BYTES |= {"complex orders": 16, "flow factors for every period": 8, "margins for every period": 24}
 # Likewise for a unit, where a dispatch is to be proven.
 _BYTES_TO_CLEAR = _BYTES | {"units": 1000}
 _GB = 1e9
@@ -26,7 +28,11 @@ def check_size(market: Market, to_clear: bool = False) -> None:
     """Raise InputError if the market cannot be priced, or with `to_clear`, if it cannot be cleared."""
     tables, periods = market._tables, market.periods
     sizes = [len(tables["units"]), len(market.nodes), len(tables["lines"]), len(tables["storage"])]
-    counts = dict(zip(_BYTES, [*sizes, int(tables["bids"]["period"].isna().sum())], strict=True))
+    limits, factors = tables["flow_limits"], tables["flow_factors"]
+    standing = limits["constraint"][limits["period"].isna()]
+    sizes += [int(tables["bids"]["period"].isna().sum()), tables["complex_orders"]["order"].nunique()]
+    sizes += [int((factors["period"].isna() & factors["constraint"].isin(standing)).sum()), len(standing)]
+    counts = dict(zip(_BYTES, sizes, strict=True))
     remedy = "Clear fewer periods at a time, with --periods (in Python, periods=)"
     for things, count in counts.items():
         if count * periods > MAX_TIMES_PERIODS:

@@ -6,12 +6,20 @@ import pandas as pd
 from clearprice.market.faults import Faults
 from clearprice.market.gaps import MOST_NAMED, empty_periods, in_words, warning_of_empty
 from clearprice.market.market import Market
+from clearprice.market.order_slips import warn_about_groups, warn_about_ramps
 from clearprice.market.shorthand import all_bids
 
 
 def warn_of_likely_slips(market: Market, faults: Faults) -> None:
     """Warn about a market that was read from tables. `faults` knows the file behind each table."""
-    for warn_about in (_the_network, _the_periods, _the_offers):
+    for warn_about in (
+        _the_network,
+        _the_constraints,
+        _the_periods,
+        _the_offers,
+        warn_about_groups,
+        warn_about_ramps,
+    ):
         warn_about(market, faults)
 
 
@@ -37,6 +45,36 @@ def _the_network(market: Market, faults: Faults) -> None:
     if len(dc_lines) > 1 and (blocked := sorted(set(closed["line"]) & set(dc_lines["line"]))):
         faults.warn(
             "line_limits", f"{holds_angles}, so it is not the same as an outage: {blocked[:MOST_NAMED]}"
+        )
+
+
+def _the_constraints(market: Market, faults: Faults) -> None:
+    limits, factors = market._tables["flow_limits"], market._tables["flow_factors"]
+    if limits.empty:
+        return
+    if not limits["period"].hasnans and (
+        free := set(range(1, market.periods + 1)) - set(limits["period"].unique())
+    ):
+        gap = f"no constraint has a margin in {in_words(free, market.period_labels)}"
+        faults.warn("flow_limits", f"{gap}, so the nodes in flow_factors then exchange power without limit")
+    # A constraint with a row for every period in one table matches any row of the other.
+    for table, own, other, lack in (
+        ("flow_limits", limits, factors, "has a margin but no factor, so it limits nothing"),
+        ("flow_factors", factors, limits, "has factors but no margin, so it does not apply"),
+    ):
+        keys = ["constraint", "period"]
+        rows = own[keys].dropna().drop_duplicates()
+        rows = rows[~rows["constraint"].isin(other["constraint"][other["period"].isna()].unique())]
+        rows = rows[~pd.MultiIndex.from_frame(rows).isin(pd.MultiIndex.from_frame(other[keys].dropna()))]
+        periods_of = {str(name): set(periods) for name, periods in rows.groupby("constraint")["period"]}
+        if named := _listed(market, periods_of, set()):
+            faults.warn(table, f"a constraint {lack}: {named}")
+    # A line carries at most what is exported, and the limit leaves room for a sum of two lines.
+    if (largest := factors["factor"].abs().max()) > 2:
+        remedy = "if the factors are percentages, say so in their header or write them as in 35%"
+        faults.warn(
+            "flow_factors",
+            f"a factor of {largest:g} puts as many MW on a constraint for each MW exported; {remedy}",
         )
 
 

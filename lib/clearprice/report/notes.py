@@ -1,17 +1,19 @@
-"""What a run says beside its numbers: which shortages there are, and which prices are tied."""
+"""What a run says beside its numbers: how exact the bids are, what is short, and which prices are tied."""
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from decimal import ROUND_UP, Context
 from typing import NamedTuple
 
 import numpy as np
 
 from clearprice.engine.ties import Choice, PriceSet, TooManyTiesError
 from clearprice.engine.ties.choice import TOO_MANY
+from clearprice.market import Market
 from clearprice.report.display.tables import as_text
 from clearprice.report.wording import listed
-from clearprice.results import Outcome, Pricing
+from clearprice.results import Outcome, Pricing, price_unit
 from clearprice.settlement.payments import shortage_notes
 
 ABOUT_TIES = (
@@ -23,6 +25,7 @@ ABOUT_TIES = (
 class Notes(NamedTuple):
     """Whole sentences. They describe a sound result, so they are not warnings."""
 
+    # What is shown above the numbers: the shortages, and the error from cutting interpolated steps.
     shortages: list[str]
     ties: list[str]
 
@@ -41,9 +44,21 @@ def notes_on(results: Sequence[Pricing]) -> Notes:
         [
             note if len(rules) == len(outcomes) else f"Under {listed(rules)}, {note[0].lower()}{note[1:]}"
             for note, rules in short.items()
-        ],
+        ]
+        + _interpolation_notes(results[0].market),
         [f"Under {listed(rules)}, {note}." for note, rules in tied.items()],
     )
+
+
+def _interpolation_notes(market: Market) -> list[str]:
+    if not (error := market.interpolation_error):
+        return []
+    # A bound is rounded up.
+    bound = Context(prec=3, rounding=ROUND_UP).create_decimal(f"{error:.9g}")
+    return [
+        "The steps with an end_price were cut into pieces of one price each, which differs from the "
+        f"interpolated price by at most {bound:,f} {price_unit(market)}."
+    ]
 
 
 def tie_note(choice: Choice) -> str | None:

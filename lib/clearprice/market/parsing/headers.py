@@ -21,6 +21,7 @@ _VAGUE = {"name", "type", "company", "member", "unit", "country", "region", "loc
 _VAGUE |= {"interval", "cost", "capacity", "energy", "power"}
 _LONGEST_HEADER = 100
 _BRACKETS = re.compile(r"(.*?)\s*[(\[{<](.*)[)\]}>][\s:*]*", re.DOTALL)
+_FACTOR_OF_NODE = re.compile(r"ptdf[\s_:.(\[-]+(.+?)[)\]]?|(.+?)[\s_:.(\[-]+ptdf[)\]]?", re.IGNORECASE)
 _BEFORE_UNIT = re.compile(r"[\s_,;:/|-]*(?:in[\s_]+)?", re.IGNORECASE)
 
 
@@ -58,12 +59,15 @@ def _names(table: str) -> dict[str, Match]:
 @lru_cache(maxsize=4096)
 def match_of(table: str, header: str) -> Match | None:
     """The column that `header` names. What follows the name must be in brackets, or be a unit."""
-    if len(header) > _LONGEST_HEADER:
+    # In the flow tables, HR heads the factors of Croatia and not the hours.
+    if len(header) > _LONGEST_HEADER or (table.startswith("flow_") and re.match(r"HR\b", header)):
         return None
     names, header = _names(table), half_width(header)
     if _key(header) in names:
         exact = names[_key(header)]
         return exact if _key(header) == header_key(header) else _with_unit(exact, "")
+    if table == "flow_factors" and node_of_factor(header):
+        return None
     if (parts := _BRACKETS.fullmatch(header)) and _key(parts[1]) in names:
         return _with_unit(names[_key(parts[1])], re.sub(r"^in ", "", parts[2].strip()))
     numbers = {column.name: column for column in possible_columns(table) if column.kind == "number"}
@@ -81,6 +85,14 @@ def match_of(table: str, header: str) -> Match | None:
         column = "price" if measure.dimension[0] else "quantity"
         return Match(column, VAGUE, header) if column in numbers else None
     return None
+
+
+def node_of_factor(header: str) -> str | None:
+    """The node in a header such as 'ptdf_DE' or 'DE PTDF'. In 'PTDF (%)' and 'Zonal PTDF' there is none."""
+    parts = _FACTOR_OF_NODE.fullmatch(header[:_LONGEST_HEADER])
+    node = parts[1] or parts[2] if parts else ""
+    is_unit = (measure := measure_of(node)) and "share" in measure.only
+    return None if is_unit or node.lower() in ("", "-", "zonal", "nodal", "value") else node
 
 
 def _with_unit(match: Match, unit: str) -> Match:
@@ -118,7 +130,7 @@ def draft_of(table: str, raw: pd.DataFrame, faults: Faults) -> Draft:
             draft.others.append(given)
     take_row_of_units(draft)
     take_columns_of_units(draft)
-    if (ramp := draft.known.get("ramp_up")) and "up" not in ramp.header.lower():
+    if (ramp := draft.known.get("ramp_up")) and not re.search("up|increase", ramp.header, re.IGNORECASE):
         draft.known.setdefault("ramp_down", ramp)
     return draft
 

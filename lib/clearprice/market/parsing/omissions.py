@@ -20,6 +20,8 @@ from clearprice.market.schema import OFFER_COLUMNS, REMARKS, TABLES, Column
 ONLY_NODE = "system"
 # How many of a column's distinct cells are looked at, to tell what it holds.
 _SAMPLE = 20
+# Most tables lack these, so a header must be closer to count as a slip: 'plant' is none for 'parent'.
+_SELDOM_GIVEN = ("end_price", "parent", "group")
 
 
 def is_remark(header: str) -> bool:
@@ -42,7 +44,7 @@ def fill_omissions(draft: Draft, nodes: Collection[str]) -> None:
     lacking = [column for column in absent if column.required and column.name not in misspelt]
     # The node may be left out, and so may a column whose cells may be empty, unless it holds a line's limit.
     may_be_empty = [c for c in lacking if c.default is not None and draft.table != "line_limits"]
-    spare = [column for column in lacking if column.name == "node" or column in may_be_empty]
+    spare = [c for c in lacking if (c.name == "node" and draft.table != "flow_factors") or c in may_be_empty]
     headers = [repr(given.header) for given in draft.givens if given.header]
     found = f"{', '.join(headers[:_SAMPLE]) or 'no columns'}{', ...' * (len(headers) > _SAMPLE)}"
     for column in lacking:
@@ -69,7 +71,11 @@ def _misspelt(draft: Draft, absent: list[Column]) -> set[str]:
     for given in draft.others:
         if match_of(draft.table, given.header) or is_remark(given.header):
             continue
-        if close := difflib.get_close_matches(header_key(given.header), names, n=1, cutoff=0.7):
+        key = header_key(given.header)
+        close = difflib.get_close_matches(key, names, n=1, cutoff=0.7)
+        if close and (
+            names[close[0]] not in _SELDOM_GIVEN or difflib.get_close_matches(key, close, cutoff=0.8)
+        ):
             found.add(names[close[0]])
             cause = f"unknown column; did you mean {names[close[0]]!r}?"
             draft.faults.add(draft.table, cause, column=repr(given.header))

@@ -13,6 +13,7 @@ from clearprice.market.faults import Faults
 from clearprice.market.parsing.axis import number_periods
 from clearprice.market.parsing.columns import by_node, no_rows, typed_columns
 from clearprice.market.parsing.draft import Draft
+from clearprice.market.parsing.flow_tables import split_flow_table
 from clearprice.market.parsing.headers import draft_of
 from clearprice.market.parsing.lines import limits_by_line, name_lines, without_periods
 from clearprice.market.parsing.measures import currency_named, same_currency
@@ -89,9 +90,12 @@ def _settle_layouts(drafts: Drafts, raw: Mapping[str, Any], faults: Faults) -> N
         faults.withdraw("line_limits")
         faults.sources["lines"] = faults.source("line_limits")
         drafts["lines"] = draft_of("lines", raw["line_limits"], faults)
+    if drafts.keys() & {"flow_limits", "flow_factors"}:
+        split_flow_table(drafts, raw, _nodes_in(drafts), faults)
     for name in sorted(drafts, key=lambda name: name in NAMED_COLUMNS or name in UNIT_DETAILS):
         draft, named = drafts[name], "unit" if name in UNIT_DETAILS else NAMED_COLUMNS.get(name)
-        names = _nodes_in(drafts) if named == "node" else _names_in(drafts, f"{named}s", named or "")
+        listing = "flow_factors" if named == "constraint" else f"{named}s"
+        names = _nodes_in(drafts) if named == "node" else _names_in(drafts, listing, named or "")
         drop_total_rows(draft, names if name in (*UNIT_DETAILS, "line_limits") else None)
         make_long(draft, names)
     for name in drafts.keys() & {"lines", "line_limits"}:

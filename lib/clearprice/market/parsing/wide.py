@@ -1,4 +1,4 @@
-"""Wide layouts: a column for each period, or for each node, unit or line."""
+"""Wide layouts: a column for each period, or for each node, unit, line or constraint."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -10,6 +10,7 @@ import pandas as pd
 from clearprice.market.faults import CELL_INDEX
 from clearprice.market.parsing.cells import Cells, interleaved
 from clearprice.market.parsing.draft import Draft, Given
+from clearprice.market.parsing.flow_tables import factor_columns, is_wide
 from clearprice.market.parsing.headers import match_of, splits
 from clearprice.market.parsing.labels import labels_of
 from clearprice.market.parsing.measures import measure_of
@@ -21,16 +22,18 @@ from clearprice.market.schema import MAX_ROWS
 
 # The columns that the cells of a wide table may stand for. They stand for the first one that it lacks.
 _VALUES = {
-    **dict.fromkeys(["bids", "offers", "blocks"], ("quantity", "price")),
+    **dict.fromkeys(["bids", "offers", "blocks", "complex_orders"], ("quantity", "price")),
     **dict.fromkeys(["minimums", "maximums", "reserves", "demand"], ("quantity",)),
     **dict.fromkeys(["lines", "line_limits"], ("capacity",)),
     "availability": ("availability",),
+    "flow_limits": ("margin",),
 }
 # The tables that may have a column for each name, and what is named.
 NAMED_COLUMNS = {
     **dict.fromkeys(["minimums", "maximums", "availability"], "unit"),
     **dict.fromkeys(["lines", "line_limits"], "line"),
-    "demand": "node",
+    **dict.fromkeys(["demand", "flow_factors"], "node"),
+    "flow_limits": "constraint",
 }
 _SHARES = ("%", "p.u.", "pu")
 _DEMAND_WORD = re.compile(r"^(?:load|demand)[ _:-]+|[ _-]+(?:load|demand)$", re.IGNORECASE)
@@ -39,7 +42,7 @@ _DEMAND_WORD = re.compile(r"^(?:load|demand)[ _:-]+|[ _-]+(?:load|demand)$", re.
 def make_long(draft: Draft, names: Collection[str]) -> None:
     """Give a wide table one row for each of its cells. Only `demand` keeps a column for each node.
 
-    `names` are the units, lines or nodes that the other tables name.
+    `names` are the units, lines, constraints or nodes that the other tables name.
     """
     if draft.table == "demand" and (priced := [g for g in draft.others if _is_price(g.header, names)]):
         cause = "the table demand is firm; demand with a price belongs in bids"
@@ -52,7 +55,11 @@ def make_long(draft: Draft, names: Collection[str]) -> None:
     # Beside a date, headers such as 1 and 2 are hours, unless they are the names of nodes or units.
     if "date" in draft.known and all(name in names for _, name, _ in periods):
         use_lone_date(draft)
-    if draft.table == "demand" and "period" in draft.known and not {"node", "quantity"} <= draft.known.keys():
+    if draft.table == "flow_factors" and is_wide(draft):
+        _melt_factors(draft, names)
+    elif (
+        draft.table == "demand" and "period" in draft.known and not {"node", "quantity"} <= draft.known.keys()
+    ):
         _take_nodes(draft, names)
     elif value and periods and "period" not in draft.known:
         draft.others = [given for given in draft.others if not says_total(given.header)]
@@ -63,6 +70,17 @@ def make_long(draft: Draft, names: Collection[str]) -> None:
         take_columns_of_units(draft)
     elif value and named and "period" in draft.known and not {named, "from"} & draft.known.keys():
         _melt(draft, named, value, _name_columns(draft, names))
+
+
+def _melt_factors(draft: Draft, nodes: Collection[str]) -> None:
+    columns = factor_columns(draft, nodes)
+    for given, node, _ in columns:
+        if len(draft) and given.cells.blank().all():
+            cause = (
+                f"is empty: write 0 if {node!r} is in the flow-based region, and otherwise delete the column"
+            )
+            draft.faults.add(draft.table, cause, column=repr(given.header))
+    _melt(draft, "node", "factor", columns)
 
 
 def _is_price(header: str, names: Collection[str]) -> bool:
@@ -147,6 +165,7 @@ def _melt(draft: Draft, key: str, value: str, columns: Sequence[tuple[Given, str
     row_codes, row_labels = pd.factorize(draft.index.to_flat_index(), use_na_sentinel=False)
     header_codes, headers = pd.factorize(pd.Index([repr(given.header) for given in givens]))
     draft.keep(rows)
+    draft.faults.row_columns[draft.table] = set(draft.known)
     levels, codes = [list(row_labels), list(headers)], [row_codes[rows], header_codes[places]]
     draft.index = pd.MultiIndex(levels, codes, names=CELL_INDEX, verify_integrity=False)  # type: ignore[arg-type]
     draft.known[key] = Given("", Cells.coded(names, places))

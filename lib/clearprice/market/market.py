@@ -61,7 +61,7 @@ class _Stored(property, Generic[_Value]):
 
 def _without_empty(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
     """A copy of the table without those of `columns` that have nothing in any row."""
-    own = table.filter(columns)
+    own = table.filter(list(columns))
     return table.drop(columns=own.columns[(own.isna() | (own == "")).all()])
 
 

@@ -45,7 +45,7 @@ def _absent(column: Column, rows: int) -> Any:
     """What an optional column holds if it is not given."""
     if column.kind in ("number", "flag"):
         return np.full(rows, column.default, _TYPES[column.kind])
-    return pd.array(["" if column.kind == "name" else None], _TYPES[column.kind]).take(np.zeros(rows, int))
+    return pd.Series("" if column.kind == "name" else None, range(rows), _TYPES[column.kind]).array
 
 
 def _typed(draft: Draft, column: Column) -> Any:

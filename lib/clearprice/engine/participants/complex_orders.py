@@ -59,7 +59,6 @@ class ComplexOrders(Participants):
 
         least, most = ((traded @ mw).reshape(len(self), periods) for mw in (self.least, self.most))
         self.can_be_active: Bools = _has_path(least, most, up, down)
-        self.can_be_active[self.owner[self.least > self.most]] = False
         self.always_active: Bools = (self.fixed_term == 0) & ~least.any(axis=1)
 
     @property

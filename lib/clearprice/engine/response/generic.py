@@ -16,6 +16,8 @@ from clearprice.errors import InfeasibleError
 OVERWHELMING = 1e12
 # A solver is given costs no larger than this.
 LARGEST_COST = 1e6
+# A share is moved this far from a threshold, so that a solver can tell on which side of it the share is.
+NUDGE = 1e-4
 STORAGE_IS_STUCK = "cannot reach its final_charge, or keep its min_charge, with its power and losses"
 
 
@@ -49,7 +51,7 @@ def rounded(group: Participants, shares: Floats, threshold: float, solver: Solve
         return np.zeros(group.shape, np.int8)
     form = group.form()
     cost = np.zeros(len(form.owner))
-    cost[form.programme.integer] = threshold - shares.ravel()
+    cost[form.programme.integer] = (threshold - shares + np.where(shares >= threshold, -NUDGE, NUDGE)).ravel()
     return _cheapest(group, form, cost, solver).binaries
 
 

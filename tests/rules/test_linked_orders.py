@@ -21,6 +21,15 @@ def test_clearing_and_convex_hull_prices_agree_with_enumeration(seed):
     assert outcome.settlement["gloc"].sum() <= cp.gloc_bound(market)
 
 
+@pytest.mark.parametrize("seed", [21, 24, 25, 29])
+def test_convex_hull_prices_are_exact_where_loops_make_the_relaxation_loose(seed):
+    allocation = cp.clear(market := random_book(seed, structures=6, complex_orders=3))
+    relaxed = convexified_welfare(market)
+    assert cp.prices(market, "elmp").welfare_bound > relaxed + 1e-3
+    assert dual_value(market, cp.price(allocation, "chp").prices) == pytest.approx(relaxed)
+    assert solved(cp.build_pricing(allocation, "chp")).welfare() == pytest.approx(relaxed)
+
+
 def with_more(seed):
     """Some books also have weighted periods, or are in units that the engine converts."""
     book = random_book(seed)

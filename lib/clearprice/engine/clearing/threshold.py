@@ -36,7 +36,7 @@ def _shares(group: Participants, x: Floats) -> Floats:
         # An order that meets its minimum and has no fixed term counts as active, whatever its relaxed binary.
         falls_short = group.by_order(x[~form.programme.integer] < group.least * (1 - WHOLE)) > 0
         is_active = (group.fixed_term == 0) & group.can_be_active & ~falls_short
-        return np.maximum(form.shares(x), is_active[:, None])
+        return np.where(is_active[:, None], 1.0, form.shares(x))
     if not isinstance(group, BlockOrders):
         return form.shares(x)
     # A block whose ratio is feasible counts as accepted, whatever the relaxed binary beside that ratio.

@@ -101,11 +101,11 @@ class Blocks(BlockOrders):
 
     def form(self, binaries: Binaries | None = None, formulation: Formulation = "tight") -> Form:
         """Each block has the columns `accepted` and `ratio`, unless it is fixed as rejected."""
-        kept = np.arange(len(self)) if binaries is None else np.flatnonzero(binaries)
+        kept: Ints = np.arange(len(self)) if binaries is None else np.flatnonzero(binaries)
         min_ratio, count = self.min_ratio[kept], len(kept)
         # A block's two rows are ratio <= accepted and min_ratio * accepted <= ratio.
         entries = np.column_stack(np.broadcast_arrays(-1.0, min_ratio, 1.0, -1.0)).ravel()
-        rows = (2 * np.arange(count)[:, None] + [0, 1, 0, 1]).ravel()
+        rows = 2 * np.arange(count).repeat(4) + np.tile([0, 1], 2 * count)
         matrix = sparse.csc_array((entries, (rows, np.arange(2 * count).repeat(2))), (2 * count, 2 * count))
         matrix.eliminate_zeros()
         is_ratio = np.tile([False, True], count)

@@ -57,7 +57,7 @@ class ComplexOrders(Participants):
         self.ramp_lower: Floats = -down[self.ramp_owner]
         self.ramp_upper: Floats = up[self.ramp_owner]
 
-        least, most = ((traded @ mw).reshape(len(self), periods) for mw in (self.least, self.most))
+        least, most = (np.asarray(traded @ mw).reshape(len(self), periods) for mw in (self.least, self.most))
         self.can_be_active: Bools = _has_path(least, most, up, down)
         self.always_active: Bools = (self.fixed_term == 0) & ~least.any(axis=1)
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from clearprice.arrays import Floats
-from clearprice.engine.grid import Guess, load, watched_in
+from clearprice.engine.grid import Guess, optimise
 from clearprice.engine.participants import Auction, Binaries, Form, Participants, Schedules, schedules_at
 from clearprice.engine.participants.storage import Storage
 from clearprice.engine.solver import NoOptimumError, Solver
@@ -40,11 +40,10 @@ def dispatched(
     """The least-cost dispatch with all binaries fixed, or None if there is none."""
     forms = [group.form(binaries) for group, binaries in zip(auction.groups, commitment, strict=True)]
     try:
-        lp = load(auction.assemble(forms).relaxed(), solver, guess)
-        optimum = lp.optimise()
+        optimum, watched, _ = optimise(auction.assemble(forms).relaxed(), solver, guess)
     except NoOptimumError:
         return None
-    marginal = Guess(optimum.duals[: len(auction.goods)], watched_in(lp))
+    marginal = Guess(optimum.duals[: len(auction.goods)], watched)
     return Solution.at(auction, forms, optimum.x, marginal)
 
 

@@ -2,4 +2,12 @@
 
 from clearprice.engine.grid.lazy import Guess
 from clearprice.engine.grid.limits import LineLimits
-from clearprice.engine.grid.solving import NO_LIMITS, limit_duals, load, search, search_watching, watched_in
+from clearprice.engine.grid.solving import (
+    NO_LIMITS,
+    limit_duals,
+    load,
+    optimise,
+    search,
+    search_watching,
+    watched_in,
+)

@@ -13,17 +13,34 @@ import numpy as np
 from clearprice.arrays import Bools, Floats, Ints
 from clearprice.engine.grid.lazy import LIMITS, Guess, LazyLp
 from clearprice.engine.grid.reduction import Reduction, hubs_of
+from clearprice.engine.grid.steps import are_steps
 from clearprice.engine.participants import Problem
-from clearprice.engine.solver import Limits, NoOptimumError, Programme, Search, Session, Solver
+from clearprice.engine.solver import Limits, NoOptimumError, Optimum, Programme, Search, Session, Solver
 from clearprice.engine.solver.presolve import without_settled_rows
+from clearprice.engine.solver.staircases import optimise_in_stretches
 
 NO_LIMITS: Ints = np.zeros(0, np.int64)
 Lp: TypeAlias = Session | LazyLp
+# With no grid, an LP is solved through its staircases if it has this many steps.
+MANY_STEPS = 10_000
 
 
 def load(problem: Problem, solver: Solver, guess: Guess, hubs: Bools | None = None) -> Lp:
     """Load a problem with no integer columns. The LP's first rows balance the goods, and give the prices."""
     return solver(problem.without_grid()) if problem.grid is None else LazyLp(problem, solver, guess, hubs)
+
+
+def optimise(problem: Problem, solver: Solver, guess: Guess) -> tuple[Optimum, Ints, tuple[Ints, Floats]]:
+    """Solve a problem with no integer columns once. Also give its `watched_in` and its `limit_duals`."""
+    steps = are_steps(problem) & np.isfinite(problem.apart.upper)
+    if problem.grid is None and steps.sum() >= MANY_STEPS:
+        return (
+            optimise_in_stretches(problem.without_grid(), steps, solver),
+            NO_LIMITS,
+            (NO_LIMITS, np.zeros(0)),
+        )
+    lp = load(problem, solver, guess)
+    return lp.optimise(), watched_in(lp), limit_duals(lp)
 
 
 def watched_in(lp: Lp) -> Ints:

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from clearprice.engine.grid import NO_LIMITS, Guess, limit_duals, load, watched_in
+from clearprice.engine.grid import NO_LIMITS, Guess, optimise
 from clearprice.engine.hull.balance import check_balance
 from clearprice.engine.hull.column_generation import generate_columns
 from clearprice.engine.hull.opening import opening_prices
@@ -88,11 +88,10 @@ def _solve_any(
 
 def _solve(auction: Auction, forms: Sequence[Form], solver: Solver, guess: Guess) -> Equilibrium:
     problem = auction.assemble(forms)
-    lp = load(problem, solver, guess)
-    optimum = lp.optimise()
+    optimum, watched, limit_duals = optimise(problem, solver, guess)
     prices, duals = np.split(optimum.duals, [len(auction.goods)])
-    optimality = Optimality(problem, optimum.x, duals, *limit_duals(lp), np.zeros(len(optimum.x), bool))
-    return Equilibrium(prices, watched_in(lp), optimum.cost, optimum.cost, optimum.x, optimality)
+    optimality = Optimality(problem, optimum.x, duals, *limit_duals, np.zeros(len(optimum.x), bool))
+    return Equilibrium(prices, watched, optimum.cost, optimum.cost, optimum.x, optimality)
 
 
 def _solve_period_by_period(

@@ -4,6 +4,7 @@ import logging
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
+import numpy as np
 from scipy import sparse
 
 from clearprice.arrays import Floats, Ints
@@ -38,8 +39,11 @@ class Session(ABC):
     def set_costs(self, columns: Ints, cost: Floats) -> None: ...
 
     @abstractmethod
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None: ...
+
     def set_upper(self, columns: Ints, upper: float) -> None:
         """Let `columns` range from zero to `upper`."""
+        self.set_bounds(columns, np.zeros(len(columns)), np.full(len(columns), upper))
 
     @abstractmethod
     def set_right_sides(self, values: Floats) -> None:

@@ -18,24 +18,24 @@ class Draft:
         self._rows: list[Floats] = [np.zeros((2, 0))]
         self._entries: list[Floats] = [np.zeros((3, 0))]
 
-    def columns(self, lower: ArrayLike, upper: ArrayLike, integer: bool = False) -> Ints:
+    def columns(self, lower: ArrayLike, upper: ArrayLike, integer: ArrayLike = False) -> Ints:
         """Add columns, and give their numbers."""
         self._columns.append(np.array(np.broadcast_arrays(np.atleast_1d(lower), upper, integer), float))
         first, self.width = self.width, self.width + self._columns[-1].shape[1]
         return np.arange(first, self.width)
 
     def at_most(self, bound: ArrayLike, *terms: Term) -> None:
-        self._add(-np.inf, bound, terms)
+        self.between(-np.inf, bound, *terms)
 
     def at_least(self, bound: ArrayLike, *terms: Term) -> None:
-        self._add(bound, np.inf, terms)
+        self.between(bound, np.inf, *terms)
 
     def equal(self, value: ArrayLike, *terms: Term) -> None:
-        self._add(value, value, terms)
+        self.between(value, value, *terms)
 
-    def _add(self, lower: ArrayLike, upper: ArrayLike, terms: tuple[Term, ...]) -> None:
+    def between(self, lower: ArrayLike, upper: ArrayLike, *terms: Term) -> None:
         for columns, factors in terms:
-            if isinstance(factors, sparse.csr_array | sparse.csc_array):
+            if isinstance(factors, sparse.csr_array | sparse.csc_array | sparse.coo_array):
                 found, count = factors.tocoo(), factors.shape[0]
                 entries = [self._height + found.row.astype(np.int64), columns[found.col], found.data]
             else:

@@ -76,8 +76,10 @@ class Gurobi(Session):
         self._model.remove([self._rows[row] for row in gone])
         self._rows = [constraint for row, constraint in enumerate(self._rows) if row not in gone]
 
-    def set_upper(self, columns: Ints, upper: float) -> None:
-        self._model.setAttr("UB", [self._columns[column] for column in columns], [upper] * len(columns))
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        chosen = [self._columns[column] for column in columns]
+        self._model.setAttr("LB", chosen, lower.tolist())
+        self._model.setAttr("UB", chosen, upper.tolist())
 
     def set_right_sides(self, values: Floats) -> None:
         self._model.setAttr("RHS", self._rows, values.tolist())

@@ -67,9 +67,8 @@ class Highs(Session):
     def delete_rows(self, rows: Ints) -> None:
         _check(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
 
-    def set_upper(self, columns: Ints, upper: float) -> None:
-        bounds = np.zeros(len(columns)), np.full(len(columns), upper)
-        _check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), *bounds))
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        _check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper))
 
     def set_right_sides(self, values: Floats) -> None:
         _check(
@@ -109,6 +108,15 @@ class Highs(Session):
         x = np.array(solution.col_value[: self._columns])
         return Optimum(x, self._highs.getObjectiveValue(), np.array(solution.row_dual))
 
+    def nearest(self, target: Floats, seconds: float) -> Floats | None:
+        """The feasible point whose first columns are nearest to `target`, or None if it takes too long."""
+        count, ends = len(target), np.minimum(np.arange(self._columns + 1), len(target)).astype(np.int32)
+        self.set_costs(np.arange(self._columns), np.append(-target, np.zeros(self._columns - count)))
+        triangular = int(highspy.HessianFormat.kTriangular)
+        _check(self._highs.passHessian(self._columns, count, triangular, ends, ends[:count], np.ones(count)))
+        self._set(time_limit=float(seconds), qp_regularization_value=1e-11)
+        return np.array(self._highs.getSolution().col_value) if self._run() == Status.kOptimal else None
+
     def search(self, limits: Limits, start: Floats | None = None) -> Search:
         if not len(self._integer):
             optimum = self._optimise(limits.tolerance)
@@ -129,6 +137,9 @@ class Highs(Session):
         with deferred(signal.SIGINT) if raises else deferred() as interrupts:
             self._highs.cbMipInterrupt.subscribe(lambda event: _watch(event, limits, interrupts))
             status = self._run()
+            if status == Status.kSolveError:  # The point that presolve gave back misses a row.
+                self._set(presolve="off")
+                status = self._run()
         if status in _INFEASIBLE:
             return Search(None, np.inf)
         self._expect(status, *_STOPPED)

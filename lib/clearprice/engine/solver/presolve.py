@@ -1,11 +1,11 @@
-"""A presolve step that turns singleton rows into bounds. The feasible set does not change."""
+"""Presolve steps that turn rows into bounds. The feasible set does not change."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from clearprice.arrays import Ints
+from clearprice.arrays import Floats, Ints
 from clearprice.engine.solver.programme import Limits, NoOptimumError, Programme
 
 
@@ -42,3 +42,31 @@ def without_settled_rows(programme: Programme) -> tuple[Programme, Ints]:
         row_upper=programme.row_upper[kept],
     )
     return smaller, kept
+
+
+def implied_bounds(
+    rows: sparse.csr_array, sides: Floats, lower: Floats, upper: Floats, passes: int
+) -> tuple[Floats, Floats]:
+    """The bounds that the equations rows @ x = sides imply, one row at a time (bound propagation)."""
+    entries = rows.tocoo()
+    live = (entries.data != 0) & (lower < upper)[entries.col]
+    row, column, value = (part[live] for part in (entries.row, entries.col, entries.data))
+    sides, rising = sides - rows @ np.where(lower < upper, 0, lower), value > 0
+
+    def of_the_others(terms: Floats, endless: float) -> Floats:
+        infinite = np.isinf(terms)
+        finite = np.where(infinite, 0, terms)
+        total = np.bincount(row, finite, len(sides))[row] - finite
+        return np.where(np.bincount(row, infinite, len(sides))[row] > infinite, endless, total)
+
+    lower, upper = lower.copy(), upper.copy()
+    for _ in range(passes):
+        ends = value * lower[column], value * upper[column]
+        least, most = np.where(rising, *ends), np.where(rising, *ends[::-1])
+        ends = (
+            (sides[row] - of_the_others(most, np.inf)) / value,
+            (sides[row] - of_the_others(least, -np.inf)) / value,
+        )
+        np.maximum.at(lower, column, np.where(rising, *ends))
+        np.minimum.at(upper, column, np.where(rising, *ends[::-1]))
+    return lower, upper

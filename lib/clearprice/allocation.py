@@ -31,6 +31,7 @@ class Allocation:
         """One row for each participant, node and period: `quantity` in MW, sales positive, and `on`.
 
         Where the market has them, also `reserve` in MW, and the MWh `stored` at the end of the period.
+        With linked blocks, `part_of` is the name under which each row is settled.
         """
         return dispatch_table(self._workings.auction, self._workings.schedules)
 

@@ -185,7 +185,7 @@ def compare(case: Case, *, rules: Rules = _RULES, reading: Reading, solving: Sol
     owners = [own.rule for own in outcomes if own.allocation is allocation and own._is_mechanism]
     whose = f" under {owners[0]}" if owners else ""
     welfare = f"Welfare{whose} {allocation.welfare:,.2f}, at most {allocation.welfare_bound:,.2f}"
-    print(welfare, *notes.shortages, sep="\n")
+    print(welfare, *notes.caveats, sep="\n")
     _print_columns(records, _SHOWN)
     for record in records:
         if "alpha" in record:
@@ -230,7 +230,7 @@ def prices(
         return
     mean = round(result.mean_price, 4) + 0.0  # never -0.0000
     print(f"Mean {rule} price {mean:,.4f} {price_unit(market)}; welfare at most {result.welfare_bound:,.2f}")
-    print(*notes.shortages, "", sep="\n")
+    print(*notes.caveats, "", sep="\n")
     print_table(rows.to_dict("records"), decimals=4)
     if reserve:
         print("\nReserve, per MW and hour\n")
@@ -311,7 +311,7 @@ def _print_columns(records: Sequence[dict[str, Any]], names: Sequence[str]) -> N
 
 def _print_json(value: object, notes: Notes | None = None) -> None:
     print(json.dumps(for_json(value), indent=2, allow_nan=False))
-    for note in notes.shortages + notes.ties if notes else ():
+    for note in notes.caveats + notes.ties if notes else ():
         print(note, file=sys.stderr)
 
 

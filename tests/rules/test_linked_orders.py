@@ -114,7 +114,7 @@ def test_a_family_is_settled_as_one_and_dispatched_by_block():
         dispatch.loc[["P", "C"], ["quantity", "on", "part_of"]].to_numpy().tolist()
         == [[50, True, "family P"]] * 2
     )
-    assert list(outcome.settlement.index) == ["D", "s", "family P"]
+    assert list(outcome.settlement.index) == list(dispatch["part_of"].unique()) == ["D", "s", "family P"]
     assert outcome.settlement.loc["family P", ["kind", "profit"]].tolist() == ["family", pytest.approx(2000)]
     assert str(outcome.explain("C")) == str(outcome.explain("family P"))
     assert outcome.explain("C").table["dispatch"].tolist() == [100]
@@ -164,3 +164,15 @@ def test_the_bound_on_gloc_counts_a_familys_and_an_orders_costs_of_entry():
     assert cp.gloc_bound(book(FAMILY.format(70))) == pytest.approx(50 * 70 + 50 * 10)
     entry = 1000 + 20 * 70 + 50 * 20
     assert cp.gloc_bound(book(orders=ORDER.format(1000, 100), demand=[100, 100])) == pytest.approx(2 * entry)
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_the_equilibrium_check_finds_the_lost_opportunities_of_the_settlement(seed):
+    allocation = cp.clear(market := random_book(seed))
+    for rule in ("ip", "min_mwp"):
+        outcome = cp.price(allocation, rule)
+        failures = cp.check_equilibrium(
+            market, allocation.dispatch, outcome.prices, allocation.flows
+        ).failures
+        gloc = outcome.settlement["gloc"]
+        assert list(failures["detail"]) == [f"it would gain {x:,.6g} by deviating" for x in gloc[gloc > 1e-3]]

@@ -117,3 +117,11 @@ def test_the_report_lists_lines_beside_constraints(tmp_path):
     cp.save(cp.compare(random_coupling(1), "ip"), tmp_path)
     congestion = (tmp_path / "report.html").read_text().split('<section id="congestion">')[1]
     assert all(name in congestion for name in (">K", ">L", ">From<"))
+
+
+def test_the_networks_lost_opportunity_is_explained_by_constraint():
+    comparison = cp.compare(random_coupling(1), "min_mwp")
+    why = comparison.outcomes["min_mwp"].explain("network")
+    gain = why.table["price"] * (why.table["best_response"] - why.table["dispatch"])
+    assert why.gloc > 1
+    assert gain.sum() * comparison.allocation.market.period_hours == pytest.approx(why.gloc)

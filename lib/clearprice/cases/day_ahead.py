@@ -31,7 +31,8 @@ STEP_SPREADS = (0.6, 0.6, 0.4, 1.0)
 
 def day_ahead(market: Market, seed: int = 0) -> Market:
     """Units without a no-load cost follow wind or sun, the others get minimum up times, and load varies."""
-    by_period = ("blocks", "reserves", "minimums", "maximums", "availability", "line_limits", "weights")
+    by_period = ["blocks", "complex_orders", "reserves", "minimums", "maximums", "availability"]
+    by_period += ["line_limits", "flow_limits", "weights"]
     if market.periods != 1 or any(len(getattr(market, name)) for name in by_period):
         raise InputError(
             "--day-ahead (day_ahead=True) extends a case of one period with no "

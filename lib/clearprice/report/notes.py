@@ -26,7 +26,7 @@ class Notes(NamedTuple):
     """Whole sentences. They describe a sound result, so they are not warnings."""
 
     # What is shown above the numbers: the shortages, and the error from cutting interpolated steps.
-    shortages: list[str]
+    caveats: list[str]
     ties: list[str]
 
 

@@ -115,7 +115,7 @@ def _record(results: Sequence[Pricing], reading: Mapping[str, Any], notes: Notes
         "gap": cleared and cleared.gap,
         "clearing_seconds": cleared and cleared.seconds,
         "warnings": list(results[0].market.warnings),
-        "notes": notes.shortages + notes.ties,
+        "notes": notes.caveats + notes.ties,
     }
 
 

@@ -14,7 +14,7 @@ from clearprice.engine.participants.complex_orders import ComplexOrders
 from clearprice.engine.participants.network import Network
 from clearprice.engine.participants.units import Units
 from clearprice.engine.response import best_response
-from clearprice.engine.response.network import best_flows
+from clearprice.engine.response.network import best_flows, price_differences
 from clearprice.engine.solver import solver_named
 from clearprice.errors import InputError
 from clearprice.market import Market
@@ -131,7 +131,7 @@ class Explainer:
 
     def _flows(self, network: Network, best: Floats, gloc: float) -> pd.DataFrame:
         table = self._allocation.flows.set_index(["line", "period"]).rename(columns={"flow": "dispatch"})
-        across = np.asarray(network.delivery @ self._prices.reshape(-1, network.goods.periods))
+        across = price_differences(network, self._prices, solver_named(self._allocation.solver))
         scale = network.goods.scale
         table.insert(0, "price", across.ravel() / scale.price)
         return table.assign(best_response=best.ravel() / scale.power + 0.0 if gloc else table["dispatch"])

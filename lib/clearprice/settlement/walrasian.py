@@ -55,12 +55,12 @@ def check_equilibrium(
         raise InputError(f"the tolerance is {tolerance!r}, not an amount of money from 0 up")
     auction = Auction(market)
     goods, price = auction.goods, auction.goods.prices_from(prices, reserve_prices)
-    periods = range(1, goods.periods + 1)
+    periods, accounts = range(1, goods.periods + 1), auction.accounts
     _check_rows(
         "dispatch",
         dispatch,
         ["quantity", "on"],
-        participant=[n for g in auction.traders for n in g.names],
+        participant=list(accounts),
         node=goods.nodes,
         period=periods,
     )
@@ -78,12 +78,16 @@ def check_equilibrium(
     payments = trades["quantity"] * per_mw[goods.of_rows(trades)]
     if goods.has_reserve:
         payments += trades["reserve"].fillna(0) * per_mw[goods.reserve[trades["period"] - 1]]
-    receipts = payments.groupby(trades["participant"]).sum()
+    # Linked blocks have rows of their own, but choose together.
+    receipts, costs = (
+        amounts.rename(accounts).groupby(level=0).sum()
+        for amounts in (payments.groupby(trades["participant"]).sum(), report.costs)
+    )
     if goods.has_reserve:
         receipts[RESERVES] = -(auction.demand @ (price * ~goods.is_energy)) / money
     for group in auction.groups:
         names = pd.Index(group.names)
-        profit = receipts.reindex(names, fill_value=0) - report.costs.reindex(names, fill_value=0)
+        profit = receipts.reindex(names, fill_value=0) - costs.reindex(names, fill_value=0)
         profit += auction.firm_demand(group) @ price / money
         forgone = best_response(group, price, solver_named(solver)).profit(price) / money - profit
         for name, gain in forgone[forgone > tolerance].items():

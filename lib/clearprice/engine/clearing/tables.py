@@ -47,7 +47,10 @@ def dispatch_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataF
         if goods.has_reserve:
             table["reserve"] = own.injection[member, goods.reserve[period]] / goods.duration[good] + 0.0
         tables.append(pd.DataFrame(table | details))
-    return restored(pd.concat(tables, ignore_index=True), goods.scale.power, "quantity", "reserve", "stored")
+    dispatch = pd.concat(tables, ignore_index=True)
+    if "part_of" in dispatch:  # Only linked blocks are settled under another name than their own.
+        dispatch["part_of"] = dispatch["part_of"].fillna(dispatch["participant"])
+    return restored(dispatch, goods.scale.power, "quantity", "reserve", "stored")
 
 
 def spill_table(auction: Auction, spilled: Floats) -> pd.DataFrame:

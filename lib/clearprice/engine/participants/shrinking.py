@@ -7,7 +7,8 @@ from scipy import sparse
 
 from clearprice.arrays import Bools
 from clearprice.engine.participants.bids import Bidders
-from clearprice.engine.participants.blocks import Blocks
+from clearprice.engine.participants.blocks import BlockOrders
+from clearprice.engine.participants.complex_orders import ComplexOrders
 from clearprice.engine.participants.form import Form, Schedules
 from clearprice.engine.participants.group import Participants
 from clearprice.engine.participants.network import Network
@@ -79,7 +80,7 @@ def may_idle(group: Participants) -> Bools:
         )
     if isinstance(group, Bidders):
         return np.asarray(np.bincount(group.steps.owner, group.steps.programme.lower, len(group)) == 0)
-    if isinstance(group, Blocks):
+    if isinstance(group, BlockOrders | ComplexOrders):
         return np.ones(len(group), bool)
     form = group.form()
     rows, _ = form.injection_by_pair()

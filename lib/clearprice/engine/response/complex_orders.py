@@ -44,8 +44,10 @@ def best_while_active(
     held = allowed & (np.bincount(orders.ramp_owner, too_steep, len(orders)) > 0)
     if held.any():
         cost = -gain / max(1, np.abs(gain).max() / LARGEST_COST)
-        ramps = sparse.csc_array(orders.ramps), orders.ramp_lower, orders.ramp_upper
-        active = Programme.box(cost, orders.least, orders.most).with_rows(*ramps)
-        steps = held[orders.owner]
-        mw[steps] = solver(active.part(held[orders.ramp_owner], steps)).optimise().x
+        ramps = sparse.csc_array(sparse.vstack([orders.ramps, -orders.ramps]))
+        limits, steps = np.append(orders.ramp_upper, -orders.ramp_lower), held[orders.owner]
+        active = Programme.box(cost, orders.least, orders.most)
+        active = active.with_rows(ramps, np.full(len(limits), -np.inf), limits)
+        rows = np.tile(held[orders.ramp_owner], 2) & np.isfinite(limits)
+        mw[steps] = solver(active.part(rows, steps)).optimise().x
     return mw, np.where(allowed, orders.by_order(gain * mw) - orders.fixed_term, -np.inf)

@@ -64,7 +64,8 @@ class Goods:
 
     def first(self, nodes: pd.Series) -> Ints:
         """The good of each node's first period."""
-        return np.asarray(self._node_index.get_indexer(pd.Index(nodes)), np.int64) * self.periods
+        codes, names = pd.factorize(nodes)  # This is far quicker than looking up millions of names.
+        return np.asarray(self._node_index.get_indexer(names), np.int64)[codes] * self.periods
 
     def at_nodes(self, nodes: pd.Series) -> Ints:
         """The goods by [node, period]."""

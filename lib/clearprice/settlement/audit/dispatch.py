@@ -135,19 +135,28 @@ def _audit_bids(
 ) -> pd.Series:
     """Value each bidder's trade: start from all its purchases, and raise its injection in order of price."""
     keys = ["participant", "node", "period"]
-    bids = market.bids.sort_values("price")
+    bids = market.bids
     buying, firm = bids["side"] == "buy", bids["price"].isna()
     bids["lowest"] = bids["quantity"] * np.where(buying, -1, firm)
     bids["width"] = bids["quantity"] * ~firm
-    curves = bids.groupby(keys, as_index=False)[["lowest", "width"]].sum()
-    curves = curves.merge(dispatch[dispatch["participant"].isin(bids["participant"])], "outer", keys)
+    by_curve = bids.groupby(keys, as_index=False)
+    offered = by_curve[["lowest", "width"]].sum().reset_index(names="curve")
+    curves = offered.merge(
+        dispatch[dispatch["participant"].isin(offered["participant"].unique())], "outer", keys
+    )
     curves = curves.fillna({"lowest": 0, "width": 0, "quantity": 0})
     curves["rise"] = curves["quantity"] - curves["lowest"]
     for row in curves[~curves["rise"].between(-tolerance, curves["width"] + tolerance)].itertuples():
         cause = f"period {row.period}: {row.quantity:g} MW is not on offer"
         violations.append(Finding(f"bidder {row.participant!r}", cause))
 
-    steps = bids[~firm].merge(curves[[*keys, "rise"]], "left", keys)
-    below = steps.groupby(keys)["width"].cumsum() - steps["width"]
-    taken = (steps["rise"] - below).clip(0, steps["width"]) + steps["lowest"]
-    return (taken * steps["price"] * hours_of(market, steps)).groupby(steps["participant"]).sum()
+    steps = (
+        bids[["period", "price", "lowest", "width"]]
+        .assign(curve=by_curve.ngroup())[~firm]
+        .sort_values("price")
+    )
+    rise = curves.dropna(subset="curve").sort_values("curve")["rise"].to_numpy()[steps["curve"]]
+    below = steps.groupby("curve")["width"].cumsum() - steps["width"]
+    taken = (rise - below).clip(0, steps["width"]) + steps["lowest"]
+    cost = np.bincount(steps["curve"], taken * steps["price"] * hours_of(market, steps), len(offered))
+    return pd.Series(cost, dtype=float).groupby(offered["participant"]).sum()

@@ -28,11 +28,14 @@ def borders_of(market):
 
 
 def test_a_border_trades_both_ways_at_its_price_whichever_way_its_link_points(folder):
-    assert borders_of(cp.read(folder, day=DAY)) == {
-        "COUP to NORD": ("sell", "NORD", 25, 50),
-        "NORD to COUP": ("buy", "NORD", 7, 50),
-        "MALT to SUD": ("sell", "SUD", 3, 60),
-        "SUD to MALT": ("buy", "SUD", 4, 60),
+    bids = cp.read(folder, day=DAY).bids.query(
+        "period == 1 and participant.str.contains(' to ')", engine="python"
+    )
+    assert set(bids.drop(columns="period").itertuples(index=False, name=None)) == {
+        ("NORD to and from COUP", "sell", "NORD", 25, 50),
+        ("NORD to and from COUP", "buy", "NORD", 7, 50),
+        ("SUD to and from MALT", "sell", "SUD", 3, 60),
+        ("SUD to and from MALT", "buy", "SUD", 4, 60),
     }
 
 

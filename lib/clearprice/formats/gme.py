@@ -126,6 +126,8 @@ class _Book:
         rows["price"] = prices.stack().loc[pd.MultiIndex.from_frame(rows[["period", "neighbour"]])].to_numpy()
         forward, backward = rows["most_flow"], -rows["least_flow"]
         bids = border_bids(rows, backward.where(outward, forward), forward.where(outward, backward))
+        # One bidder has both directions, so that what it would sell to itself does not count as traded.
+        bids["participant"] = bids["node"] + " to and from " + bids["neighbour"]
         return at_lines(bids, ["participant", *_STEP], table.path.name)
 
 

@@ -19,7 +19,24 @@ def buyer_payments(allocation: Allocation, buyer_prices: pd.DataFrame, reserve_p
     paid = goods.prices_from(buyer_prices, reserve_prices)
     for_bids = sum((purchases(group, own) @ paid).sum() for group, own in workings.by_group)
     total = workings.auction.demand @ paid + for_bids - _unserved(allocation) @ (paid * ~goods.is_energy)
-    return float(total) / goods.scale.money + 0.0
+    return float(total - self_trades(allocation) @ paid) / goods.scale.money + 0.0
+
+
+def self_trades(allocation: Allocation) -> Floats:
+    """The MWh of each good that bidders both buy and sell at one bid price, as an open border does.
+
+    How much that is makes no difference to anything else, so it counts neither as traded nor as paid for.
+    """
+    workings = allocation._workings
+    amounts = np.zeros(len(workings.auction.goods))
+    for group, own in workings.by_group:
+        if isinstance(group, Bidders) and "both" in group.sides:
+            steps, mwh = group.steps, group.steps.injection.data * own.point
+            table = pd.DataFrame({"sold": np.maximum(mwh, 0), "bought": np.maximum(-mwh, 0)})
+            price = np.where(steps.programme.lower < steps.programme.upper, group.prices, np.nan)
+            both = table.groupby([group.good, steps.owner, price]).sum().min(axis=1)
+            amounts += np.bincount(both.index.get_level_values(0), both, len(amounts))
+    return amounts
 
 
 def reserve_payments(allocation: Allocation, reserve_prices: pd.Series) -> float:

@@ -21,9 +21,10 @@ from clearprice.rules.run import checked_formulation
 def build(market: Market, formulation: Formulation = "tight") -> Any:
     """The welfare problem as a Pyomo ConcreteModel, to read, change or solve.
 
-    It has the blocks `unit[name]`, `bidder[name]`, `block[name]`, `storage[name]`, `custom[name]` and
-    `network["network"]`, each with a `cost` and an `injection[node, period]` in MW; the constraints
-    `balance[node, period]` and `reserve[period]`, in MWh; and the objective `welfare`, to be maximised.
+    It has the blocks `unit[name]`, `bidder[name]`, `block[name]`, `family[name]`, `group[name]`,
+    `complex_order[name]`, `storage[name]`, `custom[name]` and `network["network"]`, each with a `cost` and an
+    `injection[node, period]` in MW; the constraints `balance[node, period]` and `reserve[period]`, in MWh;
+    and the objective `welfare`, to be maximised.
     """
     from clearprice.models.welfare import Member, build_market, members
 
@@ -90,6 +91,8 @@ def build_european(market: Market, after: Any = None) -> Any:
     RULES["uniform"].check(market)
     if len(market.nodes) > 1:
         raise InputError(f"the paper's models have one zone, and this market has {len(market.nodes)}")
+    if len(market.complex_orders) or (market.blocks[["parent", "group"]] != "").any(axis=None):
+        raise InputError("the paper's models have no linked blocks, exclusive groups or complex orders")
     plain = spelled_out(market)
     limits = dict.fromkeys(range(1, market.periods + 1), (market.price_floor, market.price_cap))
     if after is None:

@@ -124,5 +124,5 @@ def test_every_rule_runs_on_a_book_of_the_papers_size():
 
 def test_at_a_node_limit_a_valid_clearing_stands():
     with pytest.warns(cp.ClearpriceWarning, match="stopped at a limit"):
-        (decoupled,) = outcomes(cp.order_book(1048, 1), "decoupled", node_limit=1)
+        (decoupled,) = outcomes(cp.order_book(1048, 2), "decoupled", node_limit=1)
     assert max(decoupled.unproven, decoupled.conventional.unproven) > 0.01

@@ -111,18 +111,11 @@ def test_a_bid_at_the_cap_is_not_beyond_it_by_a_rounding_error():
     [
         ("stevens-3", "uniform", "units with commitment.*apply to it are ip, elmp, chp"),
         ("stevens-3", "decoupled", "units with commitment"),
-        ("stevens-2", "decoupled", "one zone.*apply to it are uniform, ip"),
     ],
 )
 def test_a_market_out_of_scope_is_told_the_rules_that_apply(case, rule, message):
     with pytest.raises(cp.InputError, match=message):
         cp.compare(cp.read(f"example:{case}"), rule)
-
-
-def test_a_line_with_a_reactance_is_out_of_scope():
-    case = cp.read("example:stevens-2")
-    with pytest.raises(cp.InputError, match="'AB' has a reactance"):
-        uniform(case.replace(lines=case.lines.assign(reactance=0.1)))
 
 
 @pytest.mark.parametrize("gap", [-1, np.nan, np.inf, "0.1"])

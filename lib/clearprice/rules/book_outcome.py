@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 
 from clearprice.results import Outcome
-from clearprice.settlement.order_book import block_table, energy_bought, surplus_by_kind
+from clearprice.settlement.order_book import (
+    block_table,
+    complex_order_table,
+    energy_bought,
+    gains_with_descendants,
+    surplus_by_kind,
+)
+from clearprice.settlement.payments import self_trades
 
 # In money, and as a share of all receipts.
 TOLERANCE, RELATIVE_TOLERANCE = 1e-3, 1e-11
@@ -37,24 +44,39 @@ class BookOutcome(Outcome):
         """Each block's ratio, its payment and margin in full, and whether it is paradoxically rejected."""
         return block_table(self.allocation, self.prices, self.buyer_prices)
 
+    @cached_property
+    def complex_orders(self) -> pd.DataFrame:
+        """The same for each complex order, with `active` in place of the ratio."""
+        return complex_order_table(self.allocation, self.prices, self.buyer_prices)
+
+    @property
+    def _rejected_payments(self) -> list[float]:
+        tables = self.blocks, self.complex_orders
+        return [payment for own in tables for payment in own["payment"][own["paradoxically_rejected"]]]
+
     @property
     def paradoxically_rejected(self) -> int:
-        """How many blocks are rejected, though they would gain more than a cent."""
-        return int(self.blocks["paradoxically_rejected"].sum())
+        """How many blocks and complex orders are rejected, though they would gain more than a cent."""
+        return len(self._rejected_payments)
 
     @property
     def rejection_opportunity_cost(self) -> float:
-        """What those blocks would be paid, or pay (equations 34 and 35). It is turnover, not profit."""
-        return float(self.blocks["payment"][self.blocks["paradoxically_rejected"]].sum())
+        """What those orders would be paid, or pay (equations 34 and 35). It is turnover, not profit."""
+        return float(np.sum(self._rejected_payments))
 
     @property
     def traded(self) -> float:
         """MWh."""
-        return float(energy_bought(self.allocation).to_numpy().sum())
+        own = self_trades(self.allocation).sum() / self.allocation._workings.auction.goods.scale.power
+        return float(energy_bought(self.allocation).to_numpy().sum() - own)
 
     @property
     def surplus_by_kind(self) -> pd.Series:
-        return surplus_by_kind(self.allocation, self.prices, self.buyer_prices, self.blocks)
+        surplus = surplus_by_kind(self.allocation, self.prices, self.buyer_prices, self.blocks)
+        if len(orders := self.settlement.query("kind == 'complex_order'")):
+            for side in ("buy", "sell"):
+                surplus[f"{side} complex orders"] = orders["profit"][orders["side"] == side].sum()
+        return surplus
 
     @property
     def bidder_surplus(self) -> float:
@@ -78,10 +100,14 @@ def broken_promises(outcome: BookOutcome) -> Iterator[str]:
     accounts, market = outcome.settlement, outcome.allocation.market
     money = outcome.allocation._workings.auction.goods.scale.money
     tolerance = TOLERANCE / money + RELATIVE_TOLERANCE * accounts["receipts"].abs().sum()
-    is_block = accounts["kind"] == "block"
-    for name in accounts.index[~is_block & (accounts["gloc"] > tolerance)]:
+    is_complex = accounts["kind"] == "complex_order"
+    follows = accounts["kind"].isin(["bidder", "network"]) | (is_complex & (accounts["energy"] != 0))
+    for name in accounts.index[follows & (accounts["lloc"] > tolerance)]:
         yield f"{name!r} is not cleared as its prices say"
-    for name in accounts.index[is_block & (accounts["mwp"] > tolerance)]:
+    for name in accounts.index[is_complex & (accounts["mwp"] > tolerance)]:
+        yield f"the complex order {name!r} loses money"
+    gains = gains_with_descendants(market, outcome.blocks)
+    for name in gains.index[gains < -tolerance]:
         yield f"the block {name!r} loses money"
     prices = np.array([outcome.prices, outcome.buyer_prices])
     if prices.min() < market.price_floor or prices.max() > market.price_cap:

@@ -2,15 +2,16 @@
 
 The auctioneer pays nothing, and the bidders together get at least the conventional welfare. Of the best such
 clearings, it takes the one nearest to the conventional prices (Varga et al. 2025, Problems 2 and 3).
+
+The paper has one zone, and the extension to several is ours. Each zone has its two prices, the network trades
+at the sellers' prices, and its congestion rent counts with the bidders' surplus.
 """
 
 import time
 
-from clearprice.errors import InputError
-from clearprice.market import Market
 from clearprice.rules.book_outcome import BookOutcome
 from clearprice.rules.run import Run
-from clearprice.rules.uniform import OTHER_RULES, Uniform, checked_outcome
+from clearprice.rules.uniform import Uniform, checked_outcome
 
 
 class Decoupled(Uniform):
@@ -22,20 +23,13 @@ class Decoupled(Uniform):
     in_words = "The European auction with one price for buyers and one for sellers, for the most welfare."
     for_surplus = False
 
-    def check(self, market: Market) -> None:
-        super().check(market)
-        if len(market.nodes) > 1:
-            raise InputError(
-                f"{self.name} clears one zone, and this market has {len(market.nodes)}. "
-                f"The rules that apply to it are uniform, {OTHER_RULES}."
-            )
-
     def outcome(self, run: Run, label: str) -> BookOutcome:
-        book, conventional = self.conventional(run)
+        """Step 1 gets half of the time, unless another rule has done it already."""
+        deadline = time.monotonic() + run.options.time_limit
+        book, conventional = self.conventional(run, run.options.time_limit / 2)
         began = time.monotonic() - conventional.seconds
-        return checked_outcome(
-            label, book.decoupled(self.for_surplus), run.options.solver, began, conventional
-        )
+        found = book.decoupled(self.for_surplus, deadline)
+        return checked_outcome(label, found, run.options.solver, began, conventional)
 
 
 class DecoupledForSurplus(Decoupled):

@@ -8,7 +8,7 @@ from numbers import Real
 from typing import Any, get_args
 
 from clearprice.allocation import Allocation
-from clearprice.clearing import checked_limits, clear
+from clearprice.clearing import DEFAULT_GAP, checked_limits, clear
 from clearprice.engine.markup.options import Markup
 from clearprice.engine.solver import Limits
 from clearprice.errors import InputError
@@ -53,11 +53,15 @@ class Run:
     options: Options
     # What one rule has worked out and another may need, under a key that those rules agree on.
     shared: dict[Hashable, Any] = field(default_factory=dict)
+    # The relative gap to which `uniform` was proven, if it has run. On an order book the rules differ by far
+    # less than the default gap, so the dispatch of greatest welfare is then proven as closely.
+    gap_of_book: float = DEFAULT_GAP
 
     @cached_property
     def allocation(self) -> Allocation:
         """The dispatch of greatest welfare. It is found only if a rule asks for it."""
         own = self.options
+        gap = min(own.gap, self.gap_of_book) if own.gap == DEFAULT_GAP else own.gap
         return clear(
-            self.market, gap=own.gap, time_limit=own.time_limit, node_limit=own.node_limit, solver=own.solver
+            self.market, gap=gap, time_limit=own.time_limit, node_limit=own.node_limit, solver=own.solver
         )

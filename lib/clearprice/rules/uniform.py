@@ -1,6 +1,6 @@
 """The European auction has one price for each zone and period, and no make-whole payments.
 
-Every step clears as the price says, and no accepted block loses money. A block that would gain may be
+Every step clears as the price says, and no accepted order loses money. An order that would gain may be
 rejected (Varga, Feczkó, E.-Nagy and Csercsik 2025, Problem 1).
 """
 
@@ -43,29 +43,24 @@ class Uniform(BaseRule):
         for things, present in beyond.items():
             if present:
                 raise InputError(
-                    f"{self.name} clears steps and blocks, and this market has {things}. "
+                    f"{self.name} clears steps, blocks and complex orders, and this market has {things}. "
                     f"The rules that apply to it are {OTHER_RULES}."
                 )
-        if len(lines := market.lines.dropna(subset="reactance")):
-            raise InputError(
-                f"{self.name} knows no DC power flow, and the line {lines['line'].iloc[0]!r} has a "
-                f"reactance. The rules that apply to this market are {OTHER_RULES}; "
-                "with links alone, uniform does too."
-            )
 
     def outcome(self, run: Run, label: str) -> BookOutcome:
-        return replace(self.conventional(run)[1], rule=label)
+        return replace(self.conventional(run, run.options.time_limit)[1], rule=label)
 
-    def conventional(self, run: Run) -> tuple[BookAuction, BookOutcome]:
-        """The search and its outcome, from which the decoupled rules start too."""
+    def conventional(self, run: Run, seconds: float) -> tuple[BookAuction, BookOutcome]:
+        """The search and its outcome, from which the decoupled rules start too. It is done only once."""
         if Uniform not in run.shared:
             began, options = time.monotonic(), run.options
             book = BookAuction(
                 Auction(run.market), options.limits, float(options.absolute_gap), options.solver
             )
-            run.shared[Uniform] = (
-                book,
-                checked_outcome("uniform", book.uniform(), options.solver, began, None),
+            outcome = checked_outcome("uniform", book.uniform(began + seconds), options.solver, began, None)
+            run.shared[Uniform] = book, outcome
+            run.gap_of_book = max(float(options.absolute_gap), outcome.unproven) / max(
+                abs(outcome.welfare), 1
             )
         return cast("tuple[BookAuction, BookOutcome]", run.shared[Uniform])
 

@@ -9,91 +9,115 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from clearprice.arrays import Floats
+from clearprice.arrays import Floats, Ints
 from clearprice.engine.participants.bids import Bidders
-
-# A volume within this many MWh of the edge of a step is at it.
-AT_EDGE = 1e-7
+from clearprice.engine.solver.staircases import AT_EDGE, Staircases, first_reaching
 
 
-@dataclass(frozen=True, eq=False)
-class Path:
-    """The corners of a part of a staircase, and what its steps lose there at the reference price."""
-
-    volumes: Floats
-    prices: Floats
-    losses: Floats
-
-
-class Curves:
+class Curves(Staircases):
     """Each good has one curve if `sides` is 1. If it is 2, the sellers' curves come first, then the buyers'.
 
-    The steps of one side and price form a *level*, and share its volume pro rata. At one price the sellers'
-    level comes first, so that as much is traded as can be.
+    Volumes are net MWh. At one price the sellers' level comes first, so that as much is traded as can be.
     """
 
     def __init__(self, bidders: Bidders, firm_demand: Floats, sides: int, floor: float, cap: float) -> None:
-        self.sides, self.floor, self.cap, self.count = sides, floor, cap, sides * len(firm_demand)
-        steps = bidders.form()
-        box, good, self._energy = steps.programme, steps.injection.indices, steps.injection.data
-        self._buys, self._lower, self._upper = self._energy < 0, box.lower, box.upper
-        self._curve = good + (sides - 1) * len(firm_demand) * bidders.of_buyers
-        self._firm = np.append(np.zeros(self.count - len(firm_demand)), -firm_demand)
-        self._least = self.volumes(np.where(self._buys, box.upper, box.lower))
+        steps, goods = bidders.form(), len(firm_demand)
+        curve = steps.injection.indices + (sides - 1) * goods * bidders.of_buyers
+        firm = np.append(np.zeros((sides - 1) * goods), -firm_demand)
+        bounds = steps.programme.lower, steps.programme.upper
+        super().__init__(curve, steps.injection.data, bidders.prices, bounds, firm)
+        self.sides, self.floor, self.cap = sides, floor, cap
+        self.begin: Floats = self.end - self.width
+        # The levels below the floor are always passed, and those above the cap never.
+        self.allowed = self.levels_within(np.full(self.count, floor), np.full(self.count, cap))
 
-        self._priced = np.flatnonzero(box.lower < box.upper)
-        keys = np.array([self._curve, bidders.prices, self._buys])[:, self._priced]
-        levels, self._level = np.unique(keys, axis=1, return_inverse=True)
-        self._level_curve, self._price = levels[0].astype(np.int64), levels[1]
-        widths = np.abs(self._energy * box.upper)[self._priced]
-        self._width = np.bincount(self._level, widths, len(self._price)).astype(float)
-        passed = pd.Series(self._width).groupby(self._level_curve).cumsum().to_numpy()
-        self._end = self._least[self._level_curve] + passed
-        self._first = np.searchsorted(self._level_curve, np.arange(self.count + 1))
+    def levels_within(self, low: Floats, high: Floats) -> tuple[Ints, Ints]:
+        """Each curve's first level with a price of at least `low`, and its first with one above `high`."""
+        return self.reaching(self.price, low), self.reaching(self.price, np.nextafter(high, np.inf))
 
-    def volumes(self, accepted: Floats) -> Floats:
-        """Each curve's net MWh, from each step's MW."""
-        return np.asarray(self._firm + np.bincount(self._curve, self._energy * accepted, self.count))
+    def reaching(self, by_level: Floats, targets: Floats) -> Ints:
+        """Each curve's first level at which `by_level`, which rises along it, reaches its target."""
+        return first_reaching(by_level, targets, self.first[:-1], self.first[1:])
 
-    def accepted(self, volumes: Floats) -> Floats:
-        """Each step's MW, from each curve's net MWh."""
-        passed, accepted = self._share_passed(volumes)[self._level], self._lower.copy()
-        share = np.where(self._buys[self._priced], 1 - passed, passed)
-        accepted[self._priced] = self._upper[self._priced] * share
-        return accepted
+    def volume_before(self, levels: Ints) -> Floats:
+        return self.before(levels, self.end, self.least)
 
     def price_ranges(self, volumes: Floats) -> tuple[Floats, Floats]:
         """The least and the greatest price that clears each curve's steps at its volume."""
-        passed = self._share_passed(volumes)
-        low, high = np.full(self.count, self.floor), np.full(self.count, self.cap)
-        np.maximum.at(low, self._level_curve[passed > 0], self._price[passed > 0])
-        np.minimum.at(high, self._level_curve[passed < 1], self._price[passed < 1])
-        return low, high
+        low = self.before(self.reaching(self.begin, volumes - AT_EDGE), self.price, self.floor)
+        high = self.at(self.reaching(self.end, volumes + AT_EDGE), self.price, self.cap)
+        return np.maximum(low, self.floor), np.minimum(high, self.cap)
 
-    def _share_passed(self, volumes: Floats) -> Floats:
-        left = self._end - volumes[self._level_curve]
-        inside = np.where(left > self._width - AT_EDGE, 0, 1 - left / self._width)
-        return np.where(left < np.minimum(AT_EDGE, self._width / 2), 1.0, inside)
+    def levels_in(self, reach: "Reach") -> tuple[Ints, Floats, Floats]:
+        """The curve and the price of each level in a reach, and how much of its width is in it."""
+        start, stop = self.levels_within(reach.low, reach.high)
+        counts = np.maximum(stop - start, 0)
+        level = np.arange(counts.sum()) + np.repeat(start - (counts.cumsum() - counts), counts)
+        curve = self.row[level]
+        begin, end = np.clip([self.begin[level], self.end[level]], reach.least[curve], reach.most[curve])
+        return curve, self.price[level], end - begin
 
-    def path(self, curve: int, reference: float, budget: float) -> Path | None:
-        """The part of a curve, within the price limits, on which its steps lose at most `budget`, or None."""
-        own = slice(*self._first[curve : curve + 2])
-        price, width = self._price[own], self._width[own]
-        edges, turn = np.append(self._least[curve], self._end[own]), int(np.searchsorted(price, reference))
-        gaps = width * np.abs(price - reference)
-        losses = np.concatenate([np.cumsum(gaps[:turn][::-1])[::-1], [0], np.cumsum(gaps[turn:])])
 
-        first = np.interp(budget, losses[turn::-1], edges[turn::-1])
-        last = np.interp(budget, losses[turn:], edges[turn:])
-        first = max(first, edges[np.searchsorted(price, self.floor)])
-        last = min(last, edges[np.searchsorted(price, self.cap, "right")])
-        if first > last:
-            return None
-        # Each edge has two corners: at the price of the step before it, and at that of the step after it.
-        volumes, bounded = edges.repeat(2), np.clip(price, self.floor, self.cap)
-        prices = np.concatenate([[self.floor], bounded.repeat(2), [self.cap]])
-        start = np.searchsorted(volumes, first) - (first not in edges)
-        stop = np.searchsorted(volumes, last, "right") + (last not in edges)
-        volumes, prices = np.clip(volumes[start:stop], first, last), prices[start:stop]
-        moves = np.append(True, (np.diff(volumes) > 0) | (np.diff(prices) > 0))
-        return Path(volumes[moves], prices[moves], np.interp(volumes[moves], edges, losses))
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """A part of each curve: the volumes from `least` to `most`, and the prices from `low` to `high`."""
+
+    least: Floats
+    most: Floats
+    low: Floats
+    high: Floats
+
+
+class CurveLosses:
+    """The profit that each curve's steps forgo at `reference` prices, as a convex function of its volume."""
+
+    def __init__(self, curves: Curves, reference: Floats) -> None:
+        self.curves, self.reference = curves, np.tile(reference, curves.sides)
+        self._turn = np.clip(curves.reaching(curves.price, self.reference), *curves.allowed)
+        self._slope = curves.price - self.reference[curves.row]
+        total = curves.running_total(curves.width * self._slope)
+        self._at_end = total - curves.before(self._turn, total, 0)[curves.row]
+        self._at_least = -curves.before(self._turn, total, 0)
+
+    def at(self, volumes: Floats) -> Floats:
+        curves = self.curves
+        level = curves.reaching(curves.end, volumes)
+        past = volumes - curves.volume_before(level)
+        return curves.before(level, self._at_end, self._at_least) + past * curves.at(level, self._slope, 0)
+
+    def reach(self, budget: float, low: Floats, high: Floats) -> Reach:
+        """The part of each curve that has prices from `low` to `high`, and loses at most `budget`."""
+        curves, budgets = self.curves, np.full(self.curves.count, budget)
+        start, stop = curves.allowed
+        at_begin = self._at_end - curves.width * self._slope
+        # The loss falls until the turn and then rises. These are the levels in which it crosses the budget.
+        falling = first_reaching(-at_begin, -budgets, start, self._turn) - 1
+        rising = first_reaching(self._at_end, budgets, self._turn, stop)
+        ends = []
+        for level, crosses, limit, price in (
+            (falling, falling >= start, start, low),
+            (rising, rising < stop, stop, high),
+        ):
+            volume, bound, own = curves.volume_before(limit), price.copy(), level[crosses]
+            volume[crosses] = curves.end[own] + (budget - self._at_end[own]) / self._slope[own]
+            bound[crosses] = curves.price[own]
+            ends.append((volume, bound))
+        low, high = np.maximum(low, ends[0][1]), np.minimum(high, ends[1][1])
+        least, most = map(curves.volume_before, curves.levels_within(low, high))
+        return Reach(np.maximum(least, ends[0][0]), np.minimum(most, ends[1][0]), low, high)
+
+    def shared_reach(self, reach: Reach, area: Ints, budget: float) -> Reach:
+        """The reach that is left if the curves of each area have one price, and so lose together."""
+        curve, price, width = self.curves.levels_in(reach)
+        limits = []
+        for way, limit in ((-1, reach.low), (1, reach.high)):
+            gap = way * (price - self.reference[curve])
+            order = np.lexsort((way * price, area[curve]))
+            own = area[curve][order]
+            too_far = pd.Series((np.maximum(gap, 0) * width)[order]).groupby(own).cumsum().to_numpy() > budget
+            by_area = np.full(len(area), np.inf)
+            np.minimum.at(
+                by_area, np.append(own[too_far], area), way * np.append(price[order][too_far], limit)
+            )
+            limits.append(way * by_area[area])
+        return self.reach(budget, *limits)

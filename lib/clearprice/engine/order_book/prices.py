@@ -1,86 +1,181 @@
-"""The choice among the prices that support an order book's dispatch.
+"""The prices that support a dispatch, and the choice among them.
 
-Those prices form a polyhedron. Its point nearest to a target is unique, and so the same on every solver.
+Such prices clear each curve at its volume, make the followers a best response, and leave no order with a
+loss. With the duals of the followers' rows as further unknowns, these conditions are linear, so the prices
+form a polyhedron. Its point nearest to a target is unique, and so the same on every solver.
 """
 
+import warnings
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from clearprice.arrays import Floats
+from clearprice.arrays import Bools, Floats
 from clearprice.engine.order_book.book import Book, Clearing
-from clearprice.engine.order_book.curves import AT_EDGE
-from clearprice.engine.solver import Programme
+from clearprice.engine.solver import NoOptimumError, Programme
+from clearprice.engine.solver.highs import Highs
 from clearprice.engine.solver.nearest import nearest_point
-from clearprice.engine.ties import PriceSet
+from clearprice.engine.solver.presolve import without_settled_rows
+from clearprice.engine.solver.staircases import AT_EDGE
+from clearprice.engine.ties import PriceSet, TooManyTiesError
+from clearprice.errors import ClearpriceWarning
+
+# An order that loses less money than this loses nothing.
+NO_LOSS = 1e-5
+# The dense method for the nearest point takes at most so many prices. The sparse one gets so many seconds.
+FEW_PRICES, NEAREST_SECONDS = 1000, 10
+# A range takes two LPs. If those have more coefficients than this, a price's own bounds stand for its range.
+MOST_FOR_RANGES = 20_000
 
 
-def at_middle_prices(book: Book, clearing: Clearing) -> Clearing:
-    """The prices nearest to the middle of the range that the steps and links leave each of them."""
-    low, high = clearing.curves.price_ranges(clearing.volumes)
-    order = _order_along_links(book, clearing)
-    dearer, cheaper = order.indices[order.data > 0], order.indices[order.data < 0]
-    for _ in book.auction.goods.nodes:
-        np.maximum.at(low, dearer, low[cheaper])
-        np.minimum.at(high, cheaper, high[dearer])
-    prices = _nearest(book, clearing, (low, high), order, np.zeros(len(dearer)), (low + high) / 2)
-    return replace(clearing, prices=prices)
+class Support:
+    """The conditions on the prices of one dispatch. The clearing's own prices play no part.
 
-
-def supporting_prices(book: Book, clearing: Clearing) -> PriceSet:
-    """All prices that clear the steps and links as `clearing` does, with no loss to an accepted block."""
-    prices, accepted = clearing.prices, np.flatnonzero(clearing.ratios)
-    low, high = clearing.curves.price_ranges(clearing.volumes)
-    if not len(free := np.flatnonzero(low < high)):
-        return PriceSet.of_one(prices)
-    order = _order_along_links(book, clearing)
-    rows = sparse.csc_array(sparse.vstack([order, book.blocks.energy[accepted]]))
-    least = np.minimum(np.append(np.zeros(order.shape[0]), book.blocks.cost[accepted]) - rows @ prices, 0)
-    low, high = np.minimum(low - prices, 0)[free], np.maximum(high - prices, 0)[free]
-    changes = Programme.box(0 * low, low, high).with_rows(rows[:, free], least, np.full(len(least), np.inf))
-    each = sparse.eye_array(len(prices), format="csr")[:, free]
-    return PriceSet(prices, each, sparse.eye_array(len(free), format="csr"), changes, low, high)
-
-
-def _order_along_links(book: Book, clearing: Clearing) -> sparse.csr_array:
-    """Rows whose product with the prices must be at least zero.
-
-    The price cannot rise along a link that could carry more, nor fall along one that could carry less.
+    With two prices, the auctioneer's revenue must also be from 0 to `most_revenue`. `exists` says whether any
+    prices meet all conditions. If none do, `losers` are the orders that lose where the total loss is least.
     """
-    across = sparse.csr_array(book.delivery.T)
-    could_rise, could_fall = book.most - clearing.flows > AT_EDGE, clearing.flows - book.least > AT_EDGE
-    return sparse.csr_array(sparse.vstack([-across[could_rise], across[could_fall]]))
+
+    def __init__(self, book: Book, clearing: Clearing, most_revenue: float = 0) -> None:
+        self._book, self._clearing, self._count = book, clearing, clearing.curves.count
+        self.exists, self.losers = False, np.zeros(book.orders, bool)
+        sides, x = clearing.curves.sides, clearing.x
+        by_order = book.accounts @ sparse.diags_array(x)
+        rows, least = by_order @ book.injection(sides).T, by_order @ book.programme.cost
+        self._bought = np.zeros(self._count)
+        if sides == 2:
+            sold = (clearing.volumes + book.injection(2) @ x)[: book.goods]
+            self._bought = np.append(-sold, sold)
+            rows = sparse.vstack([rows, sparse.csr_array(np.array([self._bought, -self._bought]))])
+            least = np.append(least, [0, -most_revenue])
+        no_duals = sparse.csr_array((len(least), len(book.followers.sides)))
+        self._rows, self._least = sparse.csc_array(sparse.hstack([rows, no_duals])), least
+        with suppress(NoOptimumError):
+            self._equilibrium = self._best_responses()
+            self._point, lost = self._least_loss()
+            self.exists, self.losers = bool(lost.max(initial=0) <= NO_LOSS), lost[: book.orders] > NO_LOSS
+
+    def _best_responses(self) -> Programme:
+        """The prices and duals at which the steps and the followers do their best."""
+        book, clearing, own = self._book, self._clearing, self._book.followers
+        low, high = clearing.curves.price_ranges(clearing.volumes)
+        if (low > high).any():
+            raise NoOptimumError
+        y, active = (
+            clearing.x[book.orders :],
+            np.append(clearing.x[: book.orders], 1)[book.owner[book.orders :]] > 0,
+        )
+        could_rise, could_fall = active & (y < own.upper - AT_EDGE), active & (y > own.lower + AT_EDGE)
+        moving, endless = np.flatnonzero(could_rise | could_fall), np.full(len(own.sides), np.inf)
+        gains = sparse.vstack([book.injection(clearing.curves.sides)[:, book.orders :], -own.rows], "csc")
+        conditions = Programme.box(
+            np.zeros(gains.shape[0]), np.append(low, -endless), np.append(high, endless)
+        )
+        least, most = np.where(could_fall, own.cost, -np.inf), np.where(could_rise, own.cost, np.inf)
+        conditions = conditions.with_rows(sparse.csc_array(gains[:, moving].T), least[moving], most[moving])
+        # Most prices are pinned by a step or by a neighbour, and need no row.
+        while len((smaller := without_settled_rows(conditions)[0]).row_lower) < len(conditions.row_lower):
+            conditions = smaller
+        return conditions
+
+    def _least_loss(self) -> tuple[Floats, Floats]:
+        """The prices and duals at which the least money is lacking, and what each condition then lacks."""
+        count = len(self._least)
+        # The auctioneer's shortfall costs the most, so that any order that is its cause shows as a loser.
+        cost = np.where(np.arange(count) < self._book.orders, 1.0, 2.0)
+        lp = Programme.side_by_side(
+            [self._equilibrium, Programme.box(cost, 0 * cost, np.full(count, np.inf))]
+        )
+        rows = sparse.csc_array(sparse.hstack([self._rows, sparse.eye_array(count)]))
+        x = Highs(lp.with_rows(rows, self._least, np.full(count, np.inf))).optimise().x
+        point, lost = np.split(np.clip(x, lp.lower, lp.upper), [len(x) - count])
+        return point, lost
+
+    def at_any_prices(self) -> Clearing:
+        return self._at(self._point[: self._count])
+
+    def at_middle_prices(self) -> Clearing:
+        """The prices nearest to the middle of the range that the steps and followers leave each of them."""
+        among = self._price_set(self._point, with_orders=False)
+        low, high = self._equilibrium.lower[: self._count], self._equilibrium.upper[: self._count]
+        if among.programme.matrix.nnz <= MOST_FOR_RANGES:
+            with suppress(TooManyTiesError):
+                low, high = among.ranges(np.ones(self._count, bool))
+        return self.at_nearest_prices((low + high) / 2)
+
+    def at_nearest_prices(self, target: Floats) -> Clearing:
+        changes, free = self._changes(self._point, with_orders=True)
+        prices, moving = self._point[: self._count].copy(), np.flatnonzero(free[: self._count])
+        if len(moving):
+            prices[moving] = _nearest(changes, prices[moving], target[moving])
+        return self._at(prices)
+
+    def price_set(self, prices: Floats) -> PriceSet:
+        """All the supporting prices, as changes from `prices`, which are among them."""
+        own, point = self._equilibrium, np.append(prices, self._point[self._count :])
+        if own.matrix[:, self._count :].nnz:  # These prices need duals of their own.
+            lower, upper = own.lower.copy(), own.upper.copy()
+            lower[: self._count], upper[: self._count] = prices - NO_LOSS / 10, prices + NO_LOSS / 10
+            point[self._count :] = Highs(replace(own, lower=lower, upper=upper)).optimise().x[self._count :]
+        return self._price_set(point, with_orders=True)
+
+    def _at(self, prices: Floats) -> Clearing:
+        """The clearing at these prices. One at the end of its range becomes exactly that step's price."""
+        low, high = self._clearing.curves.price_ranges(self._clearing.volumes)
+        prices = np.where(prices - low < 1e-9, low, np.where(high - prices < 1e-9, high, prices))
+        return replace(
+            self._clearing, prices=prices, surplus_loss=self._clearing.loss + float(self._bought @ prices)
+        )
+
+    def _changes(self, point: Floats, with_orders: bool) -> tuple[Programme, Bools]:
+        """The conditions on a change from `point` in the unknowns that are free, and which those are.
+
+        The point may miss a condition by a solver's tolerance, so each is loosened to admit it.
+        """
+        own = self._equilibrium
+        if with_orders:
+            own = own.with_rows(self._rows, self._least, np.full(len(self._least), np.inf))
+        free, met = own.lower < own.upper, own.matrix @ point
+        own = replace(
+            own,
+            lower=np.minimum(own.lower - point, 0),
+            upper=np.maximum(own.upper - point, 0),
+            row_lower=np.minimum(own.row_lower - met, 0),
+            row_upper=np.maximum(own.row_upper - met, 0),
+        )
+        return own.part(abs(own.matrix) @ free.astype(float) > 0, free), free
+
+    def _price_set(self, point: Floats, with_orders: bool) -> PriceSet:
+        changes, free = self._changes(point, with_orders)
+        moving, prices = np.flatnonzero(free[: self._count]), point[: self._count]
+        if not len(moving):
+            return PriceSet.of_one(prices)
+        bundles = sparse.eye_array(self._count, format="csr")[:, moving]
+        of_prices = sparse.eye_array(len(moving), len(changes.cost), format="csr")
+        return PriceSet(
+            prices, bundles, of_prices, changes, changes.lower[: len(moving)], changes.upper[: len(moving)]
+        )
 
 
-def at_nearest_prices(book: Book, clearing: Clearing, target: Floats, most_revenue: float) -> Clearing:
-    """The sellers' and buyers' prices nearest to `target` that leave a revenue from 0 to `most_revenue`."""
-    sold = (clearing.volumes + clearing.ratios @ book.block_energy(2))[: len(book.reference)]
-    bought = np.append(-sold, sold)
-    rows, lower = sparse.csr_array(np.array([bought, -bought])), np.array([0, -most_revenue])
-    prices = _nearest(book, clearing, clearing.curves.price_ranges(clearing.volumes), rows, lower, target)
-    return replace(clearing, prices=prices, surplus_loss=clearing.loss + float(bought @ prices))
-
-
-def _nearest(
-    book: Book,
-    clearing: Clearing,
-    ranges: tuple[Floats, Floats],
-    rows: sparse.csr_array,
-    lower: Floats,
-    target: Floats,
-) -> Floats:
-    """The prices nearest `target` within `ranges` at which rows @ prices >= lower and no block loses."""
-    (low, high), accepted = ranges, np.flatnonzero(clearing.ratios)
-    rows = sparse.csr_array(sparse.vstack([rows, book.block_energy(clearing.curves.sides)[accepted]]))
-    # The clearing's own prices may miss a row by the solver's tolerance, so loosen the rows to admit them.
-    prices = np.clip(clearing.prices, low, high)
-    lower = np.minimum(np.append(lower, book.blocks.cost[accepted]), rows @ prices)
-
-    free = np.flatnonzero(low < high)
-    lower -= rows @ np.where(low < high, 0, prices)
-    each = sparse.eye_array(len(free), format="csr")
-    rows, lower = sparse.vstack([rows[:, free], each, -each]), np.concatenate([lower, low[free], -high[free]])
-    prices[free] = nearest_point(sparse.csr_array(rows), lower, target[free])
-    # Snap a price to the end of its range, so that it equals a step's price exactly.
-    return np.where(prices - low < 1e-9, low, np.where(high - prices < 1e-9, high, prices))
+def _nearest(changes: Programme, prices: Floats, target: Floats) -> Floats:
+    """The prices nearest to `target`. `changes` has a column for each price, and then for each dual."""
+    count = len(prices)
+    each = sparse.eye_array(count, len(changes.cost), format="csr")
+    if count <= FEW_PRICES and not changes.matrix[:, count:].nnz:
+        rows = sparse.csr_array(sparse.vstack([changes.matrix, -changes.matrix, each, -each]))
+        ends = changes.row_lower, -changes.row_upper, changes.lower[:count], -changes.upper[:count]
+        least = np.concatenate(ends) + rows[:, :count] @ prices
+        kept = np.flatnonzero(np.isfinite(least))
+        return nearest_point(rows[kept][:, :count], least[kept], target)
+    if (change := Highs(changes).nearest(target - prices, NEAREST_SECONDS)) is None:
+        message = (
+            "too many prices are free to find those with the least sum of squared distances from their "
+            "targets, so these are valid prices with the least sum of plain distances"
+        )
+        warnings.warn(message, ClearpriceWarning, stacklevel=2)
+        apart = Programme.box(np.ones(2 * count), np.zeros(2 * count), np.full(2 * count, np.inf))
+        gaps = sparse.csc_array(sparse.hstack([each, sparse.eye_array(count), -sparse.eye_array(count)]))
+        lp = Programme.side_by_side([changes, apart]).with_rows(gaps, target - prices, target - prices)
+        change = Highs(lp).optimise().x
+    return prices + change[:count]

@@ -17,6 +17,9 @@ from clearprice.errors import SolverError
 
 # How much worse a point may get when its binaries are made whole, in money.
 ROUNDING_LOSS = 1e-3
+LEAST_SECONDS = 5
+# A MILP with more binaries than this is not tried. It would take all the time and much memory, to no gain.
+MOST_BINARIES = 20_000
 
 
 @dataclass(frozen=True)
@@ -27,8 +30,23 @@ class Searcher:
     limits: Limits
     deadline: float
 
+    def is_over(self) -> bool:
+        return time.monotonic() >= self.deadline
+
+    def share(self, share: float, nodes: int | None = None) -> "Searcher":
+        """A searcher with that share of the time that is left, and with at most so many nodes."""
+        now, most = time.monotonic(), min(filter(None, (nodes, self.limits.nodes)), default=None)
+        return Searcher(self.solver, replace(self.limits, nodes=most), now + share * (self.deadline - now))
+
+    def for_a_first_clearing(self) -> "Searcher":
+        """A searcher for a book that has no clearing yet. A few seconds more are better than no result."""
+        deadline = max(self.deadline, time.monotonic() + LEAST_SECONDS)
+        return Searcher(self.solver, replace(self.limits, nodes=None), deadline)
+
     def search(self, window: Window, programme: Programme, start: Floats | None, **changes: Any) -> Search:
         """Search `programme`, and again with a strict tolerance if polishing fails or makes it worse."""
+        if self.is_over() or programme.integer.sum() > MOST_BINARIES:
+            return Search(None, -np.inf, complete=False)
         for tolerance in (self.limits.tolerance, STRICT_TOLERANCE):
             seconds = max(self.deadline - time.monotonic(), 0)
             options: dict[str, Any] = {"seconds": seconds, "tolerance": tolerance} | changes
@@ -36,6 +54,8 @@ class Searcher:
             if found.x is None:
                 # Where there is a start, a point is known, and a solver that denies it has proven nothing.
                 return found if start is None or not found.complete else Search(None, -np.inf, complete=False)
+            if not found.complete and start is not None and np.allclose(found.x[programme.integer], start):
+                return replace(found, x=None)
             try:
                 lp = window.fixed(programme, found.x)
                 x = np.clip(self.solver(lp).optimise().x, lp.lower, lp.upper)

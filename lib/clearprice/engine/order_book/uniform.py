@@ -1,100 +1,150 @@
-"""The conventional European clearing: Problem 1 of Varga et al. (2025).
+"""The conventional European clearing: Problem 1 of Varga et al. (2025), with all the order types.
 
-It has the greatest welfare at which one price for each good clears every step, and no accepted block loses
-money. A search of a narrow window (`window.py`) finds a good clearing. Any better one is in the window whose
-budget is that clearing's own loss, so a search of that window proves the optimum.
+It has the greatest welfare at which one price for each good clears every step, and no accepted order loses
+money. Banning (`banning.py`) finds a good clearing. Any better one is in the scope of that clearing's loss
+(`scope.py`). Where few orders are left undecided there, a tree (`tree.py`) decides most of them. A search of
+the window of what remains proves the optimum.
+
+The rule against losses is a lazy constraint. The first search watches no order, and each later one also
+watches those that lost money in the one before. Each is a relaxation, so its bound holds, and its optimum is
+the true one as soon as it has valid prices.
 """
 
 import logging
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from clearprice.arrays import Floats
-from clearprice.engine import grid
-from clearprice.engine.clearing.infeasible import infeasibility
-from clearprice.engine.order_book.book import Book, Clearing
-from clearprice.engine.order_book.prices import at_middle_prices
+from clearprice.arrays import Bools, Floats
+from clearprice.engine.order_book.acceptance import Choices
+from clearprice.engine.order_book.banning import Banning
+from clearprice.engine.order_book.book import Clearing
+from clearprice.engine.order_book.prices import Support
+from clearprice.engine.order_book.relaxation import Relaxation
+from clearprice.engine.order_book.scope import Scope, Scopes
 from clearprice.engine.order_book.search import Searcher
-from clearprice.engine.order_book.window import Choices, Window
-from clearprice.engine.solver import Limits, NoOptimumError, Solver
-from clearprice.errors import ClearpriceError, MechanismError
+from clearprice.engine.order_book.tree import Tree
+from clearprice.engine.order_book.window import Window
+from clearprice.engine.solver import Search
 
 log = logging.getLogger("clearprice")
 
-# The first budget lets this many blocks depart from the relaxation, besides those at the money there.
-FIRST_FREE = 10
-GROWTH = 4
-SHORT_SEARCH_NODES = 200
-DIAGNOSIS_SECONDS = 60
+# The tree is for at most so many undecided orders, and has at most so many nodes.
+FEW_ORDERS, TREE_NODES = 40, 3000
+# How often the range of a curtailable block in a family may be split.
+MOST_SPLITS = 40
+# Stands for the loss of the best clearing while there is none.
+NO_BUDGET = 1e30
 
 
-def clear_uniform(book: Book, searcher: Searcher, all_bonuses: float) -> tuple[Clearing, float]:
-    """The best clearing found, and a lower bound on the loss of any.
+class Conventional:
+    """Orders get fixed, unequal shares of `all_bonuses`, so that every solver settles a tie in the same way.
 
-    Blocks get fixed, unequal shares of `all_bonuses`, so that every solver settles a tie in the same way.
+    After `clear`, no valid clearing loses less than `bound`. That is NO_BUDGET if there is none at all.
     """
-    count, curves = len(book.blocks), book.curves(1)
-    choices = Choices(np.arange(count), book.blocks.min_ratio, np.ones(count), np.zeros(count, bool))
-    shares = 1 / np.sqrt(np.arange(count) + np.pi)
-    bonuses = all_bonuses * shares / shares.sum()
 
-    def search(budget: float, start: Clearing | None, **changes: Any) -> tuple[Clearing | None, float, bool]:
-        log.info("Uniform prices: searching within a loss of %.2f", budget / searcher.limits.money)
-        try:
-            window = Window(book, curves, choices, budget)
-        except NoOptimumError:
-            return None, budget, True
-        programme = replace(window.programme, cost=window.loss - window.by_ratio(bonuses))
-        found = searcher.search(window, programme, None if start is None else window.start(start), **changes)
-        best = start if found.x is None else window.clearing(found.x)
-        return best, min(found.bound, budget), found.complete
+    def __init__(self, relaxation: Relaxation, searcher: Searcher, all_bonuses: float) -> None:
+        self._book = book = relaxation.book
+        self._relaxation, self._searcher = relaxation, searcher
+        self._scopes, self._banning = Scopes(relaxation, searcher.solver), Banning(relaxation)
+        count, shares = len(book.blocks), 1 / np.sqrt(np.arange(book.orders) + np.pi)
+        self._choices = Choices(
+            np.arange(count), book.blocks.min_ratio, np.ones(count), np.zeros(count, bool)
+        )
+        self._slack, self._bonuses = all_bonuses + 1e-6, all_bonuses * shares / shares.sum()
+        self.bound = 0.0
 
-    losses = np.sort(np.abs(book.margins))
-    budget = max(losses[losses > 1e-6][:FIRST_FREE].max(initial=0), 1.0)
-    whole = _greatest_loss(book)
-    nodes = min(SHORT_SEARCH_NODES, searcher.limits.nodes or SHORT_SEARCH_NODES)
-    best, bound, complete = search(budget, None, nodes=nodes)
-    while best is None:
-        if budget > whole and complete:
-            raise _no_prices(book, searcher.solver)
-        budget *= GROWTH
-        # With no clearing yet, the search goes on to the first, whatever its limits.
-        best, bound, _ = search(budget, None, seconds=np.inf, nodes=None, first_point=True)
-        complete = best is None
-    if not complete or best.loss + all_bonuses > budget:
-        better, proven, _ = search(best.loss + all_bonuses + 1e-6, best, heuristics="none")
-        bound = max(bound, proven)
-        if better is not None and better.loss <= best.loss + all_bonuses:
-            best = better
-    return at_middle_prices(book, best), max(bound, 0)
+    def clear(self) -> Clearing | None:
+        """The best clearing that is found within the limits."""
+        banning = self._banning
+        banning.dive(np.zeros(self._book.orders, bool))
+        if banning.best is None:
+            self._searcher = self._searcher.for_a_first_clearing()
+        banning.improve(self._searcher.share(1 / 2).deadline)
+        if not self._searcher.is_over():
+            self._prove()
+        return banning.best and Support(self._book, banning.best).at_middle_prices()
 
+    @property
+    def _most_loss(self) -> float:
+        """The most that a clearing can lose and still be preferred to the best."""
+        return NO_BUDGET if self._banning.best is None else self._banning.best.loss + self._slack
 
-def _greatest_loss(book: Book) -> float:
-    """A bound on the loss of any clearing. A window with a larger budget excludes nothing."""
-    steps = book.bidders.form()
-    by_step: Floats = np.abs(book.reference @ steps.injection - steps.programme.cost) * steps.programme.upper
-    beyond = 0 if book.auction.network is None else book.auction.network.beyond_any_flow
-    by_link = np.abs(book.rents) * np.minimum(book.most - book.least, 2 * beyond)
-    return float(by_step.sum() + np.abs(book.margins).sum() + by_link.sum())
+    @property
+    def _bound_if_empty(self) -> float:
+        """The bound if a scope is empty. If rounding errors have lost a known clearing, nothing is proven."""
+        return NO_BUDGET if self._banning.best is None else 0.0
 
+    def _prove(self) -> None:
+        book, searcher, held = self._book, self._searcher, None
+        watched: Bools | None = np.zeros(book.orders, bool)
+        most_loss, scope, splits = self._most_loss, self._scopes.within(self._most_loss, 1), 0
+        if scope is not None and scope.undecided <= FEW_ORDERS:
+            tree = Tree(self._relaxation, self._scopes, self._banning, self._slack)
+            nodes = min(TREE_NODES, searcher.limits.nodes or TREE_NODES)
+            if (left := tree.survivors(scope, nodes, searcher.share(1 / 2).deadline)) is None:
+                self.bound = self._bound_if_empty
+                return
+            held, self.bound = (left.lower, left.upper), left.bound
 
-def _no_prices(book: Book, solver: Solver) -> ClearpriceError:
-    auction, market, curves = book.auction, book.auction.given, book.curves(1)
-    forms = [group.form() for group in auction.groups]
-    if grid.search(auction.assemble(forms), solver, Limits(first_point=True)).x is None:
-        return infeasibility(auction, solver, DIAGNOSIS_SECONDS)
-    message = (
-        f"no prices from the floor of {market.price_floor:g} to the cap of {market.price_cap:g} "
-        "clear every step, meet the firm bids and leave each accepted block without a loss."
-    )
-    # The bidders are the first group.
-    low, high = curves.price_ranges(curves.volumes(book.relaxation.point[: len(book.bidders.prices)]))
-    if not len(outside := np.flatnonzero(low > high)):
-        return MechanismError(f"{message} Give the firm bids a price, or use ip, chp or join.")
-    node, period = auction.goods.label(outside[0])
-    return MechanismError(
-        f"{message} Even with divisible blocks, the steps at {node!r} in period {period} need a price "
-        "beyond them: change price_floor or price_cap."
-    )
+        while not searcher.is_over() and splits < MOST_SPLITS:
+            if held is not None or self._most_loss < most_loss:
+                most_loss, scope = self._most_loss, self._scopes.within(self._most_loss, 1, held)
+            found, search = self._search(searcher, scope, watched)
+            self.bound = max(self.bound, min(search.bound, most_loss))
+            if found is None or (losers := self._losers(found)) is None:
+                return
+            if watched is not None and (losers & ~watched).any():
+                watched |= losers
+            elif self._split(found, losers):
+                splits += 1
+            elif watched is not None:
+                watched = None
+            else:
+                return
+
+    def _search(
+        self, searcher: Searcher, scope: Scope | None, watched: Bools | None
+    ) -> tuple[Clearing | None, Search]:
+        if scope is None:
+            return None, Search(None, self._bound_if_empty)
+        log.info("Uniform prices: searching among %d undecided orders", scope.undecided)
+        window, best, orders = Window(scope, self._choices, watched), self._banning.best, self._book.orders
+        cost = window.loss.copy()
+        cost[window.x[:orders]] -= self._bonuses
+        start = window.start(best) if best is not None and scope.admits(best) else None
+        # With a good start, heuristics only delay the proof.
+        heuristics = "light" if best is None else "none"
+        found = searcher.search(window, replace(window.programme, cost=cost), start, heuristics=heuristics)
+        return None if found.x is None else window.clearing(found.x), found
+
+    def _losers(self, found: Clearing) -> Bools | None:
+        """The orders that lose money in a search's dispatch, or None if it has valid prices.
+
+        The dispatch becomes the best clearing if it is valid and better. If it is not valid, a dive repairs
+        it.
+        """
+        banning, orders, support = self._banning, self._book.orders, Support(self._book, found)
+        if support.exists:
+            best = banning.best
+            if best is None or found.loss - best.loss <= self._bonuses @ (found.x - best.x)[:orders] + 1e-9:
+                banning.offer(support.at_any_prices())
+            return None
+        rejected = found.x[:orders] == 0
+        if banning.dive(rejected | support.losers) | banning.dive(rejected):
+            banning.improve(self._searcher.share(1 / 2).deadline)
+        return support.losers
+
+    def _split(self, found: Clearing, losers: Bools) -> bool:
+        """Split each range that may hide a family's loss, at its ratio and in the middle of each part."""
+        book, choices = self._book, self._choices
+        ratio: Floats = found.x[choices.block]
+        hiding = ((losers & ~book.childless) @ book.accounts > 0)[choices.block]
+        hiding &= (choices.least + 1e-9 < ratio) & (ratio < choices.most - 1e-9)
+        split, rest, at = choices.only(hiding), choices.only(~hiding), ratio[hiding]
+        ends = np.array([split.least, (split.least + at) / 2, at, (at + split.most) / 2, split.most])
+        block = np.append(rest.block, np.tile(split.block, 4))
+        self._choices = Choices(
+            block, np.append(rest.least, ends[:-1]), np.append(rest.most, ends[1:]), block < 0
+        )
+        return bool(hiding.any())

@@ -18,7 +18,7 @@ class Run:
 
 
 def run(*arguments: str) -> Run:
-    """Time a whole Python process, whose output is JSON, and take its peak memory."""
+    """Time a whole Python process, whose output is JSON or nothing, and take its peak memory."""
     print("Running", *arguments, file=sys.stderr)
     began = time.perf_counter()
     with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, text=True) as process:
@@ -28,7 +28,7 @@ def run(*arguments: str) -> Run:
     if status:
         sys.exit(f"failed: {' '.join(arguments)}")
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Run(time.perf_counter() - began, peak / 1e9, json.loads(output))
+    return Run(time.perf_counter() - began, peak / 1e9, json.loads(output or "null"))
 
 
 def fill_the_cache() -> None:

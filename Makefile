@@ -32,6 +32,8 @@ NOTEBOOKS := $(sort $(wildcard notebooks/*.ipynb))
 NAMES := $(NOTEBOOKS:notebooks/%.ipynb=%)
 RUNS := $(NAMES:%=build/$(PROFILE)/%.ipynb)
 SCORECARD := $(filter %_scorecard.ipynb,$(RUNS))
+REPLAY := build/$(PROFILE)/12_replaying_the_exchange.ipynb
+REFORM := build/$(PROFILE)/13_what_would_reform_change.ipynb
 PARAMETERS := -p profile $(PROFILE) -p figures ../$(FIGURES) -r scheduler '$(SCHEDULER)'
 SOURCES := $(shell find lib -name '*.py' -o -name '*.html') $(shell find data/examples data/published -type f)
 SOURCES += $(wildcard $(or $(CLEARPRICE_DATA),data/external)/*/*)
@@ -43,7 +45,9 @@ all: $(RUNS)
 
 $(NAMES): %: build/$(PROFILE)/%.ipynb
 
-$(SCORECARD): $(filter-out $(SCORECARD),$(RUNS))
+# The scorecard reads the tables of the notebooks before it, and the notebook on reform reads one of the replay's.
+$(SCORECARD): $(filter-out $(SCORECARD) $(REPLAY) $(REFORM),$(RUNS))
+$(REFORM): $(REPLAY)
 
 build/$(PROFILE)/10_your_own_market.ipynb: PARAMETERS :=
 
@@ -92,6 +96,7 @@ benchmark: .venv/installed
 	$(BIN)/python benchmarks/table_1.py
 	$(BIN)/python benchmarks/markup.py
 	$(BIN)/python benchmarks/order_books.py
+	$(BIN)/python benchmarks/european.py
 	$(BIN)/python benchmarks/ties.py
 	$(BIN)/python benchmarks/reading.py
 

@@ -59,9 +59,14 @@ class Table:
     def _index(self, place: int) -> dict[date, list[int]]:
         """The line numbers of each day."""
         by_text: dict[str, list[int]] = {}
+        start, numbers = "\n", list[int]()
         for number, line in enumerate(self._lines[1:], 2):
-            cells = line.split(",", place + 1)
-            by_text.setdefault(cells[place] if len(cells) > place else "", []).append(number)
+            # Most lines start as the one before does, up to the comma after the day, and need no splitting.
+            if not line.startswith(start):
+                cells = line.split(",", place + 1)
+                start = ",".join(cells[: place + 1]) + "," if len(cells) > place else "\n"
+                numbers = by_text.setdefault(cells[place] if len(cells) > place else "", [])
+            numbers.append(number)
         by_day: dict[date, list[int]] = {}
         for text, numbers in by_text.items():
             if day := as_date(text.strip('" ')):

@@ -24,7 +24,13 @@ def refuse(source: object, rows: pd.DataFrame, wrong: Any, cause: str) -> None:
 
 def cells_in(source: object, number: int, line: str, delimiter: str) -> list[str]:
     try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+        quoted = '"' in line
+        cells = (
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            if quoted
+            else line.split(delimiter)
+        )
+        return list(map(str.strip, cells))
     except csv.Error as error:
         raise InputError(f"{source}, line {number}: not CSV: {error}") from None
 

@@ -102,7 +102,9 @@ def _orders(details: File, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     refuse(details, blocks, (blocks["min_quantity"] > 0) | (blocks["fixed_term"] > 0), cause)
     blocks["block"] = blocks["name"] + " block " + blocks["block_number"].astype(str)
     group = blocks["name"] + " group " + blocks["exclusive_group"].astype(str)
-    blocks["group"] = group.where(blocks["exclusive_group"] > 0, "")
+    # A group of one block excludes nothing.
+    has_rivals = blocks["block"].groupby(group).transform("nunique") > 1
+    blocks["group"] = group.where((blocks["exclusive_group"] > 0) & has_rivals, "")
     # The file has a period's minimum volume in its first step alone.
     steps["min_quantity"] = steps.groupby(["offer", "period"])["min_quantity"].transform("max")
     with_terms = steps["offer"][(steps["fixed_term"] > 0) | (steps["min_quantity"] > 0)]

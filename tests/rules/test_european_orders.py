@@ -1,5 +1,7 @@
 """The European rules with families, groups, complex orders, and every kind of network."""
 
+import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -191,3 +193,50 @@ def test_what_a_bidder_sells_to_itself_is_not_traded():
 def test_the_papers_own_models_refuse_the_orders_that_they_lack():
     with pytest.raises(cp.InputError, match="no linked blocks"):
         cp.build_european(book(0))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_corners_that_get_their_binaries_lazily_give_the_same_optima(seed, monkeypatch):
+    def welfares():
+        return cp.compare(book(seed), "uniform,decoupled").summary["welfare"].tolist()
+
+    monkeypatch.setattr(uniform, "FEW_ORDERS", -1)
+    expected = welfares()
+    monkeypatch.setattr(search, "MANY_CORNERS", 1)
+    monkeypatch.setattr(search, "NEW_CORNERS", 1)
+    assert welfares() == pytest.approx(expected, abs=1e-3)
+
+
+def test_interpolated_curves_clear_where_their_lines_cross():
+    """Demand is 100 - q / 2 and supply is 50 + q / 5. The block asks 52, and would make the price 50."""
+    bids = BIDS.strip() + ",end_price\nd,buy,n,1,120,100,40\ns,sell,n,1,150,50,80"
+    case = market(bids=bids, blocks=BLOCKS + "B,sell,n,1,100,52,1,,")
+    outcome = cp.prices(case, "decoupled")
+    assert outcome.mean_price == pytest.approx(450 / 7, abs=2 * case.interpolation_error)
+    assert (outcome.welfare, outcome.paradoxically_rejected) == pytest.approx((12500 / 7, 1), abs=0.01)
+
+
+def test_a_phase_shift_may_drive_far_more_round_a_loop_than_is_traded():
+    lines = "line,from,to,capacity,reactance,phase_shift\nA,n,b,,0.001,10\nB,b,c,,0.001,0\nC,n,c,,0.001,0"
+    bids = BIDS + "d,buy,b,1,10,50\ne,buy,b,1,10,15\ns,sell,c,1,20,40"
+    case = market(bids=bids, blocks=BLOCKS + "B,sell,n,1,12,20,1,,", lines=lines)
+    assert cp.compare(case, "uniform,ip").summary["welfare"].tolist() == pytest.approx([100, 290])
+
+
+def test_a_shortage_price_above_the_cap_is_named():
+    case = market(bids=BIDS + "d,buy,n,1,10,\ns,sell,n,1,5,40").replace(shortage_price=10_000)
+    with pytest.raises(cp.MechanismError, match="shortage_price of 10000 is above the cap"):
+        cp.prices(case, "uniform")
+
+
+def test_saved_results_say_what_is_not_proven_and_what_is_our_extension(tmp_path):
+    def notes(case, **options):
+        cp.save(cp.compare(case, "uniform,decoupled", **options), tmp_path)
+        return " ".join(json.loads((tmp_path / "run.json").read_text())["notes"])
+
+    assert not re.search("better|ours", notes(book(0)))
+    with pytest.warns(cp.ClearpriceWarning, match="stopped at a limit"):
+        found = notes(book(11, curtailable=True), time_limit=0)
+    for sentence in ("under uniform is valid, but", "several is ours", "only some ratios"):
+        assert sentence in found
+        assert sentence in (tmp_path / "report.html").read_text()

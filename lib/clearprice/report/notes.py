@@ -14,6 +14,8 @@ from clearprice.market import Market
 from clearprice.report.display.tables import as_text
 from clearprice.report.wording import listed
 from clearprice.results import Outcome, Pricing, price_unit
+from clearprice.rules.book_outcome import BookOutcome
+from clearprice.settlement.parties import A_CENT
 from clearprice.settlement.payments import shortage_notes
 
 ABOUT_TIES = (
@@ -25,7 +27,7 @@ ABOUT_TIES = (
 class Notes(NamedTuple):
     """Whole sentences. They describe a sound result, so they are not warnings."""
 
-    # What is shown above the numbers: the shortages, and the error from cutting interpolated steps.
+    # What is shown above the numbers: shortages, what is not proven, and the error from interpolation.
     caveats: list[str]
     ties: list[str]
 
@@ -45,9 +47,31 @@ def notes_on(results: Sequence[Pricing]) -> Notes:
             note if len(rules) == len(outcomes) else f"Under {listed(rules)}, {note[0].lower()}{note[1:]}"
             for note, rules in short.items()
         ]
+        + _order_book_notes([outcome for outcome in outcomes if isinstance(outcome, BookOutcome)])
         + _interpolation_notes(results[0].market),
         [f"Under {listed(rules)}, {note}." for note, rules in tied.items()],
     )
+
+
+def _order_book_notes(outcomes: Sequence[BookOutcome]) -> list[str]:
+    notes = [
+        f"The clearing under {outcome.rule} is valid, but another may be better by up to "
+        f"{outcome.unproven:,.2f}."
+        for outcome in outcomes
+        if outcome.unproven > max(A_CENT, outcome._options.get("absolute_gap", 0))
+    ]
+    if decoupled := [outcome for outcome in outcomes if outcome.conventional is not None]:
+        market = decoupled[0].market
+        if len(market.nodes) > 1:
+            notes.append(
+                "Varga et al. define price decoupling for one zone. Its extension to several is ours."
+            )
+        if (market.blocks["min_ratio"] < 1).any():
+            notes.append(
+                "Under decoupling, the proof covers only some ratios of the curtailable blocks, and another "
+                "ratio may do better. docs/order-books.md#limits lists them."
+            )
+    return notes
 
 
 def _interpolation_notes(market: Market) -> list[str]:

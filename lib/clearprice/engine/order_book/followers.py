@@ -49,8 +49,9 @@ class Followers:
             form = network.explicit()
             parts.insert(0, _with_slacks(form.programme, form.injection))
             order = np.append(np.full(len(parts[0][0].cost), NO_ORDER), order)
-            limited = np.abs(np.append(form.programme.lower, form.programme.upper))
-            far = network.beyond_any_flow + float(limited[np.isfinite(limited)].sum()) / network.goods.periods
+            # Limits and margins can force energy round a loop, on top of all that is traded.
+            limited = np.abs(np.append(parts[0][0].lower, parts[0][0].upper))
+            far = network.furthest_flow + float(limited[np.isfinite(limited)].sum())
         both, injection = (
             Programme.side_by_side([own for own, _ in parts]),
             sparse.hstack([own for _, own in parts]),

@@ -25,6 +25,11 @@ def no_clearing(auction: Auction, hull: Equilibrium, solver: Solver) -> Clearpri
     beyond = np.maximum(auction.market.price_floor - hull.prices, hull.prices - auction.market.price_cap)
     if beyond.max() <= 1e-9:
         return MechanismError(f"{message} Give the firm bids a price, or use ip, chp or join.")
+    if market.shortage_price is not None and market.shortage_price > market.price_cap:
+        return MechanismError(
+            f"{message} The shortage_price of {market.shortage_price:g} is above the cap, so no firm "
+            "demand can go unserved: lower it, or raise price_cap."
+        )
     node, period = auction.goods.label(int(beyond.argmax()))
     return MechanismError(
         f"{message} Even with divisible blocks, the steps at {node!r} in period {period} need a price "

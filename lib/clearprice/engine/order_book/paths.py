@@ -67,6 +67,8 @@ class Paths:
             self.filled[after],
             curve[after],
         )
+        # The binaries, and the path of each.
+        self.corners = self._past, area[after]
         self._corner = (volume + price - rise)[after]
 
     def start(self, clearing: Clearing) -> Floats:

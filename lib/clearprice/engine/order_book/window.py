@@ -73,6 +73,7 @@ class Window:
         self.surplus_loss = (
             self.loss - profit - draft.vector((one, paths.receipts[0]), (paths.filled, paths.receipts[1]))
         )
+        self.corners = paths.corners
         self.programme = draft.programme(self.loss)
 
     @property

@@ -90,6 +90,12 @@ class Network(Participants):
 
         return PowerFlow(self.delivery[self.dc], self.reactance[self.dc], self.shift[self.dc])
 
+    @property
+    def furthest_flow(self) -> float:
+        """More MW than trades and phase shifts together can put on a line."""
+        shifted = self.shift[self.dc].any()
+        return self.beyond_any_flow + (float(np.abs(self.power_flow.circulation).max()) if shifted else 0.0)
+
     def __getstate__(self) -> dict[str, Any]:
         """A factorisation cannot be pickled, and is soon made again."""
         return {name: value for name, value in vars(self).items() if name != "power_flow"}

@@ -76,7 +76,7 @@ def price_differences(network: Network, prices: Floats, solver: Solver) -> Float
 def _best(network: Network, prices: Floats, solver: Solver) -> _Best:
     if network in _latest and np.array_equal(_latest[network][0], prices):
         return _latest[network][1]
-    far, noise = network.beyond_any_flow, NOISE * max(1, 1e-3 * np.abs(prices).max())
+    far, noise = network.furthest_flow, NOISE * max(1, 1e-3 * np.abs(prices).max())
     least, most = (np.nan_to_num(limit, neginf=-far, posinf=far) for limit in (network.least, network.most))
     # No angle holds the flow on a link, or on a line without reactance: it follows the price difference.
     shadow = np.asarray(network.delivery @ prices.reshape(-1, network.goods.periods))

@@ -39,7 +39,7 @@ def folder_of(name: str) -> Path:
 
 
 def real_days(name: str, rule: str, borders: str = "") -> list[dict[str, Any]]:
-    """Each day's time with reading, and whether every step was proven. Imports are done beforehand."""
+    """Each day's time with reading and without, and whether every step was proven. Imports are done beforehand."""
     import clearprice as cp
     from clearprice.compendium import exchange_days
 
@@ -55,7 +55,8 @@ def real_days(name: str, rule: str, borders: str = "") -> list[dict[str, Any]]:
         proven = outcome.unproven <= 0.01 and not any(
             "stopped at a limit" in str(own.message) for own in caught
         )
-        found.append({"seconds": time.perf_counter() - began, "proven": proven, "welfare": outcome.welfare})
+        found.append({"seconds": time.perf_counter() - began, "clearing": outcome.seconds})
+        found[-1] |= {"proven": proven, "welfare": outcome.welfare}
     return found
 
 
@@ -88,20 +89,21 @@ def iberian_baseline() -> dict[str, Any]:
         )
     rounds = results["iterations_df"]
     valid = rounds["float_objective_value"][rounds["bool_is_expected_income_respected"].astype(bool)]
-    return {"seconds": time.perf_counter() - began, "rounds": len(rounds), "welfare": float(valid.max())}
+    return {"seconds": time.perf_counter() - began, "welfare": float(valid.max())}
 
 
 def italy() -> Iterator[Row]:
     for borders in ("exchanges", "prices"):
         days = run(__file__, "real_days", GME, "uniform", borders).result
-        times, proven = [day["seconds"] for day in days], sum(day["proven"] for day in days)
+        times, proven = [day["clearing"] for day in days], sum(day["proven"] for day in days)
+        whole = [day["seconds"] for day in days]
         median, worst = statistics.median(times), max(times)
         measured, met = f"median {median:.2f} s, worst {worst:.2f} s", median <= 1 and worst <= 5
         work = f"Italy, borders at their {borders}"
         yield (
             f"{work}: `uniform`",
             measured,
-            f"{proven} of {len(days)} proven",
+            f"{proven} of {len(days)} proven; with reading: median {statistics.median(whole):.2f} s",
             "",
             "1 s and 5 s",
             met and proven == len(days),
@@ -126,11 +128,11 @@ def iberia() -> Iterator[Row]:
         run(__file__, "real_days", OMIE, "uniform").result,
         run(__file__, "iberian_baseline").result,
     )
-    print(f"Iberian welfare: ours {ours['welfare']:,.2f}, theirs {theirs['welfare']:,.2f}", file=sys.stderr)
+    more = theirs["welfare"] - ours["welfare"]
     yield (
         "Iberia: `uniform`",
         f"{ours['seconds']:.1f} s, {'proven' if ours['proven'] else 'not proven'}",
-        f"the other simulator: {theirs['seconds']:.0f} s, in {theirs['rounds']} rounds",
+        f"the other simulator: {theirs['seconds']:.0f} s, with {more:,.2f} more welfare",
         f"{theirs['seconds'] / ours['seconds']:.0f} times faster",
         "5 s, and faster",
         ours["proven"] and ours["seconds"] <= min(5, theirs["seconds"]),

@@ -43,7 +43,7 @@ def test_what_the_papers_models_lack_is_refused():
     curtailable = random_book(1, curtailable=True)
     with pytest.raises(cp.InputError, match="one zone"):
         cp.build_european(random_book(0, zones=2))
-    with pytest.raises(cp.InputError, match="clears steps and blocks"):
+    with pytest.raises(cp.InputError, match="clears steps, blocks and complex orders"):
         cp.build_european(cp.read("example:template"))
     with pytest.raises(cp.InputError, match="must have been solved"):
         cp.build_european(curtailable, after=cp.build_european(curtailable))

@@ -39,7 +39,7 @@ def folder_of(name: str) -> Path:
 
 
 def real_days(name: str, rule: str, borders: str = "") -> list[dict[str, Any]]:
-    """Each day's time with reading and without, and whether every step was proven. Imports are done beforehand."""
+    """Each day's time with reading and without, and whether every step was proven. Imports come first."""
     import clearprice as cp
     from clearprice.compendium import exchange_days
 

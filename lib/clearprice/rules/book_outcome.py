@@ -42,7 +42,7 @@ class BookOutcome(Outcome):
     @cached_property
     def blocks(self) -> pd.DataFrame:
         """Each block's ratio, its payment and margin in full, and whether it is paradoxically rejected."""
-        return block_table(self.allocation, self.prices, self.buyer_prices)
+        return block_table(self.allocation, self.prices, self.buyer_prices, self.settlement["gloc"])
 
     @cached_property
     def complex_orders(self) -> pd.DataFrame:

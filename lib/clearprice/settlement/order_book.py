@@ -5,7 +5,6 @@ import pandas as pd
 
 from clearprice.allocation import Allocation
 from clearprice.arrays import Floats
-from clearprice.engine.participants import Participants, Schedules
 from clearprice.engine.participants.bids import Bidders
 from clearprice.engine.participants.blocks import BlockOrders, Blocks
 from clearprice.engine.participants.complex_orders import ComplexOrders
@@ -19,12 +18,16 @@ from clearprice.settlement.parties import A_CENT
 KINDS = ("buy steps", "sell steps", "buy blocks", "sell blocks", "firm demand")
 
 
-def block_table(allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.DataFrame) -> pd.DataFrame:
+def block_table(
+    allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.DataFrame, gloc: pd.Series
+) -> pd.DataFrame:
     """One row for each block. If accepted in full, it would get or pay `payment`, and gain `margin`.
 
     A rejected block is paradoxical if its owner would gain more than a cent by a best response that has it.
+    `gloc` has those gains, from the settlement at these prices.
     """
-    auction = allocation._workings.auction
+    auction, solver = allocation._workings.auction, solver_named(allocation.solver)
+    selling, buying = (auction.goods.prices_from(table) for table in (prices, buyer_prices))
     blocks = Blocks(auction.market.blocks, auction.goods)
     names, ratio, wanted = (
         pd.Index(blocks.names, name="block"),
@@ -33,11 +36,12 @@ def block_table(allocation: Allocation, prices: pd.DataFrame, buyer_prices: pd.D
     )
     for group, own in allocation._workings.by_group:
         if isinstance(group, BlockOrders):
-            best, forgone = _best_response(allocation, group, own, prices, buyer_prices)
+            best = best_response(at_buyer_prices(group, buying - selling), selling, solver)
+            forgone = gloc.loc[group.names].to_numpy()
             place = names.get_indexer(pd.Index(group.blocks.names))
             ratio[place] = group.ratios(own)
             wanted[place] = (group.ratios(best) > 0) & (forgone > A_CENT).repeat(group.shape[1])
-    paid, received = (blocks.energy @ auction.goods.prices_from(own) for own in (buyer_prices, prices))
+    paid, received = blocks.energy @ buying, blocks.energy @ selling
     money = auction.goods.scale.money
     receipts = np.where(blocks.buys, paid, received) / money
     columns = {
@@ -77,21 +81,6 @@ def gains_with_descendants(market: Market, blocks: pd.DataFrame) -> pd.Series:
     while len(rising := rising.groupby(parent[rising.index]).sum().drop("", errors="ignore")):
         total = total.add(rising, fill_value=0)
     return total
-
-
-def _best_response(
-    allocation: Allocation,
-    group: Participants,
-    own: Schedules,
-    prices: pd.DataFrame,
-    buyer_prices: pd.DataFrame,
-) -> tuple[Schedules, Floats]:
-    """The members' best schedules, and how much more they would earn by them."""
-    goods = allocation._workings.auction.goods
-    selling, buying = goods.prices_from(prices), goods.prices_from(buyer_prices)
-    best = best_response(at_buyer_prices(group, buying - selling), selling, solver_named(allocation.solver))
-    profit = own.profit(selling) - purchases(group, own) @ (buying - selling)
-    return best, (best.profit(selling) - profit) / goods.scale.money
 
 
 def energy_bought(allocation: Allocation) -> pd.DataFrame:

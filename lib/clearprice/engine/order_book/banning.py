@@ -62,9 +62,8 @@ class Banning:
                 forced &= needed
             banned[chosen := stuck[: math.ceil(SHARE * len(stuck))]] = True
             point = self._solve(banned, forced)
-            if point is None and len(
-                stuck
-            ):  # Firm bids need one of them, so take the nearest to its minimum.
+            if point is None and len(stuck):
+                # Firm bids need one of them, so take the nearest to its minimum.
                 banned[chosen], forced[chosen[-1]], needed[chosen[-1]] = False, True, True
                 point = self._solve(banned, forced)
         return False

@@ -38,10 +38,10 @@ class Searcher:
     def is_over(self) -> bool:
         return time.monotonic() >= self.deadline
 
-    def share(self, share: float, nodes: int | None = None) -> "Searcher":
-        """A searcher with that share of the time that is left, and with at most so many nodes."""
-        now, most = time.monotonic(), min(filter(None, (nodes, self.limits.nodes)), default=None)
-        return Searcher(self.solver, replace(self.limits, nodes=most), now + share * (self.deadline - now))
+    def share(self, share: float) -> "Searcher":
+        """A searcher with that share of the time that is left."""
+        now = time.monotonic()
+        return replace(self, deadline=now + share * (self.deadline - now))
 
     def for_a_first_clearing(self) -> "Searcher":
         """A searcher for a book that has no clearing yet. A few seconds more are better than no result."""

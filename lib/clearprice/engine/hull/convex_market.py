@@ -12,14 +12,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from clearprice.engine.grid import NO_LIMITS, Guess, optimise
+from clearprice.engine.grid import NO_LIMITS, Guess
 from clearprice.engine.hull.balance import check_balance
 from clearprice.engine.hull.column_generation import generate_columns
+from clearprice.engine.hull.one_lp import solve_forms
 from clearprice.engine.hull.opening import opening_prices
-from clearprice.engine.hull.result import Equilibrium, Optimality
+from clearprice.engine.hull.period_by_period import solve_period_by_period
+from clearprice.engine.hull.result import Equilibrium
 from clearprice.engine.hull.stand_in import Hull, StandIn, forms_and_hulls
-from clearprice.engine.participants import FREE, Auction, Form, Schedules, parts_of
-from clearprice.engine.participants.by_period import UnitsByPeriod
+from clearprice.engine.participants import Auction, Form, parts_of
 from clearprice.engine.participants.units import Units
 from clearprice.engine.solver import NoOptimumError, Solver
 from clearprice.errors import SolverError
@@ -79,53 +80,8 @@ def _solve_any(
 ) -> Equilibrium:
     if not hulls:
         log.info("Solving the pricing LP")
-        return _solve(auction, forms, solver, guess)
+        return solve_forms(auction, forms, solver, guess)
     on_grid, group = any(form.grid is not None for form in forms), hulls[0].group
     if on_grid and len(hulls) == 1 and isinstance(group, Units) and group.by_period:
-        return _solve_period_by_period(auction, forms, hulls[0], group.by_period, solver, guess)
+        return solve_period_by_period(auction, forms, hulls[0], group.by_period, solver, guess)
     return generate_columns(auction, forms, hulls, solver, guess)
-
-
-def _solve(auction: Auction, forms: Sequence[Form], solver: Solver, guess: Guess) -> Equilibrium:
-    problem = auction.assemble(forms)
-    optimum, watched, limit_duals = optimise(problem, solver, guess)
-    prices, duals = np.split(optimum.duals, [len(auction.goods)])
-    optimality = Optimality(problem, optimum.x, duals, *limit_duals, np.zeros(len(optimum.x), bool))
-    return Equilibrium(prices, watched, optimum.cost, optimum.cost, optimum.x, optimality)
-
-
-def _solve_period_by_period(
-    auction: Auction, forms: Sequence[Form], hull: Hull, simple: UnitsByPeriod, solver: Solver, guess: Guess
-) -> Equilibrium:
-    """Relax each unit period by period, and give its full form to any whose schedule then leaves its hull.
-
-    Without binding ramps, the LP relaxation of the full form is the hull (Rajan and Takriti 2005). Generated
-    columns would span the day, link the dense line-limit rows of all periods, and make a congested grid slow.
-    """
-    group, joined = hull.group, np.zeros(len(hull.group), bool)
-    if isinstance(guess, Equilibrium):
-        joined[guess.joined] = True
-    while True:
-        log.info(
-            "Convex hull prices: %d of %d %ss need their whole form", joined.sum(), len(group), group.kind
-        )
-        whole = group.form(np.where(joined, FREE, 0).astype(np.int8)[:, None].repeat(group.shape[1], axis=1))
-        own = [simple.form(~joined).weighted(hull.weight), whole.relaxed().weighted(hull.weight)]
-        guess = found = _solve(auction, [*own, *forms], solver, guess)
-        separate, together = parts_of(own, found.point)
-        binaries = simple.binaries(separate)
-        if not (outside := ~joined & ~simple.in_hull(binaries)).any():
-            break
-        joined |= outside
-
-    binaries[joined] = together[whole.programme.integer].reshape(-1, group.shape[1])
-    one, other = own[0].schedules(separate), own[1].schedules(together)
-    schedules = Schedules(one.injection + other.injection, one.cost + other.cost, one.binaries)
-    assert found.optimality is not None
-    return replace(
-        found,
-        point=found.point[len(separate) + len(together) :],
-        optimality=found.optimality.with_hull(hull, schedules, 0, separate, simple.may_leave_hull(separate)),
-        mixed_binaries=[binaries],
-        joined=np.flatnonzero(joined),
-    )

@@ -12,7 +12,7 @@ from clearprice.arrays import Ints
 from clearprice.errors import InputError
 from clearprice.formats.csv_lines import Lines
 from clearprice.formats.formulas import unguarded
-from clearprice.formats.threads import in_threads
+from clearprice.threads import in_threads
 
 _BLOCK_CELLS = 400_000
 # A block of one column: its numbers, or else its distinct cells and the place of each row's cell among them.

@@ -16,7 +16,7 @@ from clearprice.arrays import Bools, Ints
 from clearprice.errors import InputError
 from clearprice.formats.header_row import MAX_COLUMNS
 from clearprice.formats.text import too_large
-from clearprice.formats.threads import in_threads
+from clearprice.threads import in_threads
 
 MAX_LINE_BYTES = 1_000_000
 _NEWLINE, _QUOTE, _HASH = b'\n"#'

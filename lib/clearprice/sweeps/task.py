@@ -11,6 +11,7 @@ from clearprice.errors import ClearpriceError
 from clearprice.sweeps.environment import require
 from clearprice.sweeps.files import content
 from clearprice.sweeps.pickling import dumps, loads
+from clearprice.threads import alone
 
 # Pyomo and catch_warnings are not thread-safe, and a worker with threads may serve several clients.
 _ONE_AT_A_TIME = threading.Lock()
@@ -40,7 +41,7 @@ def run(environment: Mapping[str, str], case: bytes) -> bytes | Failure:
         try:
             function, arguments, key = loads(case)
             _check(environment, key.files)
-            with warnings.catch_warnings(record=True) as caught:
+            with alone(), warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
                 result = function(**arguments)
             _check(environment, key.files)

@@ -1,15 +1,55 @@
-"""Storage, which never charges and discharges at once."""
+"""Storage, which never charges and discharges at once.
 
+The sparse form is that of `models/storage.py`, built from arrays for all stores at once. A test holds the two
+equal.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from clearprice.arrays import Bools, Floats, Ints
-from clearprice.engine.participants.form import Schedules
+from clearprice.engine.participants.form import Binaries, Form, Schedules
 from clearprice.engine.participants.goods import Goods
 from clearprice.engine.participants.group import PyomoParticipants
-from clearprice.market import Market
+from clearprice.engine.solver import Programme
+from clearprice.market import Market, hours_by_period
 from clearprice.market.plain import Formulation, storage_of
+
+VARIABLES = ("may_charge", "stored", "charging", "discharging")
+
+
+@dataclass(frozen=True, eq=False)
+class Stores:
+    """The table `storage`. Each of its columns has the shape [store, 1], so that it spreads over periods."""
+
+    storage_hours: Floats  # by period
+    power: Floats
+    capacity: Floats
+    charging_power: Floats
+    charging_efficiency: Floats
+    discharging_efficiency: Floats
+    standing_loss: Floats
+    discharging_cost: Floats
+    min_charge: Floats
+    initial_charge: Floats
+    final_charge: Floats
+    cyclic: Bools
+    convex: Bools
+
+    @cached_property
+    def kept(self) -> Floats:
+        """The share of its charge that each store carries into each period."""
+        return np.asarray((1 - self.standing_loss) ** self.storage_hours)
+
+    @cached_property
+    def last_bounds(self) -> Floats:
+        """The least and the most charge of each store after the last period."""
+        limits = np.hstack([self.min_charge, self.capacity])
+        return np.where(np.isnan(self.final_charge), limits, self.final_charge)
 
 
 class Storage(PyomoParticipants):
@@ -18,21 +58,27 @@ class Storage(PyomoParticipants):
     kind = "storage"
 
     def __init__(self, market: Market, goods: Goods) -> None:
-        self._stores, table = storage_of(market), market.storage
+        self._rows, table = storage_of(market), market.storage
         super().__init__(goods, table["storage"], ["sell"] * len(table), goods.periods)
-        self._good = goods.at_nodes(table["node"])
+        self.good = goods.at_nodes(table["node"])  # [store, period]
+        columns = ([getattr(row, field.name) for row in self._rows] for field in fields(Stores)[1:])
+        arrays: list[Any] = [np.array(column)[:, None] for column in columns]
+        self.stores = Stores(hours_by_period(market, "storage_hours"), *arrays)
 
     @property
     def convex(self) -> Bools:
-        return np.array([store.convex for store in self._stores], bool)
+        return self.stores.convex[:, 0].astype(bool)
 
     def build(self, member: int, formulation: Formulation, block: Any) -> None:
         from clearprice.models.storage import build_storage
 
-        build_storage(block, self._stores[member])
+        build_storage(block, self._rows[member])
+
+    def form(self, binaries: Binaries | None = None, formulation: Formulation = "tight") -> Form:
+        return self._form if binaries is None else self._form.with_binaries(binaries)
 
     def footprint(self) -> tuple[Ints, Ints]:
-        return np.repeat(np.arange(len(self)), self.goods.periods), self._good.ravel()
+        return np.repeat(np.arange(len(self)), self.goods.periods), self.good.ravel()
 
     def details(self, schedules: Schedules) -> dict[str, Any]:
         return {"stored": self.values(schedules, "stored").ravel()}
@@ -40,5 +86,53 @@ class Storage(PyomoParticipants):
     def values(self, schedules: Schedules, variable: str) -> Floats:
         """The values of one of the variables of `models/storage.py`, by member and period."""
         assert schedules.point is not None
-        place = ("may_charge", "stored", "charging", "discharging").index(variable)
-        return schedules.point.reshape(len(self), 4, -1)[:, place]
+        return schedules.point.reshape(len(self), len(VARIABLES), -1)[:, VARIABLES.index(variable)]
+
+    @cached_property
+    def _form(self) -> Form:
+        stores, hours, (count, periods) = self.stores, self.goods.hours, self.shape
+
+        def by_store(*parts: Any) -> Any:
+            return np.stack([np.broadcast_to(part, self.shape) for part in parts], axis=1)
+
+        columns = np.arange(count * 4 * periods).reshape(count, 4, periods)
+        may_charge, stored, charging, discharging = columns.swapaxes(0, 1)
+        balance, charging_limit, discharging_limit = (
+            np.arange(count * 3 * periods).reshape(count, 3, periods).swapaxes(0, 1)
+        )
+        given = ~stores.cyclic & (np.arange(periods) == 0)
+        entries = (
+            (balance, stored, 1.0),
+            (balance, np.roll(stored, 1, axis=1), np.where(given, 0, -stores.kept)),
+            (balance, charging, -stores.storage_hours * stores.charging_efficiency),
+            (balance, discharging, stores.storage_hours / stores.discharging_efficiency),
+            (charging_limit, charging, 1.0),
+            (charging_limit, may_charge, -stores.charging_power),
+            (discharging_limit, discharging, 1.0),
+            (discharging_limit, may_charge, stores.power),
+        )
+        row, column, value = (by_store(*part).ravel() for part in zip(*entries, strict=True))
+        matrix = sparse.csc_array((value, (row, column)), shape=(3 * balance.size, columns.size))
+        matrix.eliminate_zeros()
+        lower = by_store(stores.convex, stores.min_charge, 0.0, 0.0)
+        upper = by_store(1.0, stores.capacity, stores.charging_power, stores.power)
+        lower[:, 1, -1], upper[:, 1, -1] = stores.last_bounds.T
+        before = np.where(given, stores.initial_charge, 0.0)
+        programme = Programme(
+            by_store(0.0, 0.0, 0.0, stores.discharging_cost * hours).ravel(),
+            lower.ravel(),
+            upper.ravel(),
+            by_store(True, False, False, False).ravel(),
+            matrix,
+            by_store(before, -np.inf, -np.inf).ravel(),
+            by_store(before, 0.0, stores.power).ravel(),
+        )
+        needed = by_store(True, ~stores.convex, ~stores.convex).ravel()
+        needed &= np.bincount(matrix.indices, minlength=len(needed)) > 0
+        at = by_store(self.good, self.good).ravel(), by_store(charging, discharging).ravel()
+        return Form(
+            programme.part(needed, np.ones(columns.size, bool)),
+            sparse.csc_array((by_store(-hours, hours).ravel(), at), shape=(len(self.goods), columns.size)),
+            np.repeat(np.arange(count), 4 * periods),
+            self.shape,
+        )

@@ -4,5 +4,5 @@ These are the subproblems of column generation, and they measure lost opportunit
 the module of a kind registers its faster exact method.
 """
 
-from clearprice.engine.response import complex_orders, linked, network, orders, units
+from clearprice.engine.response import complex_orders, linked, network, orders, storage, units
 from clearprice.engine.response.generic import OVERWHELMING, best_response, flip_losses, narrowed, rounded

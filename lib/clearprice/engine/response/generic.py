@@ -52,7 +52,7 @@ def rounded(group: Participants, shares: Floats, threshold: float, solver: Solve
     form = group.form()
     cost = np.zeros(len(form.owner))
     cost[form.programme.integer] = (threshold - shares + np.where(shares >= threshold, -NUDGE, NUDGE)).ravel()
-    return _cheapest(group, form, cost, solver).binaries
+    return cheapest(group, form, cost, solver).binaries
 
 
 def solved_response(
@@ -60,17 +60,17 @@ def solved_response(
 ) -> Schedules:
     """The best response from the members' own MILPs."""
     form = group.form(binaries)
-    return _cheapest(group, form, form.programme.cost - prices @ form.injection, solver)
+    return cheapest(group, form, form.programme.cost - prices @ form.injection, solver)
 
 
-def _cheapest(group: Participants, form: Form, cost: Floats, solver: Solver) -> Schedules:
+def cheapest(group: Participants, form: Form, cost: Floats, solver: Solver) -> Schedules:
     """Minimise `cost` by the LP relaxation, then by a MILP for each member that rounding does not settle."""
     cost = cost / max(1, np.abs(cost).max(initial=0) / LARGEST_COST)
     charged = replace(form, programme=replace(form.programme, cost=cost))
     x, done = np.zeros(len(cost)), np.zeros(len(group), bool)
     with suppress(NoOptimumError):
         x, done = charged.with_whole_binaries(solver(charged.programme.relaxed()).optimise().x)
-    for member in np.flatnonzero(~done).tolist():
+    for member in np.intersect1d(np.flatnonzero(~done), form.owner).tolist():
         own = charged.alone(member)
         # Where prices are equal, it matters how often storage charges and not when, so branch on totals.
         own, undo = own.in_running_totals() if isinstance(group, Storage) else (own, None)

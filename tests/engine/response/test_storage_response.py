@@ -7,9 +7,9 @@ import pytest
 import clearprice as cp
 from clearprice.engine.participants import FREE, Auction
 from clearprice.engine.participants.group import PyomoParticipants
-from clearprice.engine.response import best_response
+from clearprice.engine.response import best_response, narrowed
 from clearprice.engine.response import storage as response
-from clearprice.engine.response.generic import solved_response
+from clearprice.engine.response.generic import cheapest, solved_response
 from clearprice.engine.solver import solver_named
 
 HIGHS = solver_named("highs")
@@ -114,3 +114,21 @@ def test_the_milp_answers_when_the_breakpoints_run_out_of_room(monkeypatch):
     monkeypatch.setattr(response, "MOST_POINTS", 20)
     group, prices = group_of(BATTERY | {"final_charge": 0}, 6), np.full(6, -5.0)
     assert best_response(group, prices, HIGHS).profit(prices) == pytest.approx(2 * 50)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_narrowed_form_keeps_the_best_profit_within_its_box(seed):
+    rng = np.random.default_rng(seed)
+    group = random_group(rng)
+    for centre in random_prices(rng, group.goods.periods):
+        radius = rng.uniform(0.1, 12, len(centre))
+        feasible = best_response(group, rng.uniform(-9, 9, len(centre)), HIGHS).binaries
+        binaries = np.where(rng.random(group.shape) < 0.2, feasible, np.int8(FREE))
+        form = narrowed(group, binaries, centre - radius, centre + radius)
+        for prices in centre + radius * rng.choice([-0.99, -0.3, 0.3, 0.99], (2, len(centre))):
+            found = cheapest(group, form, form.programme.cost - prices @ form.injection, HIGHS)
+            most = pytest.approx(best_response(group, prices, HIGHS, binaries).profit(prices), abs=1e-4)
+            assert found.profit(prices) == most
+            directions = group.directions(form, found.point)
+            assert ((directions == binaries) | (binaries == FREE) | group.convex[:, None]).all()
+            assert best_response(group, prices, HIGHS, directions).profit(prices) == most

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from clearprice.arrays import Bools, Floats, Ints
 from clearprice.engine.participants import Binaries, Form, Participants
+from clearprice.engine.participants.storage import Storage
 from clearprice.engine.participants.units import Units
 from clearprice.engine.response import best_response
 from clearprice.engine.solver import Programme, Solver
@@ -63,6 +64,10 @@ class Merged:
 
     def binaries(self, x: Floats) -> Binaries:
         """The members' binaries at a point of the merged form."""
+        if isinstance(
+            self._group, Storage
+        ):  # Stores have no twins, and a narrowed form ignores some binaries.
+            return self._group.directions(self.form, x)
         integer, (_, width) = self.form.programme.integer, self._group.shape
         binaries = np.zeros(self._group.shape, np.int8)
         if integer.any():

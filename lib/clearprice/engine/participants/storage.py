@@ -20,6 +20,7 @@ from clearprice.market import Market, hours_by_period
 from clearprice.market.plain import Formulation, storage_of
 
 VARIABLES = ("may_charge", "stored", "charging", "discharging")
+MAY_CHARGE, STORED, CHARGING, DISCHARGING = range(len(VARIABLES))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +89,15 @@ class Storage(PyomoParticipants):
         assert schedules.point is not None
         return schedules.point.reshape(len(self), len(VARIABLES), -1)[:, VARIABLES.index(variable)]
 
+    def directions(self, form: Form, x: Floats) -> Binaries:
+        """The binaries that allow the net trades at a point of `form`, and keep any that it fixes."""
+        values, lower, upper = (
+            own.reshape(len(self), len(VARIABLES), -1)
+            for own in (x, form.programme.lower, form.programme.upper)
+        )
+        may_charge = values[:, DISCHARGING] <= values[:, CHARGING]
+        return np.asarray(np.clip(may_charge, lower[:, MAY_CHARGE], upper[:, MAY_CHARGE]), np.int8)
+
     @cached_property
     def _form(self) -> Form:
         stores, hours, (count, periods) = self.stores, self.goods.hours, self.shape
@@ -116,7 +126,7 @@ class Storage(PyomoParticipants):
         matrix.eliminate_zeros()
         lower = by_store(stores.convex, stores.min_charge, 0.0, 0.0)
         upper = by_store(1.0, stores.capacity, stores.charging_power, stores.power)
-        lower[:, 1, -1], upper[:, 1, -1] = stores.last_bounds.T
+        lower[:, STORED, -1], upper[:, STORED, -1] = stores.last_bounds.T
         before = np.where(given, stores.initial_charge, 0.0)
         programme = Programme(
             by_store(0.0, 0.0, 0.0, stores.discharging_cost * hours).ravel(),

@@ -47,6 +47,11 @@ def narrowed(group: Participants, binaries: Binaries, floor: Floats, cap: Floats
 @singledispatch
 def rounded(group: Participants, shares: Floats, threshold: float, solver: Solver) -> Binaries:
     """Feasible binaries that are 1 where their `shares` reach `threshold`, or as near to that as can be."""
+    return solved_rounding(group, shares, threshold, solver)
+
+
+def solved_rounding(group: Participants, shares: Floats, threshold: float, solver: Solver) -> Binaries:
+    """The rounding from the members' own MILPs."""
     if not shares.size:
         return np.zeros(group.shape, np.int8)
     form = group.form()

@@ -1,26 +1,28 @@
-"""Storage's best responses and roundings. A store's own MILP answers where the dynamic programme cannot."""
+"""Storage's best responses, bounds and roundings. A solver answers where the dynamic programme cannot."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from clearprice.arrays import Bools, Floats
-from clearprice.engine.participants import Binaries, Form, Schedules
-from clearprice.engine.participants.storage import Storage
-from clearprice.engine.response.generic import best_response, cheapest
+from clearprice.engine.participants import FREE, Binaries, Form, Schedules
+from clearprice.engine.participants.storage import CHARGING, DISCHARGING, MAY_CHARGE, Storage
+from clearprice.engine.response.generic import best_response, cheapest, narrowed, rounded, solved_rounding
 from clearprice.engine.response.storage_cycle import best_cycle
 from clearprice.engine.response.storage_programme import ROUNDING, best_charges
 from clearprice.engine.solver import Solver
 
-# The value functions of one store may have this many breakpoints. Memory is only taken as they need it.
-MOST_POINTS = 4_000_000
+# The value functions of one store may have this many breakpoints for each period, and this many in all.
+POINTS_PER_PERIOD, MOST_POINTS = 10_000, 20_000_000
+# Bounds take two best responses for each period, which is too much work for a longer horizon than this.
+MOST_BOUNDED_PERIODS = 200
 
 
 @best_response.register
 def _(storage: Storage, prices: Floats, solver: Solver, binaries: Binaries | None = None) -> Schedules:
-    stores, form = storage.stores, storage.form()
-    if not stores.storage_hours.all():  # The programme counts trades in changes of the charge.
-        point, solved = np.zeros(len(form.owner)), np.zeros(len(storage), bool)
-    else:
-        point, solved = _by_programme(storage, prices, binaries)
+    form = storage.form()
+    values, solved = _by_programme(storage, prices[storage.good], binaries)
+    point = values.ravel()
     if not solved.all():
         left, own = ~solved[form.owner], storage.form(binaries).programme
         programme = own.part(abs(own.matrix) @ left > 0, left)
@@ -30,9 +32,53 @@ def _(storage: Storage, prices: Floats, solver: Solver, binaries: Binaries | Non
     return form.schedules(point)
 
 
-def _by_programme(storage: Storage, prices: Floats, binaries: Binaries | None) -> tuple[Floats, Bools]:
-    """A point of the group's form, and the stores for which it is a best response."""
-    stores, price = storage.stores, prices[storage.good]
+@narrowed.register
+def _(storage: Storage, binaries: Binaries, floor: Floats, cap: Floats) -> Form:
+    """Drop the choice of direction where no price in the box pays for waste, and bound the trades there.
+
+    In such a period, no best response charges and discharges at once, so the binary needs no rows.
+    `Storage.directions` recovers it.
+
+    Given the other binaries, a store's trades are substitutes: its sale in one period rises with that
+    period's price and falls with every other. To allow only charging in a period acts as a lower price there,
+    and to allow only discharging as a higher one. So two best responses bound each period's sale.
+    """
+    stores, (floor, cap) = storage.stores, (floor[storage.good], cap[storage.good])
+    wasteful = (
+        floor / stores.charging_efficiency < (floor - stores.discharging_cost) * stores.discharging_efficiency
+    )
+    choosing = wasteful & (binaries == FREE) & ~stores.convex
+    least, most = np.full(storage.shape, -np.inf), np.full(storage.shape, np.inf)
+    periods = np.arange(storage.goods.periods)
+    for t in periods[~choosing.all(axis=0)] if len(periods) <= MOST_BOUNDED_PERIODS else ():
+        for bound, own, others, direction in ((least, floor, cap, 0), (most, cap, floor, 1)):
+            given = np.where(choosing, np.int8(direction), binaries)
+            values, solved = _by_programme(storage, np.where(periods == t, own, others), given)
+            known = solved & ~choosing[:, t]
+            bound[known, t] = (values[:, DISCHARGING, t] - values[:, CHARGING, t])[known]
+    least = np.minimum(least, most)
+
+    form = storage.form(binaries)
+    columns = np.arange(len(form.owner)).reshape(len(storage), -1, len(periods))
+    form = form.bounded(columns[:, DISCHARGING].ravel(), least.ravel(), np.maximum(most, 0).ravel())
+    form = form.bounded(columns[:, CHARGING].ravel(), -most.ravel(), np.maximum(-least, 0).ravel())
+    loose = form.programme.matrix[:, columns[:, MAY_CHARGE][~wasteful & (binaries == FREE)]].indices
+    rows = ~np.isin(np.arange(len(form.programme.row_lower)), loose)
+    return replace(form, programme=form.programme.part(rows, np.ones(columns.size, bool)))
+
+
+@rounded.register
+def _(storage: Storage, shares: Floats, threshold: float, solver: Solver) -> Binaries:
+    binaries = ((shares >= threshold) | storage.stores.convex).astype(np.int8)
+    is_feasible = _by_programme(storage, np.zeros(storage.shape), binaries)[1].all()
+    return binaries if is_feasible else solved_rounding(storage, shares, threshold, solver)
+
+
+def _by_programme(storage: Storage, price: Floats, binaries: Binaries | None) -> tuple[Floats, Bools]:
+    """Values by store, variable and period, and the stores for which they are a best response to `price`."""
+    stores = storage.stores
+    if not stores.storage_hours.all():  # The programme measures a trade by its change of the charge.
+        return np.zeros((len(storage), 4, storage.goods.periods)), np.zeros(len(storage), bool)
     charging_power, power = stores.charging_power, stores.power
     if binaries is not None:
         charging_power = charging_power * (stores.convex | (binaries != 0))
@@ -50,7 +96,8 @@ def _by_programme(storage: Storage, prices: Floats, binaries: Binaries | None) -
         (price - stores.discharging_cost) * storage.goods.hours / takes,
         price * storage.goods.hours / adds,
     )
-    terms, points = np.stack(columns, axis=2), np.empty((2, MOST_POINTS))
+    terms = np.stack(columns, axis=2)
+    points = np.empty((2, min(MOST_POINTS, POINTS_PER_PERIOD * storage.goods.periods)))
     stored, solved = np.zeros(storage.shape), ~stores.cyclic[:, 0]
     best_charges(terms, stores.last_bounds, points, stored, solved)
     for member in np.flatnonzero(stores.cyclic).tolist():
@@ -63,4 +110,4 @@ def _by_programme(storage: Storage, prices: Floats, binaries: Binaries | None) -
     may_charge = discharging == 0
     if binaries is not None:
         may_charge &= binaries != 0
-    return np.hstack([may_charge | stores.convex, stored, charging, discharging]).ravel(), solved
+    return np.stack([may_charge | stores.convex, stored, charging, discharging], axis=1), solved

@@ -46,13 +46,15 @@ def fill_values(terms: Floats, points: Floats, ends: Ints) -> int:
 
     Returns 1 if it succeeds, 0 if no schedule is feasible, and -1 if `points` has too little room.
     """
-    lines, passed, queues = np.empty((5, 2)), np.empty(7, np.int64), np.empty((2, points.shape[1]), np.int32)
+    lines, passed, queues = np.empty((5, 2)), np.empty(7, np.int64), np.empty((2, 64), np.int64)
     steepest = 0.0
     for t in range(len(terms) - 1, -1, -1):
         term, first, free = terms[t], ends[t + 2], ends[t + 1]
         x, y = points[0, first:free], points[1, first:free]
         if free + 15 * len(x) + 2 > points.shape[1]:
             return -1
+        if len(x) > queues.shape[1]:
+            queues = np.empty((2, 2 * len(x)), np.int64)
         new_x, new_y = points[0, free:], points[1, free:]
         steepest = max(steepest, abs(term[EARNS]), abs(term[COSTS]))
         size = x[-1] + term[FALL] + term[RISE]

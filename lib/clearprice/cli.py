@@ -63,7 +63,10 @@ class Reading:
     periods: int | None = Option(None, metavar="N", help="Keep only the first N periods.")
     no_reserves: bool = Option(False, "--no-reserves", help="Drop the case's reserve requirement.")
     day_ahead: bool = Option(False, "--day-ahead", help="Extend a one-period case to 24 stand-in hours.")
-    seed: int = Option(0, metavar="N", help="The seed of --day-ahead.")
+    non_convex: bool = Option(
+        False, "--non-convex", help="Draw stand-in minimum outputs and no-load costs for a one-period case."
+    )
+    seed: int = Option(0, metavar="N", help="The seed of --day-ahead and --non-convex.")
     limits: Literal["physical", "blocks"] = Option("physical", help="What limits a GO case's quantities.")
     keep_on: bool = Option(False, "--keep-on", help="Keep all of a MATPOWER case's generators on.")
     day: str | None = Option(None, metavar="YYYY-MM-DD", help="The delivery day in GME's or OMIE's files.")

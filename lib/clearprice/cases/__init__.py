@@ -5,6 +5,7 @@ from os import PathLike
 from typing import Any
 
 from clearprice.cases.day_ahead import day_ahead as extend_to_a_day
+from clearprice.cases.non_convex import non_convex as make_non_convex
 from clearprice.formats import read_case
 from clearprice.formats.gme import Borders
 from clearprice.formats.go_challenge import Limits
@@ -19,6 +20,7 @@ def read(
     periods: int | None = None,
     reserves: bool = True,
     day_ahead: bool = False,
+    non_convex: bool = False,
     seed: int = 0,
     limits: Limits = "physical",
     keep_on: bool = False,
@@ -31,8 +33,9 @@ def read(
     file or a CSV folder), a folder of GME's or OMIE's files, `example:NAME` or `pglib:FAMILY/NAME`.
 
     `periods` keeps the first so many, and `reserves=False` drops any reserve requirement. `day_ahead`
-    extends a one-period case to 24 hours, with draws from `seed`. `limits` chooses the reading of a GO case.
-    With `keep_on`, the generators of a MATPOWER case may not switch off.
+    extends a one-period case to 24 hours. Before that, `non_convex` gives its units stand-in minimum outputs
+    and no-load costs like those of real grids. Both draw from `seed`. `limits` chooses the reading of a GO
+    case. With `keep_on`, the generators of a MATPOWER case may not switch off.
     `day` chooses among an exchange's days, as a date or as "2025-04-05". GME's `borders` trade at the
     neighbours' published "prices", which is the default, or are fixed at the published "exchanges".
     A `shortage_price` or `reserve_shortage_price` takes the place of the case's setting of that name.
@@ -46,6 +49,8 @@ def read(
         market = read_case(case, limits, keep_on, day, borders)
         if changes:
             market = market.replace(**changes)
+        if non_convex:
+            market = make_non_convex(market, seed)
         if day_ahead:
             market = extend_to_a_day(market, seed)
         if periods is not None:

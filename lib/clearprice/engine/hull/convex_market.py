@@ -34,7 +34,8 @@ def equilibrium(
     """The optimum of the market in which `stand_ins` replace the participants, with its prices."""
     forms, hulls = forms_and_hulls(stand_ins)
     on_grid = any(form.grid is not None for form in forms)
-    if guess is None and (hulls or on_grid):
+    # Any other hull begins as its LP relaxation, whose prices are the guess for column generation.
+    if guess is None and (on_grid or any(isinstance(hull.group, Units) for hull in hulls)):
         log.info("Finding first prices (a first run also compiles the best responses)")
         guess = Guess(opening_prices(auction, solver), NO_LIMITS)
     guess = guess or Guess(np.zeros(len(auction.goods)), NO_LIMITS)

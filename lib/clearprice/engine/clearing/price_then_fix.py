@@ -26,6 +26,7 @@ from clearprice.arrays import Bools, Floats, Ints
 from clearprice.engine.clearing.fixing import Flips
 from clearprice.engine.clearing.price_box import PriceBoxes
 from clearprice.engine.clearing.solution import Solution, dispatched
+from clearprice.engine.clearing.spells import Spells
 from clearprice.engine.clearing.threshold import binary_shares, by_threshold
 from clearprice.engine.clearing.twins import Merged, twins_of
 from clearprice.engine.grid import Guess, LineLimits, search_watching
@@ -61,6 +62,9 @@ def price_then_fix(
     limit applies to each MILP.
     """
     state = _Search(auction, hull, solver, limits, held)
+    if state.spells.held is not None:
+        short = replace(limits, nodes=min(SHORT_SEARCH_NODES, limits.nodes or SHORT_SEARCH_NODES))
+        state.best, _ = price_then_fix(auction, hull, solver, short, free, state.spells.held)
     if auction.network is not None or auction.goods.has_reserve:
         state.round_relaxation(held)
     while not state.is_over():
@@ -101,6 +105,7 @@ class _Search:
                 _set_apart(twins, np.asarray((binaries != FREE).any(axis=1)))
         self._boxes = PriceBoxes(auction, hull.prices, solver)
         self.flips = Flips(auction, hull.prices, solver, 1e-9 * abs(hull.bound) + 1e-9, held)
+        self.spells = Spells(auction, hull, solver, held)
         self.best: Solution | None = None
         self.bound = hull.bound
 
@@ -158,7 +163,9 @@ class _Search:
         ]
         # Prices are most extreme at these goods, so the backstop and any spill are needed at no others.
         outlets = None if auction.network is None else LineLimits(auction.network).extremes(self._watched)
-        forms = [group.form for group in merged]
+        forms = [
+            self.spells.with_cuts(group, own.form) for group, own in zip(auction.groups, merged, strict=True)
+        ]
         if box:
             forms.append(box.backstop(auction, outlets, surcharge))
 

@@ -89,6 +89,12 @@ class Storage(PyomoParticipants):
         assert schedules.point is not None
         return schedules.point.reshape(len(self), len(VARIABLES), -1)[:, VARIABLES.index(variable)]
 
+    def gains_by_waste(self, prices: Floats) -> Bools:
+        """Whether each store would gain in each period by charging and discharging at once."""
+        stores, price = self.stores, prices[self.good]
+        round_trip = stores.charging_efficiency * stores.discharging_efficiency
+        return np.asarray(((price - stores.discharging_cost) * round_trip > price) & ~stores.convex)
+
     def directions(self, form: Form, x: Floats) -> Binaries:
         """The binaries that allow the net trades at a point of `form`, and keep any that it fixes."""
         values, lower, upper = (

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from clearprice.arrays import Bools, Floats
 from clearprice.engine.participants import FREE, Binaries, Form, Schedules
@@ -16,6 +17,8 @@ from clearprice.engine.solver import Solver
 POINTS_PER_PERIOD, MOST_POINTS = 10_000, 20_000_000
 # Bounds take two best responses for each period, which is too much work for a longer horizon than this.
 MOST_BOUNDED_PERIODS = 200
+# A limit on profit is raised by this share of the store's turnover, to allow for rounding errors.
+CUT_SLACK = 1e-10
 
 
 @best_response.register
@@ -43,11 +46,8 @@ def _(storage: Storage, binaries: Binaries, floor: Floats, cap: Floats) -> Form:
     period's price and falls with every other. To allow only charging in a period acts as a lower price there,
     and to allow only discharging as a higher one. So two best responses bound each period's sale.
     """
-    stores, (floor, cap) = storage.stores, (floor[storage.good], cap[storage.good])
-    wasteful = (
-        floor / stores.charging_efficiency < (floor - stores.discharging_cost) * stores.discharging_efficiency
-    )
-    choosing = wasteful & (binaries == FREE) & ~stores.convex
+    wasteful, floor, cap = storage.gains_by_waste(floor), floor[storage.good], cap[storage.good]
+    choosing = wasteful & (binaries == FREE)
     least, most = np.full(storage.shape, -np.inf), np.full(storage.shape, np.inf)
     periods = np.arange(storage.goods.periods)
     for t in periods[~choosing.all(axis=0)] if len(periods) <= MOST_BOUNDED_PERIODS else ():
@@ -74,8 +74,25 @@ def _(storage: Storage, shares: Floats, threshold: float, solver: Solver) -> Bin
     return binaries if is_feasible else solved_rounding(storage, shares, threshold, solver)
 
 
-def _by_programme(storage: Storage, price: Floats, binaries: Binaries | None) -> tuple[Floats, Bools]:
-    """Values by store, variable and period, and the stores for which they are a best response to `price`."""
+def profit_limits(storage: Storage, prices: Floats, counted: Bools) -> tuple[sparse.csr_array, Floats]:
+    """Rows that give stores' profits in their `counted` periods, and the most that each row can be."""
+    form, price = storage.form(), prices[storage.good] * counted
+    values, solved = _by_programme(storage, price, None, counted)
+    columns = np.flatnonzero(np.broadcast_to(counted[:, None], values.shape))
+    margin = (prices @ form.injection - form.programme.cost)[columns]
+    rows = sparse.csr_array((margin, (form.owner[columns], columns)), shape=(len(storage), len(form.owner)))
+    rows = rows[np.flatnonzero(solved & counted.any(axis=1))]
+    rows.eliminate_zeros()
+    return rows, rows @ values.ravel() + CUT_SLACK * (abs(rows) @ form.programme.upper)
+
+
+def _by_programme(
+    storage: Storage, price: Floats, binaries: Binaries | None, costed: Bools | bool = True
+) -> tuple[Floats, Bools]:
+    """Values by store, variable and period, and the stores for which they are a best response to `price`.
+
+    The cost of discharging counts only in the periods `costed`.
+    """
     stores = storage.stores
     if not stores.storage_hours.all():  # The programme measures a trade by its change of the charge.
         return np.zeros((len(storage), 4, storage.goods.periods)), np.zeros(len(storage), bool)
@@ -93,7 +110,7 @@ def _by_programme(storage: Storage, price: Floats, binaries: Binaries | None) ->
         np.where(given, 1.0, stores.kept),
         power * takes,
         charging_power * adds,
-        (price - stores.discharging_cost) * storage.goods.hours / takes,
+        (price - stores.discharging_cost * costed) * storage.goods.hours / takes,
         price * storage.goods.hours / adds,
     )
     terms = np.stack(columns, axis=2)

@@ -1,6 +1,5 @@
 """Units: generators that are committed on or off, as in pglib-uc."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,17 +11,17 @@ from clearprice.arrays import Bools, Floats, Ints
 from clearprice.engine.participants.by_period import UnitsByPeriod
 from clearprice.engine.participants.form import FREE, Binaries, Form, Schedules
 from clearprice.engine.participants.goods import Goods
-from clearprice.engine.participants.group import PyomoParticipants
+from clearprice.engine.participants.group import Participants
+from clearprice.engine.participants.unit_form import unit_form
 from clearprice.market import Market
 from clearprice.market.fleet import OFF, fleet_of
 from clearprice.market.plain import Formulation, Unit, unit_of
 
 
-class Units(PyomoParticipants):
+class Units(Participants):
     """A unit's binaries are `on`, then `start`, then `stop`, each for every period."""
 
     kind = "unit"
-    idle_when_off = True
 
     def __init__(self, market: Market, goods: Goods) -> None:
         units = market.units
@@ -79,22 +78,25 @@ class Units(PyomoParticipants):
 
     def form(self, binaries: Binaries | None = None, formulation: Formulation = "tight") -> Form:
         if binaries is None or self.by_period is None:
-            return super().form(binaries, formulation)
-        # With its commitment fixed, a unit without ramps is only offer steps, so Pyomo need not build it.
+            return self._full_form(binaries, formulation)
+        # With its commitment fixed, a unit without ramps is only offer steps.
         undecided = np.asarray((binaries == FREE).any(axis=1))
         if not undecided.any():
             return self.by_period.committed(binaries)
         undecided = np.isin(self.twins, self.twins[undecided])[:, None]  # twins need the same form
-        whole = super().form(binaries * undecided, formulation)
+        whole = self._full_form(binaries * undecided, formulation)
         return whole.beside(self.by_period.committed(binaries * ~undecided))
 
-    def identity(self, member: int) -> Hashable:
-        return self._unit(member)
+    def _full_form(self, binaries: Binaries | None, formulation: Formulation) -> Form:
+        """A unit whose binaries are all zero is idle at no cost, and so gets no columns."""
+        members = np.arange(len(self)) if binaries is None else np.flatnonzero(binaries.any(axis=1))
+        form = unit_form(self.fleet, members, self.good, self.goods, formulation)
+        return form if binaries is None else form.with_binaries(binaries)
 
-    def build(self, member: int, formulation: Formulation, block: Any) -> None:
-        from clearprice.models.unit import build_unit
-
-        build_unit(block, self._unit(member), formulation, self.holds_reserve)
+    @cached_property
+    def twins(self) -> Ints:
+        labels: dict[Unit, int] = {}
+        return np.array([labels.setdefault(self.in_plain_data(unit), unit) for unit in range(len(self))])
 
     def footprint(self) -> tuple[Ints, Ints]:
         return np.repeat(np.arange(len(self)), self.goods.periods), self.good.ravel()
@@ -106,5 +108,5 @@ class Units(PyomoParticipants):
         """Whether each unit is on in each period."""
         return np.asarray(binaries[:, : self.goods.periods] == 1)
 
-    def _unit(self, member: int) -> Unit:
+    def in_plain_data(self, member: int) -> Unit:
         return unit_of(self.fleet, member, self.goods.label(self.good[member, 0])[0])

@@ -23,6 +23,9 @@ from clearprice.engine.response import best_response
 from clearprice.engine.response.storage import profit_limits
 from clearprice.engine.solver import Solver
 
+# A price that is below zero by less than this is zero, give or take a rounding error.
+NOISE = 1e-7
+
 
 class Spells:
     """The spells of an auction's stores at the convex hull prices."""
@@ -34,7 +37,7 @@ class Spells:
         # Each group's binaries for the first search, or None if there are no spells.
         self.held: list[Binaries] | None = None
         for place, group in enumerate(auction.groups if held is None else ()):
-            if isinstance(group, Storage) and (wasteful := group.gains_by_waste(hull.prices)).any():
+            if isinstance(group, Storage) and (wasteful := group.gains_by_waste(hull.prices + NOISE)).any():
                 shares = binary_shares(auction, hull)[place]
                 is_whole = ((abs(shares - shares.round()) <= WHOLE) | ~wasteful).all(axis=1, keepdims=True)
                 best = np.where(is_whole, shares.round(), best_response(group, hull.prices, solver).binaries)

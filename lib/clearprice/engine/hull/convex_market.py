@@ -2,8 +2,8 @@
 
 A stand-in that is a Form goes straight into one LP. A Hull needs column generation, unless a relaxation of it
 will do. A relaxation contains the hull, so a relaxed optimum that lies in the hull is the true optimum.
-Storage and custom participants first try their LP relaxation. On a DC grid, units without binding ramps first
-try the relaxation of `participants/by_period.py`.
+Custom participants, and as a rule storage, first try their LP relaxation. On a DC grid, units without binding
+ramps first try the relaxation of `participants/by_period.py`.
 """
 
 import logging
@@ -20,12 +20,16 @@ from clearprice.engine.hull.opening import opening_prices
 from clearprice.engine.hull.period_by_period import solve_period_by_period
 from clearprice.engine.hull.result import Equilibrium
 from clearprice.engine.hull.stand_in import Hull, StandIn, forms_and_hulls
-from clearprice.engine.participants import Auction, Form, parts_of
+from clearprice.engine.participants import Auction, Form, Participants, parts_of
+from clearprice.engine.participants.storage import Storage
 from clearprice.engine.participants.units import Units
 from clearprice.engine.solver import NoOptimumError, Solver
 from clearprice.errors import SolverError
 
 log = logging.getLogger("clearprice")
+
+# Stores join the units in column generation if there is at least one for every so many periods.
+PERIODS_PER_STORE = 3
 
 
 def equilibrium(
@@ -34,8 +38,8 @@ def equilibrium(
     """The optimum of the market in which `stand_ins` replace the participants, with its prices."""
     forms, hulls = forms_and_hulls(stand_ins)
     on_grid = any(form.grid is not None for form in forms)
-    # Any other hull begins as its LP relaxation, whose prices are the guess for column generation.
-    if guess is None and (on_grid or any(isinstance(hull.group, Units) for hull in hulls)):
+    # Without units, each hull begins as its LP relaxation, whose prices are the guess for column generation.
+    if guess is None and (on_grid or _has_units(hulls)):
         log.info("Finding first prices (a first run also compiles the best responses)")
         guess = Guess(opening_prices(auction, solver), NO_LIMITS)
     guess = guess or Guess(np.zeros(len(auction.goods)), NO_LIMITS)
@@ -49,11 +53,9 @@ def equilibrium(
 def _relaxed_first(
     auction: Auction, forms: Sequence[Form], hulls: Sequence[Hull], solver: Solver, guess: Guess
 ) -> Equilibrium:
-    """Replace each hull but the units' by its LP relaxation, and put back any whose optimum will not round.
-
-    Storage usually rounds, and has so many vertices that column generation would be slow for it.
-    """
-    tried = {hull: hull.group.form() for hull in hulls if not isinstance(hull.group, Units)}
+    """Replace hulls by their LP relaxations, and put back any whose optimum will not round."""
+    has_master = not any(form.grid is not None for form in forms) and _has_units(hulls)
+    tried = {hull: hull.group.form() for hull in hulls if _is_worth_relaxing(hull.group, has_master)}
     while True:
         relaxed = [form.relaxed().weighted(hull.weight) for hull, form in tried.items()]
         others = [hull for hull in hulls if hull not in tried]
@@ -74,6 +76,21 @@ def _relaxed_first(
             binaries = [mixed[hull] for hull in hulls]
             return replace(found, point=point, optimality=optimality, mixed_binaries=binaries)
         tried = {hull: form for hull, form in tried.items() if hull in mixed}
+
+
+def _has_units(hulls: Sequence[Hull]) -> bool:
+    return any(isinstance(hull.group, Units) for hull in hulls)
+
+
+def _is_worth_relaxing(group: Participants, has_master: bool) -> bool:
+    """Whether a group's LP relaxation is likely to round, and to be quicker than its best responses.
+
+    A master mixes about one more schedule for each period. That takes many rounds if a few stores must supply
+    them all. Many stores soon do, whereas their own rows would slow every round.
+    """
+    if isinstance(group, Storage) and has_master:
+        return PERIODS_PER_STORE * len(group) < group.goods.periods
+    return not isinstance(group, Units)
 
 
 def _solve_any(

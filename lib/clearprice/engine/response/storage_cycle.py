@@ -73,7 +73,7 @@ def _cut_open(terms: Floats, points: Floats, enough: float) -> Floats | None:
     ends[-2] = 1
     for cut in range(periods):
         turned = np.roll(terms, -cut, axis=0)
-        if cut and np.array_equal(turned, terms):  # From here on, the cuts repeat.
+        if cut and np.allclose(turned, terms, rtol=ROUNDING, atol=0):  # From here on, the cuts repeat.
             break
         for charge in bounds:
             turned[0, [LOW, HIGH]], points[:, 0], stored = charge, (charge, 0), np.zeros(periods)

@@ -32,6 +32,11 @@ def thread_count() -> int:
     return min(_MOST_THREADS, cores or 1)
 
 
+def is_worker() -> bool:
+    """Whether `in_threads` started this thread."""
+    return bool(getattr(_this_thread, "is_worker", False))
+
+
 @contextmanager
 def alone() -> Iterator[None]:
     """Keep the body's work in this thread, because the other cores have work of their own."""
@@ -48,6 +53,7 @@ def in_threads(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list
         return [work(item) for item in items]
 
     def work_alone(item: _Item) -> _Result:
+        _this_thread.is_worker = True
         with alone():
             return work(item)
 

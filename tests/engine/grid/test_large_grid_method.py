@@ -8,7 +8,6 @@ import pytest
 
 import clearprice as cp
 from clearprice.engine.grid import lazy
-from clearprice.engine.solver.highs import Highs
 from clearprice.market.plain_grid import grid_of
 from clearprice.models.network import build_network
 from markets import in_angles, market, random_grid, without_ramps
@@ -62,17 +61,6 @@ def test_prices_and_welfare_on_congested_grids_are_those_of_the_angle_form(name,
     assert np.ptp(found.prices.to_numpy(), axis=1).min() > 1
     # A node whose lines are all at a limit may have a range of prices.
     assert np.mean(np.isclose(-duals[found.prices.columns], found.prices, atol=1e-5)) > 0.99
-
-
-@pytest.mark.usefixtures("as_if_large")
-def test_a_start_from_the_periods_apart_gives_the_optimum_of_the_angle_form(monkeypatch):
-    starts, start_from = [], Highs.start_from
-    monkeypatch.setattr(Highs, "start_from", lambda *given: starts.append(start_from(*given)))
-    case = congested("case73_ieee_rts", 0.5, periods=10)
-    assert cp.prices(case, "chp").welfare_bound == pytest.approx(
-        in_angles(case, relaxed=True).welfare(), rel=1e-10
-    )
-    assert starts
 
 
 @pytest.mark.parametrize("seed", range(6))

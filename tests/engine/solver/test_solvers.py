@@ -7,7 +7,6 @@ from scipy import sparse
 
 import clearprice as cp
 from clearprice.engine.solver import Limits, NoOptimumError, Programme, solver_named
-from clearprice.engine.solver.blocks import LINK, LinkedBlocks
 
 
 def two_steps(demand, integer=False):
@@ -31,23 +30,6 @@ def test_the_dual_is_the_marginal_cost_and_follows_changes(solver):
     assert session.optimise().duals == pytest.approx([4])
     session.set_costs(np.array([2]), np.array([1.0]))
     assert session.optimise().cost == pytest.approx(15)
-
-
-def test_linked_blocks_keep_their_link(solver):
-    apart = Programme.side_by_side([two_steps(15), two_steps(10)])
-    cheap_in_all = apart.with_rows(sparse.csc_array([[1.0, 0, 1, 0]]), np.array([-np.inf]), np.array([1.2]))
-    session = LinkedBlocks(cheap_in_all, solver_named(solver), np.array([LINK, 0, 1, 0, 0, 1, 1]))
-    session.add_columns(np.array([4.0]), sparse.csc_array([[0], [1.0], [0]]), np.array([2.0]))
-    optimum = session.optimise()
-    assert (optimum.cost, *optimum.duals) == pytest.approx((12 * 3 + 2 * 4 + 11 * 5, -20, 5, 5))
-
-
-def test_linked_blocks_may_be_unbounded_without_their_link(solver):
-    endless = Programme.box(np.array([-1.0, -2.0]), np.zeros(2), np.full(2, np.inf))
-    linked = endless.with_rows(sparse.csc_array([[1.0, 1.0]]), np.array([-np.inf]), np.array([3.0]))
-    assert LinkedBlocks(
-        linked, solver_named(solver), np.array([LINK, 0, 1])
-    ).optimise().cost == pytest.approx(-6)
 
 
 def test_an_infeasible_lp_gives_no_prices(solver):

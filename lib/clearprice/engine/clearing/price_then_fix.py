@@ -222,7 +222,7 @@ class _Search:
 
     def _try_commitment(self, commitment: Sequence[Binaries]) -> Solution | None:
         """Dispatch a commitment in the true market, and keep it if it is the best."""
-        guess = Guess(self._hull.prices, self._watched)
+        guess = Guess(self._hull.prices, self._watched, corners=self._hull.corners)
         if (solution := dispatched(self._auction, commitment, self._solver, guess)) is not None:
             self._watched = np.union1d(self._watched, solution.marginal.limits)
             if self.best is None or solution.cost < self.best.cost:

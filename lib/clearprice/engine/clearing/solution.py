@@ -40,10 +40,9 @@ def dispatched(
     """The least-cost dispatch with all binaries fixed, or None if there is none."""
     forms = [group.form(binaries) for group, binaries in zip(auction.groups, commitment, strict=True)]
     try:
-        optimum, watched, _ = optimise(auction.assemble(forms).relaxed(), solver, guess)
+        optimum, marginal, _ = optimise(auction.assemble(forms).relaxed(), solver, guess)
     except NoOptimumError:
         return None
-    marginal = Guess(optimum.duals[: len(auction.goods)], watched)
     return Solution.at(auction, forms, optimum.x, marginal)
 
 

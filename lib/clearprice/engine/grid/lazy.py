@@ -8,17 +8,18 @@ every reduced cost of the whole LP has been checked.
 """
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from clearprice.arrays import Bools, Floats, Ints
+from clearprice.engine.grid.guess import Guess
 from clearprice.engine.grid.reduction import Reduction, hubs_of
 from clearprice.engine.grid.steps import WaitingSteps, are_steps
 from clearprice.engine.participants import Problem
 from clearprice.engine.solver import Limits, NoOptimumError, Optimum, Solver
-from clearprice.engine.solver.blocks import LINK, IndependentBlocks, LinkedBlocks
+from clearprice.engine.solver.blocks import LINK, IndependentBlocks
 from clearprice.engine.solver.presolve import without_settled_rows
 
 log = logging.getLogger("clearprice")
@@ -34,12 +35,8 @@ NO_SLACK = 1e-8
 NO_COLUMN = -1
 
 
-@dataclass(frozen=True, eq=False)
-class Guess:
-    """Prices and binding limits to start from. They affect the time that an LP takes, not its optimum."""
-
-    prices: Floats
-    limits: Ints
+class CongestedError(Exception):
+    """More limits bind than the caller allowed."""
 
 
 class LazyLp:
@@ -71,11 +68,7 @@ class LazyLp:
         hubs = hubs_of(problem, free & ~waiting) | (False if hubs is None else hubs)
         self._reduction = Reduction(problem, self._base, chosen, hubs, guess.limits)
         blocks = self._reduction.periods(problem, chosen) * may_split
-        # Where few limits bind, a warm start from the separate periods saves less than it costs.
-        if (blocks == LINK).any() and len(guess.limits) <= FEW_LIMITS * periods:
-            blocks[:] = 0
-        kind = LinkedBlocks if (blocks == LINK).any() else IndependentBlocks
-        self._session = kind(self._reduction.programme, solver, blocks)
+        self._session = IndependentBlocks(self._reduction.programme, solver, blocks * (blocks != LINK).all())
         # For each column of the reduced LP: the problem's column that it moves, and whether up (1) or down.
         self._column = np.concatenate([chosen, np.full(hubs.sum(), NO_COLUMN)])
         self._direction = np.ones(len(self._column))
@@ -99,7 +92,7 @@ class LazyLp:
         self._steps.set_costs(self._cost)
         self._weigh_costs(1)
 
-    def optimise(self) -> Optimum:
+    def optimise(self, most_binding: float = np.inf) -> Optimum:
         """Raises NoOptimumError if the whole LP is infeasible."""
         growth = 1
         while True:
@@ -111,6 +104,9 @@ class LazyLp:
             loose = self._loose_limits(optimum.x)
             if not len(limits) and not len(steps):
                 break
+            if np.count_nonzero(optimum.duals[self._reduction.first_limit :]) > most_binding:
+                self.watched = self._reduction.watched
+                raise CongestedError
             self._drop_limits(loose)
             self._add_steps(steps)
             if len(limits):

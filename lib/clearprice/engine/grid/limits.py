@@ -13,6 +13,8 @@ from clearprice.engine.participants.network import Network
 
 # A line is overloaded if its flow is more than this many MW past a limit.
 OVERLOAD = 1e-7
+# A limit is loose if more than this share of it is unused.
+LOOSE = 0.02
 
 
 class LineLimits:
@@ -60,6 +62,10 @@ class LineLimits:
             room = np.where(np.isinf(room), np.inf, np.nan_to_num(room, posinf=0) * share)
         return np.asarray(np.array([flows, -flows]) - room).ravel()
 
+    def tight(self, excess: Floats) -> Ints:
+        """The limits that are not loose, given the `excess` of each."""
+        return np.flatnonzero(excess > -LOOSE * (np.abs(self._headroom.ravel()) + 1))
+
     def overloaded(self, injection: Floats, share: float, watched: Ints, most: int) -> Ints:
         """The violated limits that are not yet watched, up to the `most` worst in each period."""
         excess = self.excess(injection, share)
@@ -71,9 +77,9 @@ class LineLimits:
     def prices(self, island_duals: Floats, limits: Ints, duals: Floats) -> Floats:
         """The price of each good, from the duals of the islands' balance and of `limits`."""
         prices = np.asarray(island_duals @ self.island_sums).reshape(-1, self.periods)
-        binding = np.flatnonzero(duals)
-        for t, rows, factors in self._by_period(limits[binding]):
-            prices[:, t] += duals[binding[rows]] @ factors
+        if duals.any():
+            forward, backward = np.bincount(limits, duals, self._headroom.size).reshape(self._shape)
+            prices += self.flow.worth_by_node((forward - backward) / self._hours)
         return np.asarray(prices.ravel())
 
     def extremes(self, limits: Ints) -> Bools:

@@ -15,8 +15,6 @@ from clearprice.engine.grid.periods import periods_of
 from clearprice.engine.participants import Problem
 from clearprice.engine.solver import Programme
 
-# A limit is loose if more than this share of it is unused.
-LOOSE = 0.02
 # A coefficient below this share of all that its column injects is a rounding error.
 NOISE = 1e-13
 
@@ -93,8 +91,7 @@ class Reduction:
 
     def loose(self, x: Floats) -> Bools:
         """Which of the watched limits a reduced point stays well within."""
-        margin = LOOSE * (np.abs(self.limits.headroom(self.watched)) + 1)
-        return np.asarray(self.limits.excess(*self._grid_use(x))[self.watched] < -margin)
+        return ~np.isin(self.watched, self.limits.tight(self.limits.excess(*self._grid_use(x))))
 
     def forget(self, which: Bools) -> Ints:
         """Stop watching some limits, and give the rows that they had."""

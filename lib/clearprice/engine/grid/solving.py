@@ -1,9 +1,12 @@
 """Solve an assembled problem, whether or not it has a DC grid.
 
-On a grid, an LP goes to `lazy.py`. A MILP has its line limits as lazy constraints: it is solved again with
+On a grid, an LP goes to `lazy.py`, or to `angles.py` if many limits bind.
+
+A MILP has its line limits as lazy constraints: it is solved again with
 those that its point violates. Each search is a relaxation, so its bound holds for the whole problem.
 """
 
+import logging
 import time
 from dataclasses import replace
 from typing import TypeAlias
@@ -11,18 +14,26 @@ from typing import TypeAlias
 import numpy as np
 
 from clearprice.arrays import Bools, Floats, Ints
-from clearprice.engine.grid.lazy import LIMITS, Guess, LazyLp
+from clearprice.engine.grid.angles import AngleLp
+from clearprice.engine.grid.guess import Guess
+from clearprice.engine.grid.lazy import LIMITS, CongestedError, LazyLp
 from clearprice.engine.grid.reduction import Reduction, hubs_of
 from clearprice.engine.grid.steps import are_steps
 from clearprice.engine.participants import Problem
 from clearprice.engine.solver import Limits, NoOptimumError, Optimum, Programme, Search, Session, Solver
 from clearprice.engine.solver.presolve import without_settled_rows
 from clearprice.engine.solver.staircases import optimise_in_stretches
+from clearprice.errors import SolverError
+
+log = logging.getLogger("clearprice")
 
 NO_LIMITS: Ints = np.zeros(0, np.int64)
 Lp: TypeAlias = Session | LazyLp
 # With no grid, an LP is solved through its staircases if it has this many steps.
 MANY_STEPS = 10_000
+# An LP is solved in angles if more limits bind in a mean period than MANY_LIMITS, and than this multiple of
+# the square root of the number of nodes. The cost of dense rows goes with the square of their number.
+MANY_LIMITS, MANY_BY_SIZE = 15, 0.4
 
 
 def load(problem: Problem, solver: Solver, guess: Guess, hubs: Bools | None = None) -> Lp:
@@ -30,17 +41,42 @@ def load(problem: Problem, solver: Solver, guess: Guess, hubs: Bools | None = No
     return solver(problem.without_grid()) if problem.grid is None else LazyLp(problem, solver, guess, hubs)
 
 
-def optimise(problem: Problem, solver: Solver, guess: Guess) -> tuple[Optimum, Ints, tuple[Ints, Floats]]:
-    """Solve a problem with no integer columns once. Also give its `watched_in` and its `limit_duals`."""
-    steps = are_steps(problem) & np.isfinite(problem.apart.upper)
-    if problem.grid is None and steps.sum() >= MANY_STEPS:
-        return (
-            optimise_in_stretches(problem.without_grid(), steps, solver),
-            NO_LIMITS,
-            (NO_LIMITS, np.zeros(0)),
-        )
-    lp = load(problem, solver, guess)
-    return lp.optimise(), watched_in(lp), limit_duals(lp)
+def optimise(problem: Problem, solver: Solver, guess: Guess) -> tuple[Optimum, Guess, tuple[Ints, Floats]]:
+    """Solve a problem with no integer columns once. Also give a guess for the next, and its `limit_duals`."""
+    if problem.grid is not None:
+        return _optimise_on_grid(problem, solver, guess)
+    steps, whole = are_steps(problem) & np.isfinite(problem.apart.upper), problem.without_grid()
+    optimum = (
+        optimise_in_stretches(whole, steps, solver) if steps.sum() >= MANY_STEPS else solver(whole).optimise()
+    )
+    return optimum, Guess(optimum.duals[: len(problem.demand)], NO_LIMITS), (NO_LIMITS, np.zeros(0))
+
+
+def _optimise_on_grid(
+    problem: Problem, solver: Solver, guess: Guess
+) -> tuple[Optimum, Guess, tuple[Ints, Floats]]:
+    assert problem.network is not None
+    goods = problem.network.goods
+    many = goods.periods * max(MANY_LIMITS, MANY_BY_SIZE * np.sqrt(goods.places))
+
+    def lazily(lp: LazyLp, most_binding: float) -> tuple[Optimum, Guess, tuple[Ints, Floats]]:
+        optimum = lp.optimise(most_binding)
+        return optimum, Guess(optimum.duals[: len(goods)], lp.watched), lp.limit_duals
+
+    if not guess.corners and len(guess.limits) <= 2 * many:  # Up to half of those limits may not bind.
+        lp = LazyLp(problem, solver, guess)
+        try:
+            return lazily(lp, many)
+        except CongestedError:
+            guess = Guess(guess.prices, lp.watched)
+    if (in_angles := AngleLp(problem, solver)).applies:
+        try:
+            return in_angles.optimise(guess)
+        except (
+            SolverError
+        ) as error:  # Reactances of very different sizes trouble angles, but not transfer factors.
+            log.debug("Turning from angles to transfer factors: %s", error)
+    return lazily(LazyLp(problem, solver, guess), np.inf)
 
 
 def watched_in(lp: Lp) -> Ints:

@@ -12,7 +12,9 @@ from clearprice.engine.solver import Solver
 
 def solve_forms(auction: Auction, forms: Sequence[Form], solver: Solver, guess: Guess) -> Equilibrium:
     problem = auction.assemble(forms)
-    optimum, watched, limit_duals = optimise(problem, solver, guess)
+    optimum, found, limit_duals = optimise(problem, solver, guess)
     prices, duals = np.split(optimum.duals, [len(auction.goods)])
     optimality = Optimality(problem, optimum.x, duals, *limit_duals, np.zeros(len(optimum.x), bool))
-    return Equilibrium(prices, watched, optimum.cost, optimum.cost, optimum.x, optimality)
+    return Equilibrium(
+        prices, found.limits, optimum.cost, optimum.cost, optimum.x, optimality, corners=found.corners
+    )

@@ -56,11 +56,23 @@ class PowerFlow:
         )
         self._factor_rows: dict[int, Floats] = {}
 
+    @property
+    def by_angle(self) -> sparse.csr_array:
+        """The flows less the circulation, in terms of the unknowns, each scaled to MW on some line."""
+        largest = abs(self._to_flows).max(axis=0).toarray().ravel()
+        return sparse.csr_array(self._to_flows @ sparse.diags_array(1 / largest))
+
     def flows(self, injection: Floats) -> Floats:
         """The flows that `injection` adds to the circulation."""
         right = np.zeros((self._factors.shape[0], injection.shape[1]), order="F")
         right[: len(self.others)] = injection[self.others]
         return np.asarray(self._to_flows @ self._factors.solve(right))
+
+    def worth_by_node(self, worth: Floats) -> Floats:
+        """What each node's injection is worth, if a flow on each line has that `worth`."""
+        by_node = np.zeros((len(self.island), worth.shape[1]))
+        by_node[self.others] = self._factors.solve(self._to_flows.T @ worth)[: len(self.others)]
+        return by_node
 
     def transfer_factors(self, lines: Ints) -> Floats:
         """The share of each node's injection that flows on each of `lines`: rows of the PTDF matrix."""

@@ -2,13 +2,12 @@
 
 import logging
 from abc import ABC, abstractmethod
-from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
 
-from clearprice.arrays import Floats, Ints
-from clearprice.engine.solver.programme import Basis, Limits, NoOptimumError, Optimum, Programme, Search
+from clearprice.arrays import Bools, Floats, Ints
+from clearprice.engine.solver.programme import Limits, NoOptimumError, Optimum, Programme, Search
 
 log = logging.getLogger("clearprice")
 
@@ -17,9 +16,6 @@ ABSOLUTE_GAP = 1e-9
 
 class Session(ABC):
     """A programme loaded into a solver. After a change, an LP is solved again from its last basis."""
-
-    # The solver's basis code for a row that does not bind.
-    BASIC: ClassVar[int]
 
     @abstractmethod
     def __init__(self, programme: Programme) -> None: ...
@@ -50,11 +46,15 @@ class Session(ABC):
         """Replace the right-hand side of every row. The rows must all be equations."""
 
     @abstractmethod
-    def basis(self) -> Basis:
-        """The simplex basis of the last optimum."""
+    def basic(self) -> Bools:
+        """Whether each column, and then each row, is in the simplex basis of the last optimum."""
 
     @abstractmethod
-    def start_from(self, basis: Basis) -> None: ...
+    def start_at(self, basic: Bools, at_upper: Bools) -> None:
+        """Start from a basis near the optimum, which the solver repairs if it must.
+
+        A column that is not `basic` is at its lower bound, unless it is `at_upper`.
+        """
 
     def optimise(self) -> Optimum:
         """Solve an LP to optimality, or raise NoOptimumError if it is infeasible.

@@ -1,8 +1,7 @@
 """LPs that fall into blocks, such as the periods of a market.
 
 A simplex iteration takes time in proportion to the whole LP, even where it changes only one block. So
-independent blocks are solved one by one, and their optima together are the optimum of the whole. Where
-linking rows join the blocks, their optima only warm-start the whole LP, so the result is still exact.
+independent blocks are solved apart, in threads, and their optima together are the optimum of the whole.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,11 +11,13 @@ from scipy import sparse
 
 from clearprice.arrays import Floats, Ints
 from clearprice.engine.solver.base import Session
-from clearprice.engine.solver.programme import Basis, NoOptimumError, Optimum, Programme
-from clearprice.errors import SolverError
+from clearprice.engine.solver.programme import Optimum, Programme
+from clearprice.threads import in_threads
 
 # The block number of a linking row, which has entries in several blocks.
 LINK = -1
+# An independent part with no more entries than this is not worth an LP of its own.
+FEW_ENTRIES = 2000
 
 
 class IndependentBlocks:
@@ -61,18 +62,10 @@ class IndependentBlocks:
 
     def optimise(self) -> Optimum:
         x, duals, cost = np.zeros(len(self._of_column)), np.zeros(len(self._of_row)), 0.0
-        for block, session in enumerate(self._sessions):
-            optimum = session.optimise()
+        for block, optimum in enumerate(in_threads(lambda session: session.optimise(), self._sessions)):
             x[self._of_column == block], duals[self._of_row == block] = optimum.x, optimum.duals
             cost += optimum.cost
         return Optimum(x, cost, duals)
-
-    def basis(self) -> Basis:
-        whole = Basis(np.zeros_like(self._of_column), np.zeros_like(self._of_row))
-        for block, session in enumerate(self._sessions):
-            own = session.basis()
-            whole.columns[self._of_column == block], whole.rows[self._of_row == block] = own.columns, own.rows
-        return whole
 
     def _each(self, blocks: Ints) -> Iterator[tuple[int, Session, Ints]]:
         """Each block that occurs in `blocks`, its session, and the places at which it occurs."""
@@ -80,54 +73,17 @@ class IndependentBlocks:
             yield block, self._sessions[block], np.flatnonzero(blocks == block)
 
 
-class LinkedBlocks:
-    """A block-angular LP. Its first basis comes from the blocks' optima without the linking rows.
+def independent_parts(matrix: sparse.csc_array) -> Ints:
+    """A block for each row and then each column, such that no entry joins two. Small ones share a block."""
+    from scipy.sparse.csgraph import connected_components  # slow to import
 
-    Its rows may change only after the first solve.
-    """
-
-    count = 1
-
-    def __init__(self, programme: Programme, solver: Callable[[Programme], Session], blocks: Ints) -> None:
-        self._whole, self._own_rows = solver(programme), blocks[: len(programme.row_lower)] != LINK
-        unlinked = programme.part(self._own_rows, np.ones(len(programme.cost), bool))
-        # The LP without its linking rows. The first solve uses it, and empties this list.
-        self._unsolved_blocks = [IndependentBlocks(unlinked, solver, blocks[blocks != LINK])]
-
-    def add_columns(self, cost: Floats, matrix: sparse.csc_array, upper: Floats | None = None) -> None:
-        self._whole.add_columns(cost, matrix, upper)
-        for parts in self._unsolved_blocks:
-            parts.add_columns(cost, matrix[np.flatnonzero(self._own_rows)], upper)
-
-    def add_rows(self, matrix: sparse.csr_array, upper: Floats, blocks: Ints) -> None:
-        self._whole.add_rows(matrix, upper)
-
-    def delete_rows(self, rows: Ints) -> None:
-        self._whole.delete_rows(rows)
-
-    def set_costs(self, columns: Ints, cost: Floats) -> None:
-        self._whole.set_costs(columns, cost)
-        for parts in self._unsolved_blocks:
-            parts.set_costs(columns, cost)
-
-    def set_upper(self, columns: Ints, upper: float) -> None:
-        self._whole.set_upper(columns, upper)
-        for parts in self._unsolved_blocks:
-            parts.set_upper(columns, upper)
-
-    def optimise(self) -> Optimum:
-        if self._unsolved_blocks:
-            self._start_from(self._unsolved_blocks.pop())
-        return self._whole.optimise()
-
-    def _start_from(self, parts: IndependentBlocks) -> None:
-        try:
-            parts.optimise()
-        except (NoOptimumError, SolverError):  # without its links, a block may be unbounded
-            return
-        unlinked, rows = parts.basis(), np.full(len(self._own_rows), self._whole.BASIC)
-        rows[self._own_rows] = unlinked.rows
-        self._whole.start_from(Basis(unlinked.columns, rows))
+    entries, (rows, columns) = matrix.tocoo(), matrix.shape
+    graph = sparse.coo_array(
+        (np.ones(entries.nnz, bool), (entries.row, rows + entries.col)), (rows + columns,) * 2
+    )
+    count, part = connected_components(graph, directed=False)
+    is_large = np.bincount(part[entries.row], minlength=count) > FEW_ENTRIES
+    return np.unique(np.where(is_large[part], part, -1), return_inverse=True)[1]
 
 
 def _places(blocks: Ints, block: int, chosen: Ints) -> Ints:

@@ -10,9 +10,9 @@ import numpy as np
 from gurobipy import GRB
 from scipy import sparse
 
-from clearprice.arrays import Floats, Ints
+from clearprice.arrays import Bools, Floats, Ints
 from clearprice.engine.solver.base import ABSOLUTE_GAP, Session, report_search
-from clearprice.engine.solver.programme import Basis, Limits, Optimum, Programme, Search
+from clearprice.engine.solver.programme import Limits, Optimum, Programme, Search
 from clearprice.errors import SolverError
 
 # Every programme here is bounded, so "unbounded or infeasible" is infeasible.
@@ -40,8 +40,6 @@ def _environment() -> gp.Env:
 
 
 class Gurobi(Session):
-    BASIC = GRB.BASIC
-
     def __init__(self, programme: Programme) -> None:
         lower, upper = programme.row_lower, programme.row_upper
         if np.any(np.isfinite(lower) & np.isfinite(upper) & (lower != upper)):
@@ -87,15 +85,16 @@ class Gurobi(Session):
     def set_costs(self, columns: Ints, cost: Floats) -> None:
         self._model.setAttr("Obj", [self._columns[column] for column in columns], cost.tolist())
 
-    def basis(self) -> Basis:
-        columns = self._model.getAttr("VBasis", self._columns)
-        rows = self._model.getAttr("CBasis", self._rows)
-        return Basis(np.array(columns, np.int64), np.array(rows, np.int64))
+    def basic(self) -> Bools:
+        codes = self._model.getAttr("VBasis", self._columns) + self._model.getAttr("CBasis", self._rows)
+        return np.asarray(np.array(codes) == GRB.BASIC)
 
-    def start_from(self, basis: Basis) -> None:
+    def start_at(self, basic: Bools, at_upper: Bools) -> None:
+        columns, rows = np.split(np.where(basic, GRB.BASIC, GRB.NONBASIC_LOWER), [len(self._columns)])
+        columns[at_upper & (columns != GRB.BASIC)] = GRB.NONBASIC_UPPER
         self._model.update()
-        self._model.setAttr("VBasis", self._columns, basis.columns.tolist())
-        self._model.setAttr("CBasis", self._rows, basis.rows.tolist())
+        self._model.setAttr("VBasis", self._columns, columns.tolist())
+        self._model.setAttr("CBasis", self._rows, rows.tolist())
 
     def _optimise(self, tolerance: float) -> Optimum | None:
         model = self._model

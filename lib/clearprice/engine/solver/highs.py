@@ -7,26 +7,25 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from clearprice.arrays import Floats, Ints
+from clearprice.arrays import Bools, Floats, Ints
 from clearprice.engine.solver.base import ABSOLUTE_GAP, Session, report_search
-from clearprice.engine.solver.programme import Basis, Limits, Optimum, Programme, Search
+from clearprice.engine.solver.programme import Limits, Optimum, Programme, Search
 from clearprice.errors import SolverError
 from clearprice.interrupts import deferred
+from clearprice.threads import is_worker
 
 Status = highspy.HighsModelStatus
 # Every programme here is bounded, so "unbounded or infeasible" is infeasible.
 _INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 _STOPPED = (Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit)
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+_DEVEX = 1
 
 
 class Highs(Session):
-    BASIC = int(highspy.HighsBasisStatus.kBasic)
-
     def __init__(self, programme: Programme) -> None:
         self._highs: Any = highspy.Highs()
-        # One worker makes the search the same on every machine. `threads` is left alone: it is set once
-        # for a process, and HiGHS does nothing when asked for another value.
+        # One worker makes the search the same on every machine.
         self._set(output_flag=False, parallel="off")
         # Keep tiny coefficients: a small transfer factor times a whole grid's injections is not small.
         self._set(small_matrix_value=1e-12)
@@ -78,19 +77,22 @@ class Highs(Session):
     def set_costs(self, columns: Ints, cost: Floats) -> None:
         _check(self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost))
 
-    def basis(self) -> Basis:
-        basis = self._highs.getBasis()
-        columns, rows = ([status.value for status in part] for part in (basis.col_status, basis.row_status))
-        return Basis(np.array(columns[: self._columns], np.int64), np.array(rows, np.int64))
+    def basic(self) -> Bools:
+        status, members = self._highs.getBasicVariables()
+        _check(status)
+        basic = np.zeros(self._columns + len(members), bool)
+        basic[np.where(members < 0, self._columns - 1 - members, members)] = True
+        return basic
 
-    def start_from(self, basis: Basis) -> None:
-        status = {s.value: s for s in highspy.HighsBasisStatus.__members__.values()}
-        own = highspy.HighsBasis()
-        own.col_status = [status[s] for s in basis.columns.tolist()]
-        own.row_status = [status[s] for s in basis.rows.tolist()]
-        own.alien = False
-        self._set(simplex_strategy=_DUAL_SIMPLEX)
-        _check(self._highs.setBasis(own))
+    def start_at(self, basic: Bools, at_upper: Bools) -> None:
+        status, basis = highspy.HighsBasisStatus, highspy.HighsBasis()
+        codes = np.array([status.kLower, status.kUpper, status.kBasic], object)
+        basis.col_status = codes[np.where(basic[: self._columns], 2, at_upper)].tolist()
+        basis.row_status = codes[1 + basic[self._columns :]].tolist()
+        basis.alien = bool(basic.sum() != len(basic) - self._columns)
+        # Steepest-edge weights for a given basis take a solve for each row, which is more than they save.
+        self._set(simplex_strategy=_DUAL_SIMPLEX, simplex_dual_edge_weight_strategy=_DEVEX)
+        _check(self._highs.setBasis(basis))
 
     def _optimise(self, tolerance: float) -> Optimum | None:
         self._set(primal_feasibility_tolerance=tolerance)
@@ -155,6 +157,8 @@ class Highs(Session):
     def _run(self) -> Any:
         if not self._highs.getNumCol():  # HiGHS does not look at the rows of a programme with no columns
             _check(self._highs.addVar(0, 0))
+        # HiGHS starts a pool for each thread that calls it, whose size is then fixed. Zero takes any size.
+        self._set(threads=int(is_worker()))
         self._highs.run()
         return self._highs.getModelStatus()
 

@@ -7,7 +7,7 @@ from typing import Literal, Self
 import numpy as np
 from scipy import sparse
 
-from clearprice.arrays import Bools, Floats, Ints
+from clearprice.arrays import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,14 +103,6 @@ class Optimum:
     x: Floats
     cost: float
     duals: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Basis:
-    """The status of each column and row, in a solver's own codes."""
-
-    columns: Ints
-    rows: Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ from clearprice.arrays import Floats
 from clearprice.engine.hull import Equilibrium
 from clearprice.engine.participants.goods import Goods
 from clearprice.engine.solver import Programme, Solver, solver_named
+from clearprice.engine.solver.blocks import IndependentBlocks, independent_parts
 from clearprice.engine.solver.presolve import without_settled_rows
 from clearprice.engine.ties.conditions import NOISE, Conditions, conditions_of, without_noise
 from clearprice.engine.ties.price_set import PriceSet
@@ -79,7 +80,7 @@ def _random_change(by_setter: sparse.csr_array, by_own_dual: sparse.csr_array) -
     rows = sparse.csc_array(matrix[np.flatnonzero(np.diff(matrix.indptr) > 1)])
     cost, none = np.append(rng.uniform(1, 2, count), np.zeros(len(used))), np.zeros(rows.shape[0])
     programme = replace(Programme.box(cost, -side, side), matrix=rows, row_lower=none, row_upper=none)
-    return solver_named("highs")(programme).optimise().x[:count]
+    return IndependentBlocks(programme, solver_named("highs"), independent_parts(rows)).optimise().x[:count]
 
 
 def _in_bundles(conditions: Conditions, bundles: sparse.csr_array) -> Programme:

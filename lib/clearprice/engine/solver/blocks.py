@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
-from clearprice.arrays import Floats, Ints
+from clearprice.arrays import Bools, Floats, Ints
 from clearprice.engine.solver.base import Session
 from clearprice.engine.solver.programme import Optimum, Programme
 from clearprice.threads import in_threads
@@ -66,6 +66,14 @@ class IndependentBlocks:
             x[self._of_column == block], duals[self._of_row == block] = optimum.x, optimum.duals
             cost += optimum.cost
         return Optimum(x, cost, duals)
+
+    def basic(self) -> Bools:
+        """Whether each column, and then each row, is in the simplex basis of the last optimum."""
+        blocks = np.append(self._of_column, self._of_row)
+        basic = np.zeros(len(blocks), bool)
+        for block, session in enumerate(self._sessions):
+            basic[blocks == block] = session.basic()
+        return basic
 
     def _each(self, blocks: Ints) -> Iterator[tuple[int, Session, Ints]]:
         """Each block that occurs in `blocks`, its session, and the places at which it occurs."""

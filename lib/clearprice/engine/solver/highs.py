@@ -78,6 +78,8 @@ class Highs(Session):
         _check(self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost))
 
     def basic(self) -> Bools:
+        if not self._highs.getNumNz():  # HiGHS solves such an LP without the simplex method.
+            return np.arange(self._columns + self._highs.getNumRow()) >= self._columns
         status, members = self._highs.getBasicVariables()
         _check(status)
         basic = np.zeros(self._columns + len(members), bool)

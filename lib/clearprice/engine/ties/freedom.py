@@ -80,7 +80,19 @@ def _random_change(by_setter: sparse.csr_array, by_own_dual: sparse.csr_array) -
     rows = sparse.csc_array(matrix[np.flatnonzero(np.diff(matrix.indptr) > 1)])
     cost, none = np.append(rng.uniform(1, 2, count), np.zeros(len(used))), np.zeros(rows.shape[0])
     programme = replace(Programme.box(cost, -side, side), matrix=rows, row_lower=none, row_upper=none)
-    return IndependentBlocks(programme, solver_named("highs"), independent_parts(rows)).optimise().x[:count]
+    # The equations without own duals fall apart by period, and their optimum is a good start for the rest.
+    highs, plain = solver_named("highs"), np.diff(sparse.csr_array(rows[:, count:]).indptr) == 0
+    apart = programme.part(plain, np.arange(len(cost)) < count)
+    parts = IndependentBlocks(apart, highs, independent_parts(apart.matrix))
+    change = parts.optimise().x
+    if plain.all():
+        return change
+    session = highs(programme)
+    if parts.count > 1:
+        basic = np.append(np.zeros(len(cost), bool), ~plain)
+        basic[np.append(np.arange(count), len(cost) + np.flatnonzero(plain))] = parts.basic()
+        session.start_at(basic, np.append(change > 0, np.zeros(len(used), bool)))
+    return session.optimise().x[:count]
 
 
 def _in_bundles(conditions: Conditions, bundles: sparse.csr_array) -> Programme:

@@ -25,7 +25,7 @@ from clearprice.rules.run import Run
 class MarkupOutcome(Outcome):
     """The outcome of `markup`. `seconds` is for all of it, and `welfare_bound` is the unscaled relaxation's.
 
-    `delta` is the threshold, or None if a MILP rounded. `fractional_commitments` counts what there was to
+    `delta` is the threshold, or None if none rounded. `fractional_commitments` counts what there was to
     round, by unit and period or by block. `trials` has a row for each markup and rounding that was tried.
     """
 

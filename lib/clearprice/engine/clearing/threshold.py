@@ -25,12 +25,12 @@ def binary_shares(auction: Auction, optimum: Equilibrium) -> list[Floats]:
     stand_ins = convex_hulls(auction)
     mixed, parts = iter(optimum.mixed_binaries), iter(parts_of(forms_and_hulls(stand_ins)[0], optimum.point))
     return [
-        next(mixed) if isinstance(stand_in, Hull) else _shares(group, next(parts))
+        next(mixed) if isinstance(stand_in, Hull) else shares_at(group, next(parts))
         for group, stand_in in zip(auction.groups, stand_ins, strict=True)
     ]
 
 
-def _shares(group: Participants, x: Floats) -> Floats:
+def shares_at(group: Participants, x: Floats) -> Floats:
     form = group.form()
     if isinstance(group, ComplexOrders):
         # An order that meets its minimum and has no fixed term counts as active, whatever its relaxed binary.

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias, get_args
 
 from clearprice.errors import InputError
 
-Rounding: TypeAlias = Literal["threshold", "milp", "envy_free"]
+Rounding: TypeAlias = Literal["threshold", "iterative", "milp", "envy_free"]
 Balance: TypeAlias = Literal["strict", "weak"]
 
 
@@ -18,8 +18,9 @@ class Markup:
 
     alphas             the markups to try, least first; by default, 0.5 and those of the paper's Example 1
     search_alpha       whether to bisect, to 1e-4, between the first that works and the one before it
-    rounding           by each threshold in `deltas`, by a MILP over the participants with a fractional
-                       commitment, or by one that gives everybody a best response
+    rounding           by each threshold in `deltas`; iteratively, with a new relaxation after each batch of
+                       fixings; by a MILP over the participants with a fractional commitment; or by one that
+                       gives everybody a best response
     balance            under "weak", supply may exceed demand, in all by `oversupply_limit` times that served
     auctioneer_demand  MW that the convexified market must also supply, at each node in each period
     """

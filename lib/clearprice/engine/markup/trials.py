@@ -25,6 +25,7 @@ from clearprice.engine.clearing.solution import Solution, dispatched
 from clearprice.engine.clearing.threshold import by_threshold
 from clearprice.engine.clearing.workings import RESIDUE, Workings, without_residue
 from clearprice.engine.grid import Guess
+from clearprice.engine.markup.iterative import IterativeRounding
 from clearprice.engine.markup.options import Markup
 from clearprice.engine.markup.rounding import Relaxation, by_milp, cost_bound, relaxed, to_best_responses
 from clearprice.engine.participants import Auction, Participants
@@ -110,7 +111,8 @@ def _count_commitments(group: Participants, binaries: Bools) -> int:
 
 def _no_markup(trials: list[Trial], options: Markup) -> MechanismError:
     remedies = ["other markups"]
-    remedies += ["other thresholds", "rounding by MILP"] if options.rounding == "threshold" else []
+    remedies += ["other thresholds"] if options.rounding == "threshold" else []
+    remedies += ["rounding by MILP"] if options.rounding in ("threshold", "iterative") else []
     remedies += ["weak balance"] if options.balance == "strict" else []
     tried = itemise(f"  {trial}" for trial in trials)
     return MechanismError(
@@ -141,7 +143,7 @@ class _MarkupSearch:
         self._options, self._limits, self._solver = options, limits, solver_named(solver)
         self.trials: list[Trial] = []
         self.unscaled = self._relax(self.auction, None)
-        self._latest = self.unscaled
+        self._latest, self._iterative = self.unscaled, IterativeRounding(self._solver)
         self._marginal: dict[float, Guess] = {}  # by threshold, at the latest markup
 
     def best_at(self, alpha: float) -> Trial | None:
@@ -170,12 +172,19 @@ class _MarkupSearch:
                 yield Trial(alpha, None, failure="the convexified market cannot meet the auctioneer's demand")
                 return
         self._latest = relaxation
-        if options.rounding != "threshold":
+        if options.rounding in ("milp", "envy_free"):
             log.info("Markup %g: rounding by a MILP", alpha)
             solution = self._within_spill_limit(scaled, lambda auction: self._by_milp(auction, relaxation))
             yield self._with_budget(Trial(alpha, None, relaxation), solution)
             return
-        yield from sorted(self._threshold_trials(alpha, scaled, relaxation), key=lambda t: t.delta or 0)
+        dived = None
+        if options.rounding == "iterative":
+            log.info("Markup %g: rounding iteratively", alpha)
+            dived = self._within_spill_limit(scaled, partial(self._iterative.dispatch, relaxation=relaxation))
+            yield self._with_budget(Trial(alpha, None, relaxation), dived)
+        # On a heavily congested grid, thresholds take long and lose much, so they are only a last resort.
+        if dived is None or not relaxation.optimum.corners:
+            yield from sorted(self._threshold_trials(alpha, scaled, relaxation), key=lambda t: t.delta or 0)
 
     def _threshold_trials(self, alpha: float, scaled: Auction, relaxation: Relaxation) -> Iterator[Trial]:
         """Try the thresholds from the middle outward, since the cuts from a good one rule out the worst."""

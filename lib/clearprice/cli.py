@@ -105,7 +105,9 @@ class Solving:
     solver: Literal["highs", "gurobi"] = Option("highs", help="The LP and MILP solver.")
     alpha: str = _markup_option(_ALPHAS, metavar="A,B", help="The markups to try.")
     search_alpha: bool = _markup_option(False, "--search-alpha", help="Bisect for the least markup, to 1e-4.")
-    rounding: Literal["threshold", "milp"] = _markup_option("threshold", help="How commitments are rounded.")
+    rounding: Literal["threshold", "iterative", "milp"] = _markup_option(
+        "threshold", help="How commitments are rounded."
+    )
     delta: str = _markup_option(_DELTAS, metavar="A,B", help="The thresholds to try.")
     balance: Literal["strict", "weak"] = _markup_option(
         "strict", help="Under weak, supply may exceed demand."

@@ -1,4 +1,4 @@
-"""The speed and memory targets of the markup mechanism, on day-ahead stand-ins of three GO cases.
+"""The speed and memory targets of the markup mechanism, on day-ahead stand-ins of four GO cases.
 
 Each measurement has a process of its own. Run it on an otherwise idle machine.
 """
@@ -8,6 +8,7 @@ import logging
 import sys
 import tempfile
 import time
+from pathlib import Path
 from statistics import median
 
 from measure import Run, fill_the_cache, print_targets, run
@@ -15,9 +16,23 @@ from measure import Run, fill_the_cache, print_targets, run
 PAIRS = 3  # the ratio is close enough to its target for one run's noise to decide it
 
 
-def marked_up(buses: int) -> Run:
-    case = f"pglib:opf/case{buses}_goc"
-    return run("-m", "clearprice", "compare", case, "--day-ahead", "--rules", "markup", "--json")
+def marked_up(case: int | Path, rounding: str = "threshold") -> Run:
+    """The mechanism on the pglib GO case with that many buses, or on the case in that folder."""
+    name = f"pglib:opf/case{case}_goc" if isinstance(case, int) else str(case)
+    options = "--day-ahead", "--rules", "markup", "--rounding", rounding, "--json"
+    return run("-m", "clearprice", "compare", name, *options)
+
+
+def congested_rows() -> list[tuple[str, str, str, str, str, bool]]:
+    """The row of the real scenario go-2312, if its files are here."""
+    from clearprice.compendium.external import external_folder
+
+    if not (case := external_folder() / "go-2312").is_dir():
+        print(f"Skipped go-2312: there is no folder {case}. Set CLEARPRICE_DATA to the one that holds it.\n")
+        return []
+    whole = marked_up(case)
+    work = f"`go-2312`, with {whole.result[0]['binding_lines']:,} binding limits: whole process"
+    return [(work, f"{whole.seconds:.0f} s, {whole.gigabytes:.1f} GB", "", "", "30 s", whole.seconds <= 30)]
 
 
 def angle_form(buses: int) -> dict[str, float]:
@@ -74,7 +89,7 @@ def main() -> None:
             largest.seconds <= 120 and largest.gigabytes < 6,
         ),
     ]
-    print_targets("24 hours", rows)
+    print_targets("24 hours", [*congested_rows(), *rows])
     small, plain = pairs[0]
     bound = small.result[0]["welfare_bound"]
     print(f"\nThe relaxation's welfare: {bound:,.2f}, and in angles {plain['welfare']:,.2f}")

@@ -61,7 +61,7 @@ def _optimise_on_grid(
 
     def lazily(lp: LazyLp, most_binding: float) -> tuple[Optimum, Guess, tuple[Ints, Floats]]:
         optimum = lp.optimise(most_binding)
-        return optimum, Guess(optimum.duals[: len(goods)], lp.watched), lp.limit_duals
+        return optimum, Guess(optimum.duals[: len(goods)], lp.watched, corners=guess.corners), lp.limit_duals
 
     if not guess.corners and len(guess.limits) <= 2 * many:  # Up to half of those limits may not bind.
         lp = LazyLp(problem, solver, guess)

@@ -27,8 +27,8 @@ log = logging.getLogger("clearprice")
 ROUNDS, LATER_ROUNDS = 8, 1
 # So many of the last rounds fix all that is unsettled. Each round before them fixes the surer half.
 WHOLE_ROUNDS = 2
-# How many more steps, back or forward, a dive may take to get out of dead ends.
-SPARE_STEPS = 16
+# How many more steps a dive may take, to get out of a dead end or to better its first dispatch.
+SPARE_STEPS = 24
 # An earlier fixing is dropped if the new markup has moved its share away from it by more than this.
 STALE = 0.25
 
@@ -63,23 +63,30 @@ class IterativeRounding:
 
 
 def _dive(market: Restrictions, first: Stage, rounds: int) -> list[Stage]:
-    """The stages from `first` to a dispatch, or none. At a dead end, the stage before takes its next try."""
-    path, tries = [first], [_tries(market, first, rounds)]
+    """The stages from `first` to the best dispatch found, or none. This is a short depth-first search.
+
+    Rounding down can pass a fraction from unit to unit until the end, where it costs dearly. So the search
+    goes on while the last step makes up most of the loss, except on a congested grid, where steps are slow.
+    """
+    best: list[Stage] = []
+    path, tries = [first], [_tries(market, first, rounds, best)]
     for _ in range(rounds + 1 + SPARE_STEPS):
-        if (stage := next(tries[-1], None)) is not None:
-            if stage.solution is not None:
-                return [*path, stage]
-            tries.append(_tries(market, stage, rounds - len(path)))
-            path.append(stage)
-        elif len(path) > 1:
+        while tries and ((stage := next(tries[-1], None)) is None or (best and stage.cost >= best[-1].cost)):
             del path[-1], tries[-1]
-        else:
+        if not tries or stage is None:
             break
-    return []
+        if stage.solution is None:
+            tries.append(_tries(market, stage, rounds - len(path), best))
+            path.append(stage)
+            continue
+        best[:] = [*path, stage]
+        if first.guess.corners or stage.cost - path[-1].cost <= path[-1].cost - first.cost:
+            break
+    return best
 
 
-def _tries(market: Restrictions, stage: Stage, rounds_left: int) -> Iterator[Stage]:
-    """The feasible stages that may follow `stage`: the best first, and then ever more cautious ones."""
+def _tries(market: Restrictions, stage: Stage, rounds_left: int, best: list[Stage]) -> Iterator[Stage]:
+    """The feasible stages after `stage`, cheapest first. While `best` is empty, smaller batches follow."""
     nearest, unsettled = _unsettled(market, stage)
     log.info("Iterative rounding: %d commitments are left", len(unsettled))
     if not (rounds_left and len(unsettled)):
@@ -89,6 +96,8 @@ def _tries(market: Restrictions, stage: Stage, rounds_left: int) -> Iterator[Sta
     batch = unsettled[: (len(unsettled) + 1) // 2 if rounds_left > WHOLE_ROUNDS else None]
     for some in filter(len, (batch, batch[nearest[batch] == 1], batch[nearest[batch] == 0], batch[:1])):
         yield from this.both_ways(some)
+        if best:
+            return
 
 
 def _unsettled(market: Restrictions, stage: Stage) -> tuple[Binaries, Ints]:

@@ -15,11 +15,11 @@ from collections.abc import Iterator
 from clearprice.cases.non_convex import SCENARIOS
 from clearprice.clearing import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 from clearprice.compendium.external import external_folder
-from clearprice.engine.clearing.price_then_fix import is_within
+from clearprice.engine.clearing.incumbent import is_within
 from measure import Run, fill_the_cache, run
 
 BUSES = ("2000", "9591", "10000", "10480", "19402")  # those of the markup notebook
-ROUNDINGS = ("threshold",)
+ROUNDINGS = ("threshold", "iterative")
 COLUMNS = (
     *("Case", "Method", "Time", "Memory", "Exact time over this", "Markup", "Fractional"),
     *("Loss against the exact dispatch", "Loss against the bound", "Note"),

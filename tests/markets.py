@@ -383,3 +383,13 @@ def in_other_units(case, price, power):
     for name in ("price_floor", "price_cap", "shortage_price", "reserve_shortage_price"):
         changes[name] = getattr(case, name) and getattr(case, name) * price
     return case.replace(**changes)
+
+
+def compile_built(build, goods, holds_reserve=False):
+    """The sparse form of the block that one of the builders in `models/` fills."""
+    import pyomo.environ as pyo
+
+    from clearprice.engine.participants.compiler import compile_checked
+
+    build(block := pyo.ConcreteModel())
+    return compile_checked(block, goods, "the builder", holds_reserve)

@@ -9,8 +9,9 @@ from numbers import Integral, Real
 import numpy as np
 
 from clearprice.allocation import Allocation
+from clearprice.engine.clearing.incumbent import is_within
 from clearprice.engine.clearing.infeasible import infeasibility
-from clearprice.engine.clearing.price_then_fix import is_within, price_then_fix
+from clearprice.engine.clearing.price_then_fix import price_then_fix
 from clearprice.engine.clearing.solution import with_settled_binaries
 from clearprice.engine.clearing.tables import dispatch_table, flow_table, spill_table
 from clearprice.engine.clearing.workings import Workings, without_residue

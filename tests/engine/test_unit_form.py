@@ -5,9 +5,15 @@ import pytest
 
 import clearprice as cp
 from clearprice.engine.participants import FREE, Auction, Form
-from clearprice.engine.participants.compiler import compile_built
 from clearprice.models.unit import build_unit
-from markets import random_fleet, with_limits_by_period, with_rare_columns, with_reserves, with_weights
+from markets import (
+    compile_built,
+    random_fleet,
+    with_limits_by_period,
+    with_rare_columns,
+    with_reserves,
+    with_weights,
+)
 
 
 def assert_is_the_pyomo_model(units, members, formulation):

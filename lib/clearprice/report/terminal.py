@@ -2,6 +2,7 @@
 
 import io
 import logging
+import math
 import sys
 import threading
 import time
@@ -15,7 +16,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from clearprice.progress import Standing
+
 QUIET_SECONDS = 2.0
+# A proof is slow if its gap has not halved in so many seconds.
+SLOW_SECONDS = 15.0
 
 
 class _Progress(logging.Handler):
@@ -26,24 +31,49 @@ class _Progress(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
-        self._latest, self._began, self._shown = "Reading the case", time.monotonic(), 0
+        self._latest = logging.makeLogRecord({"msg": "Reading the case"})
+        self._began, self._shown, self._has_advised = time.monotonic(), 0, False
+        # The gap when it last halved, and when that was.
+        self._halved = math.inf, self._began
         self._console = Console(stderr=True)
         self.done = threading.Event()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._latest = record.getMessage()
+        self._latest, standing = record, getattr(record, "standing", None)
+        if standing is None or standing.gap <= self._halved[0] / 2:
+            self._halved = math.inf if standing is None else standing.gap, time.monotonic()
+
+    def line(self, now: float) -> str:
+        """What matters most comes first, since a narrow terminal cuts the end."""
+        record = self._latest
+        parts = [str(getattr(record, "standing", None) or getattr(record, "doing", record.getMessage()))]
+        if math.isfinite(deadline := getattr(record, "deadline", math.inf)):
+            parts.append(f"{deadline - now:,.0f} s left" if deadline > now else "out of time")
+        if getattr(record, "standing", None):
+            parts.append(vars(record)["doing"])
+        return f"[{now - self._began:4.0f} s] {'; '.join(parts)}"
+
+    def advice(self, now: float) -> str | None:
+        """Say once, when a proof is slow, which gap it has already reached."""
+        standing: Standing | None = getattr(self._latest, "standing", None)
+        if self._has_advised or standing is None or now < self._halved[1] + SLOW_SECONDS:
+            return None
+        self._has_advised = (option := standing.option_met()) is not None
+        return option and f"The proof is going slowly. It has already met {option}."
 
     def keep_showing(self) -> None:
-        pause, live = QUIET_SECONDS, sys.stderr.isatty()
-        while not self.done.wait(pause):
-            line = f"[{time.monotonic() - self._began:4.0f} s] {self._latest}"
-            if live:
-                line = line[: self._console.width - 1]
+        live, due = sys.stderr.isatty(), self._began + QUIET_SECONDS
+        while not self.done.wait(0.25):
+            if advice := self.advice(now := time.monotonic()):
+                self.erase()
+                print(advice, file=sys.stderr, flush=True)
+            if now >= due and live:
+                line = self.line(now)[: self._console.width - 1]
                 print(f"\r{line:<{self._shown}}", end="", file=sys.stderr, flush=True)
                 self._shown = len(line)
-            else:
-                print(line, file=sys.stderr, flush=True)
-            pause = 0.25 if live else 10
+            elif now >= due:
+                print(self.line(now), file=sys.stderr, flush=True)
+                due = now + 10
 
     def erase(self) -> None:
         if self._shown:

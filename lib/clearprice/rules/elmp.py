@@ -5,10 +5,14 @@ The prices approach convex hull prices as the formulation gets tighter
 """
 
 from clearprice.engine.hull import StandIn, convex_hull
+from clearprice.engine.hull.relaxed import Relaxed
 from clearprice.engine.participants import Participants, Schedules
 from clearprice.engine.participants.units import Units
 from clearprice.market.plain import Formulation
 from clearprice.rules.stand_in_rule import StandInRule
+
+# From so many pairs of unit and period on, column generation is quicker than one LP.
+LARGE_FLEET = 5000
 
 
 class Elmp(StandInRule):
@@ -17,8 +21,8 @@ class Elmp(StandInRule):
     needs_dispatch = False
 
     def stand_in(self, group: Participants, dispatch: Schedules, formulation: Formulation) -> StandIn:
-        if (
-            isinstance(group, Units) and group.by_period
-        ):  # This relaxation is the hull, which is found faster.
-            return convex_hull(group)
+        if isinstance(group, Units) and group.by_period:
+            return convex_hull(group)  # This relaxation is the hull, which is found faster.
+        if isinstance(group, Units) and group.good.size >= LARGE_FLEET:
+            return Relaxed(group, formulation=formulation)
         return group.form(formulation=formulation).relaxed()

@@ -11,7 +11,7 @@ from clearprice.engine.participants.complex_orders import ComplexOrders
 from clearprice.engine.participants.linked import Families, LinkedBlocks
 from clearprice.engine.participants.units import Units
 from clearprice.engine.response.complex_orders import best_while_active
-from clearprice.engine.response.unit_programme import best_schedules, workspace
+from clearprice.engine.response.units import fleet_response
 from clearprice.engine.solver import solver_named
 from clearprice.market import Market
 from clearprice.market.fleet import Fleet
@@ -90,8 +90,7 @@ def _(units: Units) -> Floats:
     fleet = units.fleet._replace(step_price=np.zeros_like(units.fleet.step_price))
 
     def least_cost(fleet: Fleet) -> Floats:
-        work = workspace(fleet, units.goods.periods)
-        return np.asarray(-best_schedules(fleet, np.zeros(units.good.shape), work)[0])
+        return np.asarray(-fleet_response(fleet, np.zeros(units.good.shape))[0])
 
     extra = least_cost(fleet._replace(may_rest=fleet.may_rest & ~fleet.may_run)) - least_cost(fleet)
     return np.where((fleet.jumps | fleet.has_floors) & ~units.convex, np.inf, extra)

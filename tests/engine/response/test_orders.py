@@ -8,12 +8,12 @@ import pytest
 
 from clearprice.engine.clearing.threshold import WHOLE
 from clearprice.engine.participants import FREE, Auction
-from clearprice.engine.participants.compiler import compile_built
 from clearprice.engine.response import best_response, flip_losses, rounded
 from clearprice.engine.response.generic import solved_response
 from clearprice.engine.solver import Limits
 from clearprice.models.welfare import members_with_binaries
 from linked_books import random_book
+from markets import compile_built
 
 
 def best_profit(form, prices, binaries, highs):

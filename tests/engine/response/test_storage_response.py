@@ -1,21 +1,25 @@
 """Storage's sparse form and dynamic programme, held to the Pyomo model on random stores."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import clearprice as cp
-from clearprice.engine.participants import FREE, Auction
-from clearprice.engine.participants.group import PyomoParticipants
+from clearprice.engine.participants import FREE, Auction, Form
 from clearprice.engine.response import best_response, narrowed
 from clearprice.engine.response import storage as response
 from clearprice.engine.response.generic import cheapest, solved_response
 from clearprice.engine.solver import solver_named
+from clearprice.market.plain import storage_of
+from clearprice.models.storage import build_storage
+from markets import compile_built
 
 HIGHS = solver_named("highs")
 
 
-def group_of(stores, periods, **tables):
+def auction_of(stores, periods, **tables):
     bids = pd.DataFrame(
         {
             "bidder": "town",
@@ -26,10 +30,18 @@ def group_of(stores, periods, **tables):
             "price": 9,
         }
     )
-    return Auction(cp.Market(bids=bids, storage=pd.DataFrame(stores).assign(node="n"), **tables)).groups[-1]
+    return Auction(cp.Market(bids=bids, storage=pd.DataFrame(stores).assign(node="n"), **tables))
+
+
+def group_of(stores, periods, **tables):
+    return auction_of(stores, periods, **tables).groups[-1]
 
 
 def random_group(rng, count=6):
+    return random_auction(rng, count).groups[-1]
+
+
+def random_auction(rng, count=6):
     periods, stores = int(rng.integers(1, 11)), []
     for name in range(count):
         capacity, cyclic = rng.choice([0, 10, 20, *rng.uniform(1, 60, 5)]), rng.random() < 0.4
@@ -53,7 +65,7 @@ def random_group(rng, count=6):
         )
     hours = rng.choice([0.25, 1, 2], (2, periods)) if rng.random() < 0.5 else np.ones((2, periods))
     weights = pd.DataFrame({"period": range(1, periods + 1), "hours": hours[0], "storage_hours": hours[1]})
-    return group_of(stores, periods, weights=weights)
+    return auction_of(stores, periods, weights=weights)
 
 
 def random_prices(rng, periods):
@@ -78,8 +90,10 @@ def rows_of(programme):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_form_from_arrays_is_the_compiled_model(seed):
-    group = random_group(np.random.default_rng(seed))
-    ours, compiled = group.form(), PyomoParticipants.form(group)
+    auction = random_auction(np.random.default_rng(seed))
+    group, rows = auction.groups[-1], storage_of(auction.market)
+    forms = [compile_built(partial(build_storage, data=row), group.goods) for row in rows]
+    ours, compiled = group.form(), Form.of_members(dict(enumerate(forms)), len(group.goods), group.shape)
     for name in ("cost", "lower", "upper", "integer"):
         np.testing.assert_allclose(getattr(ours.programme, name), getattr(compiled.programme, name))
     np.testing.assert_allclose(rows_of(ours.programme), rows_of(compiled.programme))

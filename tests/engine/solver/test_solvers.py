@@ -50,7 +50,7 @@ def test_a_search_gives_its_point_and_bound(solver):
 
 def test_the_size_limit_of_gurobi_is_a_plain_message():
     pytest.importorskip("gurobipy")
-    market = cp.read("pglib:rts_gmlc/2020-01-27", periods=12, reserves=False)
+    market = cp.read("pglib:rts_gmlc/2020-01-27", periods=6, reserves=False)
     try:
         cp.prices(market, "elmp", solver="gurobi")
     except cp.SolverError as error:
@@ -67,15 +67,15 @@ def test_an_unknown_solver_is_named():
 
 def test_an_interrupt_during_a_search_stays_an_interrupt(caplog):
     def press_ctrl_c(record):
-        if record.getMessage().startswith("Branch and bound"):
+        if "proving, " in record.getMessage():
             signal.raise_signal(signal.SIGINT)
 
-    market = cp.read("pglib:rts_gmlc/2020-01-27", periods=12, reserves=False)
+    market = cp.read("pglib:rts_gmlc/2020-01-27", periods=6, reserves=False)
     log, previous = logging.getLogger("clearprice"), signal.signal(signal.SIGINT, signal.default_int_handler)
     log.addFilter(press_ctrl_c)
     try:
         with caplog.at_level(logging.INFO, "clearprice"), pytest.raises(KeyboardInterrupt):
-            cp.clear(market)
+            cp.clear(market, gap=0)
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         log.removeFilter(press_ctrl_c)

@@ -33,8 +33,8 @@ def check_balance(auction: Auction, solver: Solver) -> None:
     """Raise InfeasibleError unless some mixture of the participants' schedules meets the firm demand."""
     forms, hulls = forms_and_hulls(convex_hulls(auction))
     cost = imbalance_costs(auction)
-    master = Master(auction, forms, hulls, solver, Guess(0 * cost, NO_LIMITS), cost_weight=0)
-    master.offer([hull.respond(0 * cost, solver) for hull in hulls], 0)
+    first = [hull.respond(0 * cost, solver) for hull in hulls]
+    master = Master(auction, forms, hulls, first, solver, Guess(0 * cost, NO_LIMITS), cost_weight=0)
     while True:
         try:
             mixture = master.solve(-cost, cost)

@@ -41,19 +41,18 @@ def generate_columns(
     A round that raises the lower bound moves the box to its prices, and doubles it wherever the backstop
     traded. Any other round shrinks the box.
     """
-    master = Master(auction, forms, hulls, solver, guess)
     centre, bound = guess.prices, -np.inf
     if auction.spill_limit is not None:  # a backstop that sold below zero would be paid for what is spilled
         lowest = centre.reshape(-1, auction.goods.periods).min(axis=0)
         centre = centre - np.tile(np.minimum(lowest, 0), auction.goods.places)
     first_radius = FIRST_BOX * (np.abs(centre).mean() or 1.0)
     radius, may_be_infeasible = np.full(len(centre), first_radius), True
-    master.offer([hull.respond(centre, solver) for hull in hulls], 0)
+    master = Master(auction, forms, hulls, [hull.suggest(centre, solver) for hull in hulls], solver, guess)
     volume, last_prices, last_profits = 0.0, np.zeros(0), np.zeros(0)
 
     for round_ in range(1, MOST_ROUNDS):
         mixture = master.solve(centre - radius, centre + radius)
-        responses = [hull.respond(mixture.prices, solver) for hull in hulls]
+        responses = [hull.suggest(mixture.prices, solver) for hull in hulls]
         profits = np.concatenate([response.profit(mixture.prices) for response in responses])
         dual_value = mixture.cost - float(np.sum(profits - mixture.profits))
         # Costs and values may cancel to nothing, so the gap is also measured against what could change hands.
@@ -69,10 +68,13 @@ def generate_columns(
         if succeeded:
             centre, bound = mixture.prices, dual_value
         gap = (mixture.cost - bound) / size
-        log.info("Convex hull prices: round %d, relative gap %.1e", round_, gap)
+        log.info("Column generation: round %d, relative gap %.1e", round_, gap)
 
         binding = np.abs(mixture.shortage) > BALANCED
         if finished and not binding.any():
+            if sum(hull.learn(centre, solver) for hull in hulls):  # The bound was that of a smaller market.
+                bound, last_prices, radius = -np.inf, np.zeros(0), np.full(len(centre), first_radius)
+                continue
             if gap > CERTIFIED_GAP:
                 break
             optimum = master.point(), master.optimality(), master.mixed_binaries()

@@ -18,6 +18,7 @@ from clearprice.engine.hull.column_generation import generate_columns
 from clearprice.engine.hull.one_lp import solve_forms
 from clearprice.engine.hull.opening import opening_prices
 from clearprice.engine.hull.period_by_period import solve_period_by_period
+from clearprice.engine.hull.relaxed import Relaxed
 from clearprice.engine.hull.result import Equilibrium
 from clearprice.engine.hull.stand_in import Hull, StandIn, forms_and_hulls
 from clearprice.engine.participants import Auction, Form, Participants, parts_of
@@ -38,6 +39,8 @@ def equilibrium(
     """The optimum of the market in which `stand_ins` replace the participants, with its prices."""
     forms, hulls = forms_and_hulls(stand_ins)
     on_grid = any(form.grid is not None for form in forms)
+    if on_grid:  # Generated columns would span the day, and so join the dense line limits of all periods.
+        forms, hulls = forms_and_hulls([own.form() if isinstance(own, Relaxed) else own for own in stand_ins])
     # Without units, each hull begins as its LP relaxation, whose prices are the guess for column generation.
     if guess is None and (on_grid or _has_units(hulls)):
         log.info("Finding first prices (a first run also compiles the best responses)")
@@ -55,7 +58,7 @@ def _relaxed_first(
 ) -> Equilibrium:
     """Replace hulls by their LP relaxations, and put back any whose optimum will not round."""
     has_master = not any(form.grid is not None for form in forms) and _has_units(hulls)
-    tried = {hull: hull.group.form() for hull in hulls if _is_worth_relaxing(hull.group, has_master)}
+    tried = {hull: hull.group.form() for hull in hulls if is_worth_relaxing(hull.group, has_master)}
     while True:
         relaxed = [form.relaxed().weighted(hull.weight) for hull, form in tried.items()]
         others = [hull for hull in hulls if hull not in tried]
@@ -82,7 +85,7 @@ def _has_units(hulls: Sequence[Hull]) -> bool:
     return any(isinstance(hull.group, Units) for hull in hulls)
 
 
-def _is_worth_relaxing(group: Participants, has_master: bool) -> bool:
+def is_worth_relaxing(group: Participants, has_master: bool) -> bool:
     """Whether a group's LP relaxation is likely to round, and to be quicker than its best responses.
 
     A master mixes about one more schedule for each period. That takes many rounds if a few stores must supply

@@ -1,7 +1,7 @@
 """The convex stand-ins that a pricing rule puts in place of participants."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from clearprice.arrays import Floats
@@ -24,10 +24,20 @@ class Hull:
 
     def weighted(self, weight: float) -> "Hull":
         """Shrink each member to `weight` times its size."""
-        return Hull(self.group, self.weight * weight)
+        return replace(self, weight=self.weight * weight)
 
     def respond(self, prices: Floats, solver: Solver) -> Schedules:
-        best = best_response(self.group, prices, solver)
+        return self._shrunk(best_response(self.group, prices, solver))
+
+    def suggest(self, prices: Floats, solver: Solver) -> Schedules:
+        """Schedules that are quick to find. They are the best responses, unless `learn` says otherwise."""
+        return self.respond(prices, solver)
+
+    def learn(self, prices: Floats, solver: Solver) -> bool:
+        """Make the suggestions at these prices the best responses, and say whether any was not."""
+        return False
+
+    def _shrunk(self, best: Schedules) -> Schedules:
         return Schedules(self.weight * best.injection, self.weight * best.cost, best.binaries)
 
 

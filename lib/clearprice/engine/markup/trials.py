@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 from clearprice.arrays import Bools
-from clearprice.engine.clearing.price_then_fix import is_within
+from clearprice.engine.clearing.incumbent import is_within
 from clearprice.engine.clearing.solution import Solution, dispatched
 from clearprice.engine.clearing.threshold import by_threshold
 from clearprice.engine.clearing.workings import RESIDUE, Workings, without_residue

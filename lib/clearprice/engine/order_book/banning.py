@@ -6,9 +6,9 @@ orders are banned, some at a time, until there are none. This is a diving heuris
 to bring back each rejected order that would gain.
 """
 
-import logging
 import math
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,8 +16,6 @@ from clearprice.arrays import Bools, Floats, Ints
 from clearprice.engine.order_book.book import Clearing
 from clearprice.engine.order_book.prices import NO_LOSS, Support
 from clearprice.engine.order_book.relaxation import Relaxation, Relaxed
-
-log = logging.getLogger("clearprice")
 
 # Each round bans this share of the orders that are stuck below their minimum.
 SHARE = 1 / 3
@@ -37,8 +35,6 @@ class Banning:
 
     def offer(self, clearing: Clearing) -> None:
         """Take a valid clearing that was found in another way as the best."""
-        money = self._book.auction.goods.scale.money
-        log.info("Uniform prices: a clearing within %.2f of the relaxation", clearing.loss / money)
         self.best = clearing
         self._banned = (clearing.x[: self._book.orders] == 0) & (self._gains(clearing) > 0)
 
@@ -68,7 +64,7 @@ class Banning:
                 point = self._solve(banned, forced)
         return False
 
-    def improve(self, deadline: float) -> None:
+    def improve(self, deadline: float, on_gain: Callable[[], None] = lambda: None) -> None:
         """Force each order that is rejected and would gain back in, until a whole round gains nothing."""
         improved, most_work = self.best is not None, self._relaxation.work + MOST_WORK
         while improved:
@@ -81,7 +77,9 @@ class Banning:
                     # An order comes back with its ancestors, and in place of the others of its group.
                     forced = np.arange(self._book.orders) == order
                     line = np.asarray(self._book.accounts[:, : self._book.orders] @ forced > 0)
-                    improved |= self.dive(self._banned & ~line, line)
+                    if self.dive(self._banned & ~line, line):
+                        improved = True
+                        on_gain()
 
     def _paradoxically_rejected(self) -> Ints:
         """The orders that the best clearing rejects though they would gain, from the greatest gain down."""

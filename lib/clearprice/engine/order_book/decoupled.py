@@ -10,7 +10,6 @@ Each step searches the window whose budget comes from a known clearing, which ex
 result is exact for all-or-nothing blocks. A curtailable block is limited to the ratios that `_choices` lists.
 """
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -27,8 +26,6 @@ from clearprice.engine.order_book.search import Searcher
 from clearprice.engine.order_book.window import Window
 from clearprice.engine.solver import Programme, Solver
 from clearprice.errors import SolverError
-
-log = logging.getLogger("clearprice")
 
 # Clearings whose objectives differ by less money than this are equally good.
 TIE = 1e-6
@@ -67,7 +64,7 @@ class Decoupling:
         start, bound, book = self._conventional, 0.0, self._book
         watched = None if book.auction.network is None else np.zeros(book.orders, bool)
         while start.loss - bound > TIE and not searcher.is_over():
-            log.info("Decoupled prices: step 2")
+            searcher = searcher.reporting("Decoupled prices: step 2")
             window, programme = self._window(scope := self._scope(start), watched)
             found = searcher.search(
                 window, programme, window.start(start), heuristics="full" if watched is None else "none"
@@ -105,7 +102,7 @@ class Decoupling:
             programme = replace(programme, lower=lower, upper=upper)
         tangent_at = [best.prices]
         while (distance := self.distance(best)) > 0:
-            log.info("Decoupled prices: step 3, at a squared distance of %.6g", distance)
+            searcher = searcher.reporting("Decoupled prices: step 3")
             most, tolerance = self.objective(best) + TIE, DISTANCE_TOLERANCE * (len(self._target) + distance)
             outer = self._with_tangents(scope, window, programme.with_limit(programme.cost, most), tangent_at)
             found = searcher.search(window, outer, window.start(best), heuristics="none", absolute_gap=0)

@@ -53,7 +53,7 @@ class BookAuction:
         self._gap = max(absolute_gap * self._money, self._bonuses)
         # The bonuses break ties only if the solver closes its gap, so it gets only what exceeds the default.
         own_gap = max(absolute_gap - DEFAULT_ABSOLUTE_GAP, 0) * self._money
-        self._limits = replace(limits, gap=0, absolute_gap=own_gap, money=self._money)
+        self._limits = replace(limits, gap=0, absolute_gap=own_gap)
         self._hull = equilibrium(auction, convex_hulls(auction), self._solver)
         self._hull_seconds, self._book = time.monotonic() - began, Book(auction)
         try:
@@ -65,7 +65,10 @@ class BookAuction:
 
     def uniform(self, deadline: float) -> BookResult:
         search = Conventional(
-            self._relaxation, Searcher(self._solver, self._limits, deadline - self._margin), self._bonuses
+            self._relaxation,
+            Searcher(self._solver, self._limits, deadline - self._margin),
+            self._bonuses,
+            self._hull.bound,
         )
         if (clearing := search.clear()) is None:
             auction = self._book.auction

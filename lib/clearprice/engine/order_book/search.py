@@ -7,6 +7,7 @@ them have binaries at first, which is a relaxation. More get them wherever its o
 """
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from clearprice.engine.clearing.price_then_fix import STRICT_TOLERANCE
 from clearprice.engine.order_book.window import Window
 from clearprice.engine.solver import Limits, NoOptimumError, Programme, Search, Solver
 from clearprice.errors import SolverError
+from clearprice.progress import Standing, report
 
 # How much worse a point may get when its binaries are made whole, in money.
 ROUNDING_LOSS = 1e-3
@@ -34,6 +36,15 @@ class Searcher:
     solver: Solver
     limits: Limits
     deadline: float
+
+    def reporting(self, doing: str, standing: Callable[[float], Standing] | None = None) -> "Searcher":
+        """A searcher that tells the user what it is `doing`. `standing` takes the bound of a search."""
+
+        def watch(nodes: int, cost: float, bound: float) -> None:
+            report(f"{doing}, {nodes:,} nodes", self.deadline, standing and standing(bound))
+
+        watch(0, np.inf, -np.inf)
+        return replace(self, limits=replace(self.limits, watch=watch))
 
     def is_over(self) -> bool:
         return time.monotonic() >= self.deadline

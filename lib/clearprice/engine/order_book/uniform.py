@@ -10,8 +10,8 @@ watches those that lost money in the one before. Each is a relaxation, so its bo
 the true one as soon as it has valid prices.
 """
 
-import logging
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -26,8 +26,7 @@ from clearprice.engine.order_book.search import Searcher
 from clearprice.engine.order_book.tree import Tree
 from clearprice.engine.order_book.window import Window
 from clearprice.engine.solver import Search
-
-log = logging.getLogger("clearprice")
+from clearprice.progress import Standing, report
 
 # The tree is for at most so many undecided orders, and has at most so many nodes.
 FEW_ORDERS, TREE_NODES = 40, 3000
@@ -43,7 +42,11 @@ class Conventional:
     After `clear`, no valid clearing loses less than `bound`. That is NO_BUDGET if there is none at all.
     """
 
-    def __init__(self, relaxation: Relaxation, searcher: Searcher, all_bonuses: float) -> None:
+    def __init__(
+        self, relaxation: Relaxation, searcher: Searcher, all_bonuses: float, least_cost: float
+    ) -> None:
+        """`least_cost` is that of the relaxation, from which losses count."""
+        self._least_cost = least_cost
         self._book = book = relaxation.book
         self._relaxation, self._searcher = relaxation, searcher
         self._scopes, self._banning = Scopes(relaxation, searcher.solver), Banning(relaxation)
@@ -60,10 +63,21 @@ class Conventional:
         banning.dive(np.zeros(self._book.orders, bool))
         if banning.best is None:
             self._searcher = self._searcher.for_a_first_clearing()
-        banning.improve(self._searcher.share(1 / 2).deadline)
+        tell = partial(report, "lifting bans", self._searcher.deadline)
+        tell(self._standing())
+        banning.improve(self._searcher.share(1 / 2).deadline, lambda: tell(self._standing()))
         if not self._searcher.is_over():
             self._prove()
         return banning.best and Support(self._book, banning.best).at_middle_prices()
+
+    def _standing(self, bound: float = -np.inf) -> Standing:
+        """How the search stands, if a window in progress has reached that `bound`."""
+        loss, money = (
+            self._banning.best.loss if self._banning.best else np.inf,
+            self._book.auction.goods.scale.money,
+        )
+        least = self._least_cost + min(max(self.bound, bound), loss)
+        return Standing((self._least_cost + loss) / money, least / money, is_absolute=True)
 
     @property
     def _most_loss(self) -> float:
@@ -108,7 +122,7 @@ class Conventional:
     ) -> tuple[Clearing | None, Search]:
         if scope is None:
             return None, Search(None, self._bound_if_empty)
-        log.info("Uniform prices: searching among %d undecided orders", scope.undecided)
+        searcher = searcher.reporting(f"{scope.undecided:,} orders undecided", self._standing)
         window, best, orders = Window(scope, self._choices, watched), self._banning.best, self._book.orders
         cost = window.loss.copy()
         cost[window.x[:orders]] -= self._bonuses

@@ -1,13 +1,12 @@
-"""Compile a participant's Pyomo block to sparse form."""
+"""Compile the Pyomo block of a user's own participant or rule to sparse form."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException, InvalidConstraintError, InvalidExpressionError
-from pyomo.common.gc_manager import PauseGC
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
@@ -18,14 +17,6 @@ from clearprice.errors import InfeasibleError, InputError
 from clearprice.models.linear import variables_of
 
 MIXED = StandardFormFormat.MIXED_STANDARD_FORM
-
-
-def compile_built(build: Callable[[Any], None], goods: Goods, holds_reserve: bool) -> Form:
-    """Compile the block that one of the builders in `models/` fills."""
-    with PauseGC():
-        block = pyo.ConcreteModel()
-        build(block)
-        return _compile(block, goods, holds_reserve)
 
 
 def compile_checked(block: Any, goods: Goods, whom: str, holds_reserve: bool = False) -> Form:

@@ -14,7 +14,7 @@ from scipy import sparse
 from clearprice.arrays import Bools, Floats, Ints
 from clearprice.engine.participants.form import Binaries, Form, Schedules
 from clearprice.engine.participants.goods import Goods
-from clearprice.engine.participants.group import PyomoParticipants
+from clearprice.engine.participants.group import Participants
 from clearprice.engine.solver import Programme
 from clearprice.market import Market, hours_by_period
 from clearprice.market.plain import Formulation, storage_of
@@ -53,27 +53,22 @@ class Stores:
         return np.where(np.isnan(self.final_charge), limits, self.final_charge)
 
 
-class Storage(PyomoParticipants):
+class Storage(Participants):
     """A store's binaries are `may_charge`. It counts as a seller, and also buys at the sellers' price."""
 
     kind = "storage"
 
     def __init__(self, market: Market, goods: Goods) -> None:
-        self._rows, table = storage_of(market), market.storage
+        rows, table = storage_of(market), market.storage
         super().__init__(goods, table["storage"], ["sell"] * len(table), goods.periods)
         self.good = goods.at_nodes(table["node"])  # [store, period]
-        columns = ([getattr(row, field.name) for row in self._rows] for field in fields(Stores)[1:])
+        columns = ([getattr(row, field.name) for row in rows] for field in fields(Stores)[1:])
         arrays: list[Any] = [np.array(column)[:, None] for column in columns]
         self.stores = Stores(hours_by_period(market, "storage_hours"), *arrays)
 
     @property
     def convex(self) -> Bools:
         return self.stores.convex[:, 0].astype(bool)
-
-    def build(self, member: int, formulation: Formulation, block: Any) -> None:
-        from clearprice.models.storage import build_storage
-
-        build_storage(block, self._rows[member])
 
     def form(self, binaries: Binaries | None = None, formulation: Formulation = "tight") -> Form:
         return self._form if binaries is None else self._form.with_binaries(binaries)

@@ -3,8 +3,8 @@
 Pyomo takes a minute to build a thousand units over two days, and these arrays take a fraction of a second.
 Tests hold them to the Pyomo model entry by entry, and each block of rows is named after its constraint there.
 
-An *expression* is a sparse matrix with a column for each variable. Most have a row for each *pair* of unit and
-period, so they add and subtract as the model's own expressions do. Periods count from 0.
+An *expression* is a sparse matrix with a column for each variable. Most have a row for each *pair* of unit
+and period, so they add and subtract as the model's own expressions do. Periods count from 0.
 """
 
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ Expression: TypeAlias = sparse.csr_array
 
 
 class _Rows(NamedTuple):
-    """The constraints `body` <= `limit`, or equations, each with its pair. Only those that `apply` are kept."""
+    """The constraints `body` <= `limit`, or equations, each with its pair. Those that `apply` are kept."""
 
     pair: Ints
     body: Expression
@@ -178,7 +178,7 @@ class _Model:
         yield _Rows(self._pairs, self._sums(counts, self._columns[5]) - self._start, counts > 0)
 
     def plain_limits(self) -> Iterator[_Rows]:
-        """`step_limit`, `startup_limit`, `shutdown_limit`, `ramp_up` and `ramp_down` of the plain formulation."""
+        """`step_limit`, `startup_limit`, `shutdown_limit`, `ramp_up` and `ramp_down` in the plain model."""
         fleet, pairs, steps, room = self._fleet, self._pairs, self._steps, self._room
         up, down, start_room, stop_room = self._limits()
         yield _Rows(steps.pair, self._step - _times(steps.top - steps.bottom, self.on[steps.pair]))

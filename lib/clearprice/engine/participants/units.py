@@ -14,7 +14,7 @@ from clearprice.engine.participants.goods import Goods
 from clearprice.engine.participants.group import Participants
 from clearprice.engine.participants.unit_form import unit_form
 from clearprice.market import Market
-from clearprice.market.fleet import OFF, fleet_of
+from clearprice.market.fleet import OFF, UNKNOWN, fleet_of
 from clearprice.market.plain import Formulation, Unit, unit_of
 
 
@@ -107,6 +107,12 @@ class Units(Participants):
     def committed(self, binaries: Binaries) -> Bools:
         """Whether each unit is on in each period."""
         return np.asarray(binaries[:, : self.goods.periods] == 1)
+
+    def binaries_of(self, on: Bools) -> Binaries:
+        """A commitment with its starts and stops."""
+        initial = self.fleet.initial
+        before = np.column_stack([np.where(initial == UNKNOWN, on[:, 0], initial == 1), on[:, :-1]])
+        return np.hstack([on, on & ~before, before & ~on]).astype(np.int8)
 
     def in_plain_data(self, member: int) -> Unit:
         return unit_of(self.fleet, member, self.goods.label(self.good[member, 0])[0])

@@ -45,7 +45,8 @@ class Workspace(NamedTuple):
     reserve_prices: Floats  # [t] not negative
 
 
-def workspace(fleet: Fleet, periods: int, reserve_prices: Floats | None = None) -> Workspace:
+def workspace(fleet: Fleet, periods: int, reserve_prices: Floats) -> Workspace:
+    """`reserve_prices` are empty if there is no reserve."""
     pieces = periods * (int(np.diff(fleet.first_step).max()) + 2) + 2
     by_period, links = np.empty((3, periods + 1)), np.empty((2, periods + 1), np.int64)
     return Workspace(
@@ -58,7 +59,7 @@ def workspace(fleet: Fleet, periods: int, reserve_prices: Floats | None = None) 
         start_before=links[1],
         top=np.empty((3, pieces)),
         slope=np.empty((3, pieces)),
-        reserve_prices=np.zeros(periods) if reserve_prices is None else np.maximum(reserve_prices, 0),
+        reserve_prices=np.maximum(reserve_prices, 0) if len(reserve_prices) else np.zeros(periods),
     )
 
 
@@ -155,8 +156,8 @@ def _least(
 
 
 @jit_inner
-def _price_runs(fleet: Fleet, g: int, prices: Floats, start: int, work: Workspace) -> None:
-    """Fill in the costs of unit g's runs from `start`, and their cheapest outputs."""
+def _price_runs(fleet: Fleet, g: int, prices: Floats, start: int, until: int, work: Workspace) -> None:
+    """Fill in the costs of unit g's runs from `start` that stop by `until`, and their cheapest outputs."""
     periods, cheapest = len(prices), work.cheapest
     # The first period is reached by a ramp from its least output.
     continued = start == 0 and fleet.initial[g] != OFF
@@ -164,13 +165,13 @@ def _price_runs(fleet: Fleet, g: int, prices: Floats, start: int, work: Workspac
     rise, fall = (fleet.first_high[g] if continued else fleet.start_room[g]) - low, 0.0
     pieces, value = 0, 0.0
 
-    for t in range(start, periods):
+    for t in range(start, until):
         if not fleet.may_run[g, t]:
             return
         reserve_value = work.reserve_prices[t] * fleet.hours[t]
         room, stops = fleet.room[g, t], t < periods - 1
         # `may_rest` holds a continued run to its minimum time.
-        may_end = continued or not stops or t + 1 - start >= fleet.min_up[g]
+        may_end = not stops or (fleet.may_rest[g, t + 1] and (continued or t + 1 - start >= fleet.min_up[g]))
         # A stop lowers the limit on reserve, so the cost of arriving may need working out twice.
         stop_differs = may_end and stops and reserve_value > 0 and fleet.stop_cap[g] < room
         for into in range(ENDING if stop_differs else ARRIVING, ARRIVING + 1):
@@ -203,8 +204,10 @@ def _bound_the_future(fleet: Fleet, g: int, prices: Floats, work: Workspace) -> 
 
 
 @jit_inner
-def _shortest_path(fleet: Fleet, g: int, prices: Floats, slack: float, work: Workspace) -> tuple[float, int]:
-    """The least net cost of unit g, and the last stop of the schedule that has it.
+def _shortest_path(
+    fleet: Fleet, g: int, prices: Floats, slack: float, work: Workspace
+) -> tuple[float, int, int]:
+    """The least net cost of unit g, the last stop of the schedule that has it, and the last start priced.
 
     Starts that cannot lead to within `slack` of the least cost are not followed.
     """
@@ -218,7 +221,7 @@ def _shortest_path(fleet: Fleet, g: int, prices: Floats, slack: float, work: Wor
             last_rest = t + 1
     to_stop[0] = fleet.stop_cost[g] if initial == ON else np.inf
     least = (initial == ON) * fleet.stop_cost[g] if last_rest == 0 else np.inf
-    last_stop = NEVER
+    last_stop = last_priced = NEVER
 
     rested_from = 0
     for start in range(periods):
@@ -227,44 +230,51 @@ def _shortest_path(fleet: Fleet, g: int, prices: Floats, slack: float, work: Wor
             to_start[start] = 0.0
         elif rested_from == 0 and initial != ON:
             to_start[start] = fleet.first_start_cost[g, start]
-        for stop in range(rested_from, start - fleet.min_down[g] + 1):
+        for stop in range(rested_from, (start - fleet.min_down[g] + 1) * fleet.may_run[g, start]):
             cost = to_stop[stop] + fleet.restart_cost[g, start - stop]
             if cost < to_start[start]:
                 to_start[start], work.stop_before[start] = cost, stop
         if not fleet.may_rest[g, start]:
             rested_from = start + 1
 
-        for end in range(start, periods):
-            work.run[start, end] = np.inf
-        if to_start[start] + work.future_bound[start] < least + slack:
-            _price_runs(fleet, g, prices, start, work)
+        promising = fleet.may_run[g, start] and to_start[start] + work.future_bound[start] < least + slack
+        if promising or slack:
+            for end in range(start, periods):
+                work.run[start, end] = np.inf
+        if promising:
+            _price_runs(fleet, g, prices, start, periods, work)
+            last_priced = start
             for stop in range(start + 1, periods + 1):
                 cost = to_start[start] + work.run[start, stop - 1]
                 if cost < to_stop[stop]:
                     to_stop[stop], work.start_before[stop] = cost, start
                 if cost < least and stop >= last_rest:
                     least, last_stop = cost, stop
-    return least, last_stop
+    return least, last_stop, last_priced
 
 
 @jit
-def best_schedules(fleet: Fleet, prices: Floats, work: Workspace) -> tuple[Floats, Bools, Floats]:
-    """Each unit's greatest profit at prices[g, t], with the commitment and the MW that earn it.
+def best_schedules(
+    fleet: Fleet, prices: Floats, units: Ints, work: Workspace
+) -> tuple[Floats, Bools, Floats]:
+    """The greatest profit of each of `units` at prices[g, t], with the commitment and the MW that earn it.
 
     The profit is minus infinity for a unit that has no feasible schedule.
     """
-    units, periods = prices.shape
-    profit, on, output = np.empty(units), np.zeros((units, periods), np.bool_), np.zeros((units, periods))
-    for g in range(units):
-        least, stop = _shortest_path(fleet, g, prices[g], 0.0, work)
-        profit[g] = -least
+    shape = len(units), prices.shape[1]
+    profit, on, output = np.empty(len(units)), np.zeros(shape, np.bool_), np.zeros(shape)
+    for row, g in enumerate(units):
+        least, stop, priced = _shortest_path(fleet, g, prices[g], 0.0, work)
+        profit[row] = -least
         while stop > 0:
             start = work.start_before[stop]
-            _price_runs(fleet, g, prices[g], start, work)
+            if start != priced:
+                _price_runs(fleet, g, prices[g], start, stop, work)
+                priced = start
             low, high = 0.0, np.inf
             for t in range(stop - 1, start - 1, -1):
                 x = min(max(work.cheapest[max(ENDS - (stop - 1 - t), GOES_ON), t], low), high)
-                on[g, t], output[g, t] = True, fleet.min_output[g] + x
+                on[row, t], output[row, t] = True, fleet.min_output[g] + x
                 low, high = x - fleet.ramp_up[g], x + fleet.ramp_down[g]
             stop = work.stop_before[start]
     return profit, on, output
@@ -280,7 +290,7 @@ def forced_losses(fleet: Fleet, prices: Floats, work: Workspace) -> Floats:
     loss = np.full((4, units, periods), np.inf)
     from_start, from_stop = np.empty(periods), np.zeros(periods + 1)
     for g in range(units):
-        least, _ = _shortest_path(fleet, g, prices[g], np.inf, work)
+        least, _, _ = _shortest_path(fleet, g, prices[g], np.inf, work)
         off, on = loss[0, g], loss[1, g]
         must_run_at = periods
         for t in range(periods - 1, -1, -1):

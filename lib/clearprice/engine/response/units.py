@@ -9,28 +9,35 @@ from clearprice.arrays import Bools, Floats
 from clearprice.engine.participants import Binaries, Form, Schedules
 from clearprice.engine.participants.units import Units
 from clearprice.engine.response.generic import best_response, flip_losses, narrowed, rounded
-from clearprice.engine.response.unit_programme import Workspace, best_schedules, forced_losses, workspace
+from clearprice.engine.response.unit_programme import best_schedules, forced_losses, workspace
 from clearprice.engine.solver import Solver
 from clearprice.errors import InfeasibleError, itemise
-from clearprice.market.fleet import UNKNOWN
+from clearprice.market.fleet import Fleet
+from clearprice.threads import in_threads, thread_count
+
+# With fewer pairs of unit and period than this, starting a thread takes longer than it saves.
+WORTH_A_THREAD = 5000
+NO_RESERVE = np.zeros(0)
 
 
 @best_response.register
 def _(units: Units, prices: Floats, solver: Solver, binaries: Binaries | None = None) -> Schedules:
-    fleet, work = units.fleet, _workspace(units, prices)
+    """Of `binaries`, only the columns of `on` are needed, and they may be FREE."""
+    fleet = units.fleet
     if binaries is not None:
-        committed = units.committed(binaries)
-        fleet = fleet._replace(may_run=fleet.may_run & committed, may_rest=fleet.may_rest & ~committed)
-    profit, on, output = best_schedules(fleet, prices[units.good], work)
+        held = binaries[:, : units.goods.periods]
+        fleet = fleet._replace(may_run=fleet.may_run & (held != 0), may_rest=fleet.may_rest & (held != 1))
+    profit, on, output = fleet_response(fleet, prices[units.good], prices[units.goods.reserve])
     if np.isinf(profit).any():
         raise InfeasibleError(itemise(_why_infeasible(units, g) for g in np.flatnonzero(np.isinf(profit))))
     injection = units.injection(on, output, holding=prices[units.goods.reserve] >= 0)
-    return Schedules(injection, injection @ prices - profit, _binaries(units, on))
+    return Schedules(injection, injection @ prices - profit, units.binaries_of(on))
 
 
 @flip_losses.register
 def _(units: Units, prices: Floats) -> tuple[Floats, Floats]:
-    off, on, start, stop = forced_losses(units.fleet, prices[units.good], _workspace(units, prices))
+    work = workspace(units.fleet, units.goods.periods, prices[units.goods.reserve])
+    off, on, start, stop = forced_losses(units.fleet, prices[units.good], work)
     return np.hstack([off, np.zeros_like(start), np.zeros_like(stop)]), np.hstack([on, start, stop])
 
 
@@ -82,8 +89,7 @@ def _(units: Units, shares: Floats, threshold: float, solver: Solver) -> Binarie
         step_top=fleet.room[fleet.room > 0],
         step_price=0 * fleet.room[fleet.room > 0],
     )
-    work = workspace(indifferent, units.goods.periods)
-    return _binaries(units, best_schedules(indifferent, np.zeros(units.good.shape), work)[1])
+    return units.binaries_of(fleet_response(indifferent, np.zeros(units.good.shape))[1])
 
 
 def _output_within(units: Units, prices: Floats, on: Bools, start: Bools, stop: Bools) -> Floats:
@@ -98,18 +104,24 @@ def _output_within(units: Units, prices: Floats, on: Bools, start: Bools, stop: 
         min_output=np.zeros(len(units)),
         first_low=np.minimum(fleet.first_low, room[:, 0]),
     )
-    return best_schedules(one_run, prices[units.good], _workspace(units, prices))[2]
+    return fleet_response(one_run, prices[units.good], prices[units.goods.reserve])[2]
 
 
-def _workspace(units: Units, prices: Floats) -> Workspace:
-    goods = units.goods
-    return workspace(units.fleet, goods.periods, prices[goods.reserve] if goods.has_reserve else None)
+def fleet_response(
+    fleet: Fleet, prices: Floats, reserve_prices: Floats = NO_RESERVE
+) -> tuple[Floats, Bools, Floats]:
+    """`best_schedules` of the whole fleet. Units are dealt out in turn, since neighbours are often alike."""
+    units, periods = prices.shape
+    hands = max(min(thread_count(), prices.size // WORTH_A_THREAD), 1)
 
+    def respond(first: int) -> tuple[Floats, Bools, Floats]:
+        own = np.arange(first, units, hands, dtype=np.int64)
+        return best_schedules(fleet, prices, own, workspace(fleet, periods, reserve_prices))
 
-def _binaries(units: Units, on: Bools) -> Binaries:
-    initial = units.fleet.initial
-    before = np.column_stack([np.where(initial == UNKNOWN, on[:, 0], initial == 1), on[:, :-1]])
-    return np.hstack([on, on & ~before, before & ~on]).astype(np.int8)
+    profit, on, output = np.empty(units), np.empty(prices.shape, bool), np.empty(prices.shape)
+    for first, found in enumerate(in_threads(respond, range(hands))):
+        profit[first::hands], on[first::hands], output[first::hands] = found
+    return profit, on, output
 
 
 def _why_infeasible(units: Units, g: np.intp) -> str:
@@ -117,7 +129,7 @@ def _why_infeasible(units: Units, g: np.intp) -> str:
 
     def is_stuck_by(period: int) -> bool:
         prices = np.zeros((len(units), period))
-        return bool(np.isinf(best_schedules(units.fleet, prices, workspace(units.fleet, period))[0][g]))
+        return bool(np.isinf(fleet_response(units.fleet, prices)[0][g]))
 
     period = bisect_left(range(1, units.goods.periods), True, key=is_stuck_by) + 1
     return (

@@ -1,6 +1,5 @@
 """The interface that the engine uses for every LP and MILP solver."""
 
-import logging
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -8,8 +7,6 @@ from scipy import sparse
 
 from clearprice.arrays import Bools, Floats, Ints
 from clearprice.engine.solver.programme import Limits, NoOptimumError, Optimum, Programme, Search
-
-log = logging.getLogger("clearprice")
 
 ABSOLUTE_GAP = 1e-9
 
@@ -56,6 +53,9 @@ class Session(ABC):
         A column that is not `basic` is at its lower bound, unless it is `at_upper`.
         """
 
+    def skip_presolve(self) -> None:  # noqa: B027
+        """Advise the solver that the LP is too small for presolve to pay."""
+
     def optimise(self) -> Optimum:
         """Solve an LP to optimality, or raise NoOptimumError if it is infeasible.
 
@@ -72,12 +72,3 @@ class Session(ABC):
     @abstractmethod
     def search(self, limits: Limits, start: Floats | None = None) -> Search:
         """Solve a MILP. `start` gives the integer columns of a good point, for the solver to complete."""
-
-
-def report_search(limits: Limits, nodes: float, cost: float, bound: float) -> None:
-    found = (
-        f"within {(cost - bound) / limits.money:,.2f} of its bound"
-        if abs(cost - bound) < 1e30
-        else "no point yet"
-    )
-    log.info("Branch and bound: %s nodes, %s", f"{nodes:,.0f}", found)

@@ -1,8 +1,10 @@
 """Gurobi, through gurobipy."""
 
+import inspect
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache, partial, wraps
 from typing import Any
 
 import gurobipy as gp
@@ -11,7 +13,7 @@ from gurobipy import GRB
 from scipy import sparse
 
 from clearprice.arrays import Bools, Floats, Ints
-from clearprice.engine.solver.base import ABSOLUTE_GAP, Session, report_search
+from clearprice.engine.solver.base import ABSOLUTE_GAP, Session
 from clearprice.engine.solver.programme import Limits, Optimum, Programme, Search
 from clearprice.errors import SolverError
 
@@ -39,6 +41,21 @@ def _environment() -> gp.Env:
     return gp.Env(params={"OutputFlag": 0})
 
 
+def _one_call_at_a_time(session: type[Session]) -> type[Session]:
+    """All models share one environment, which is one licence, and which only one thread may use at a time."""
+    lock = threading.RLock()
+    for name, method in list(vars(session).items()):
+        if inspect.isfunction(method):
+
+            def locked(*arguments: Any, _method: Any = method, **options: Any) -> Any:
+                with lock:
+                    return _method(*arguments, **options)
+
+            setattr(session, name, wraps(method)(locked))
+    return session
+
+
+@_one_call_at_a_time
 class Gurobi(Session):
     def __init__(self, programme: Programme) -> None:
         lower, upper = programme.row_lower, programme.row_upper
@@ -145,4 +162,5 @@ class Gurobi(Session):
 def _report(limits: Limits, model: Any, where: int) -> None:
     if where == GRB.Callback.MIP:
         codes = (GRB.Callback.MIP_NODCNT, GRB.Callback.MIP_OBJBST, GRB.Callback.MIP_OBJBND)
-        report_search(limits, *map(model.cbGet, codes))
+        nodes, cost, bound = map(model.cbGet, codes)
+        limits.watch(int(nodes), cost, bound)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from clearprice.arrays import Bools, Floats, Ints
-from clearprice.engine.solver.base import ABSOLUTE_GAP, Session, report_search
+from clearprice.engine.solver.base import ABSOLUTE_GAP, Session
 from clearprice.engine.solver.programme import Limits, Optimum, Programme, Search
 from clearprice.errors import SolverError
 from clearprice.interrupts import deferred
@@ -67,6 +67,7 @@ class Highs(Session):
         _check(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self._set(simplex_strategy=_DUAL_SIMPLEX)
         _check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper))
 
     def set_right_sides(self, values: Floats) -> None:
@@ -95,6 +96,9 @@ class Highs(Session):
         # Steepest-edge weights for a given basis take a solve for each row, which is more than they save.
         self._set(simplex_strategy=_DUAL_SIMPLEX, simplex_dual_edge_weight_strategy=_DEVEX)
         _check(self._highs.setBasis(basis))
+
+    def skip_presolve(self) -> None:
+        self._set(presolve="off")
 
     def _optimise(self, tolerance: float) -> Optimum | None:
         self._set(primal_feasibility_tolerance=tolerance)
@@ -176,6 +180,6 @@ def _check(status: Any) -> None:
 
 def _watch(event: Any, limits: Limits, interrupts: list[int]) -> None:
     progress = event.data_out
-    report_search(limits, progress.mip_node_count, progress.mip_primal_bound, progress.mip_dual_bound)
+    limits.watch(progress.mip_node_count, progress.mip_primal_bound, progress.mip_dual_bound)
     if interrupts:
         event.interrupt()

@@ -1,6 +1,6 @@
 """A sparse linear or mixed-integer programme, and what solving one gives."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -131,8 +131,8 @@ class Limits:
     # How far a point may be from whole numbers and from meeting its rows.
     tolerance: float = 1e-6
     absolute_gap: float = 0.0
-    # The cost that stands for one unit of the user's money, in which progress is reported.
-    money: float = 1.0
+    # Called now and then with the number of nodes, the best cost and the bound, to report progress.
+    watch: Callable[[int, float, float], None] = lambda nodes, cost, bound: None
 
 
 class NoOptimumError(Exception):

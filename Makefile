@@ -8,8 +8,8 @@
 # make test-all-seeds       pytest with three times as many random markets
 # make lab                  open JupyterLab
 # make outputs              store fresh quick-profile outputs in the notebooks
-# make benchmark            measure the speed and memory targets
-# make grids                run the markup mechanism on every pglib GO case up to 19,402 buses
+# make benchmark            measure the speed and memory targets, which takes hours
+# make grids                run the markup mechanism on grids of up to 19,402 buses, and beside exact clearing
 # make certificates         check convex hull prices on every pglib-uc case
 # make constraints          pin the newest versions that pyproject.toml allows
 
@@ -91,10 +91,11 @@ outputs: .venv/installed
 
 benchmark: .venv/installed
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[benchmarks]'
+	$(BIN)/python benchmarks/published.py
+	$(BIN)/python benchmarks/batteries.py
 	$(BIN)/python benchmarks/go_617.py
 	$(BIN)/python benchmarks/ferc_day.py
 	$(BIN)/python benchmarks/table_1.py
-	$(BIN)/python benchmarks/markup.py
 	$(BIN)/python benchmarks/order_books.py
 	$(BIN)/python benchmarks/european.py
 	$(BIN)/python benchmarks/ties.py
@@ -102,6 +103,7 @@ benchmark: .venv/installed
 
 grids: .venv/installed
 	$(BIN)/python benchmarks/go_cases.py
+	$(BIN)/python benchmarks/non_convex.py
 
 certificates: .venv/installed
 	$(BIN)/python benchmarks/certificates.py

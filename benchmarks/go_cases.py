@@ -1,7 +1,8 @@
-"""The markup mechanism on the day-ahead stand-in of every pglib GO case up to 19,402 buses.
+"""The markup mechanism on the day-ahead stand-in of go-2312, and of every pglib GO case up to 19,402 buses.
 
-    python benchmarks/go_cases.py [BUSES ...]
+    python benchmarks/go_cases.py [CASE ...]
 
+A CASE is go-2312, or the number of buses of a pglib GO case.
 Each case is run with each of two roundings, in a process of its own, and its dispatch is audited.
 Run it on an otherwise idle machine.
 """
@@ -10,31 +11,38 @@ import re
 import sys
 from itertools import product
 
+from clearprice.compendium.external import external_folder
 from clearprice.formats.catalogue import catalogue
-from markup import marked_up
-from measure import fill_the_cache
+from measure import fill_the_cache, run
 
 MOST_BUSES, MOST_LOSS, MOST_SECONDS, MOST_GIGABYTES = 19402, 5e-4, 120, 3
-COLUMNS = "Buses, Binding limits, Fractional, Rounding, Time, Memory, Alpha, Delta, Surplus, Loss, Met"
+SCENARIO, SCENARIO_SECONDS = "go-2312", 30
+COLUMNS = "Case, Binding limits, Fractional, Rounding, Time, Memory, Alpha, Delta, Surplus, Loss, Met"
 
 
-def main(cases: list[int]) -> None:
+def main(cases: list[str]) -> None:
     fill_the_cache()
     print("|", COLUMNS.replace(",", " |"), "|")
     print("|---" * len(COLUMNS.split(",")) + "|")
-    for buses, rounding in product(cases, ("threshold", "iterative")):
-        whole = marked_up(buses, rounding)
+    for case, rounding in product(cases, ("threshold", "iterative")):
+        is_real = case == SCENARIO
+        name = str(external_folder() / case) if is_real else f"pglib:opf/case{case}_goc"
+        if is_real and not (external_folder() / case).is_dir():
+            print(f"Skipped {case}, since `make data` has not fetched it", file=sys.stderr)
+            continue
+        options = "--day-ahead", "--rules", "markup", "--rounding", rounding, "--json"
+        whole = run("-m", "clearprice", "compare", name, *options)
         found = whole.result[0]
         loss, surplus = found["welfare_bound"] / found["welfare"] - 1, found["budget_surplus"]
         targets = {
             "loss": loss <= MOST_LOSS,
             "deficit": surplus > -0.01,
-            "time": whole.seconds <= MOST_SECONDS,
+            "time": whole.seconds <= (SCENARIO_SECONDS if is_real else MOST_SECONDS),
             "memory": whole.gigabytes <= MOST_GIGABYTES,
         }
         missed = ", ".join(name for name, met in targets.items() if not met)
         cells = [
-            f"{buses:,}",
+            f"`{case}`" if is_real else f"{int(case):,} buses",
             *(f"{found[name]:,g}" for name in ("binding_lines", "fractional_commitments")),
             rounding,
             f"{whole.seconds:.0f} s",
@@ -49,4 +57,4 @@ def main(cases: list[int]) -> None:
 
 if __name__ == "__main__":
     sizes = [int(found[1]) for name in catalogue() if (found := re.search(r"case(\d+)_goc$", name))]
-    main([*map(int, sys.argv[1:])] or sorted(size for size in sizes if size <= MOST_BUSES))
+    main(sys.argv[1:] or [SCENARIO, *(str(size) for size in sorted(sizes) if size <= MOST_BUSES)])

@@ -7,7 +7,10 @@ import sys
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
+
+# The work, what was measured, the baseline, their ratio, the target, and whether it was met.
+Row: TypeAlias = tuple[str, str, str, str, str, bool]
 
 
 @dataclass(frozen=True)
@@ -33,10 +36,10 @@ def run(*arguments: str) -> Run:
 
 def fill_the_cache() -> None:
     """Have numba compile, so that no measurement includes it."""
-    run("-m", "clearprice", "compare", "example:stevens-3", "--json")
+    run("-m", "clearprice", "compare", "example:template", "--json")
 
 
-def print_targets(case: str, rows: Iterable[tuple[str, str, str, str, str, bool]]) -> None:
+def print_targets(case: str, rows: Iterable[Row]) -> None:
     print(f"| Work on {case} | Measured | Beside | Ratio | Target | Met |\n|---|---|---|---|---|---|")
     for *cells, met in rows:
-        print("|", " | ".join(map(str, cells)), "| yes |" if met else "| no |")
+        print("|", " | ".join(map(str, cells)), "| yes |" if met else "| no |", flush=True)

@@ -67,7 +67,7 @@ def test_an_unknown_solver_is_named():
 
 def test_an_interrupt_during_a_search_stays_an_interrupt(caplog):
     def press_ctrl_c(record):
-        if "proving, " in record.getMessage():
+        if "searching, " in record.getMessage():
             signal.raise_signal(signal.SIGINT)
 
     market = cp.read("pglib:rts_gmlc/2020-01-27", periods=6, reserves=False)

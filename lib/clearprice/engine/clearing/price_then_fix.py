@@ -134,7 +134,10 @@ class _Milps:
         valid_to = -np.inf if box and surcharge else hull.bound + fixing.least_loss
 
         def watch(nodes: int, cost: float, bound: float) -> None:
-            search.report(f"{doing}, {nodes:,} nodes", min(bound, valid_to))
+            # The MILP's own point may lean on the backstop, so it is shown only while there is no dispatch.
+            within = (cost - bound) / auction.goods.scale.money
+            draft = f", a draft within {within:,.2f}" if search.best is None and within < 1e30 else ""
+            search.report(f"{doing}, {nodes:,} nodes{draft}", min(bound, valid_to))
 
         problem, start = self._capacity.added_to(auction.assemble(forms, outlets), forms), self._start(merged)
         if not limits.first_point:  # The time that building took counts too.

@@ -97,7 +97,9 @@ class Solving:
         DEFAULT_ABSOLUTE_GAP, metavar="MONEY", help="The gap of uniform and decoupled."
     )
     time_limit: float = Option(
-        DEFAULT_TIME_LIMIT, metavar="S", help="Seconds, after which the best dispatch so far stands."
+        DEFAULT_TIME_LIMIT,
+        metavar="S",
+        help="Seconds, after which the best dispatch so far, or else the first, stands.",
     )
     node_limit: int | None = Option(
         None, metavar="N", help="Like --time-limit, in nodes: the same on every machine."

@@ -34,9 +34,9 @@ def test_a_standing_gives_the_gap_in_money_and_as_a_share(standing, text):
 
 def test_the_line_counts_the_time_left_down_and_fits_a_terminal(display):
     now = time.monotonic()
-    report("proving, 12,345 nodes", now + 600, Standing(55_086_335.47, 55_084_607.89))
+    report("proving, node 12,345", now + 600, Standing(55_086_335.47, 55_084_607.89))
     line = display.line(now + 100)
-    assert line == "[ 100 s] Cost 55,086,335, gap 1,728 (0.0031%); 500 s left; proving, 12,345 nodes"
+    assert line == "[ 100 s] Cost 55,086,335, gap 1,728 (0.0031%); 500 s left; proving, node 12,345"
     assert len(line) <= 80
     assert "out of time" in display.line(now + 601)
     logging.getLogger("clearprice").info("Pricing under %s", "ip")
@@ -62,7 +62,7 @@ def standings(caplog):
 
 
 def test_every_standing_of_a_search_brackets_the_optimum(caplog):
-    market = cp.read("pglib:rts_gmlc/2020-01-27", periods=10, reserves=False)
+    market = cp.read("pglib:rts_gmlc/2020-01-27", periods=14, reserves=False)
     with caplog.at_level(logging.INFO, "clearprice"):
         optimum = -cp.clear(market).welfare
     assert any(standing.cost < math.inf for standing in standings(caplog))

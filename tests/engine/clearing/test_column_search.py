@@ -5,6 +5,7 @@ import pickle
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import clearprice as cp
@@ -18,7 +19,7 @@ from clearprice.engine.hull import convex_hulls, equilibrium
 from clearprice.engine.participants import Auction
 from clearprice.engine.participants.units import Units
 from clearprice.engine.solver import Limits
-from markets import random_market, with_extras, with_storage
+from markets import demand, random_market, with_extras, with_storage
 
 
 def searched(auction, highs, gap=0):
@@ -50,9 +51,13 @@ def test_the_tree_alone_proves_the_optimum_where_only_units_are_not_convex(seed,
     assert search.cost == pytest.approx(optimum, rel=1.1e-5)
 
 
+@pytest.mark.parametrize("lossless", [False, True])
 @pytest.mark.parametrize("stores", [1, 4])
-def test_a_dive_with_storage_ends_in_a_dispatch_of_the_cost_that_it_claims(stores, highs):
+def test_a_dive_with_storage_ends_in_a_dispatch_of_the_cost_that_it_claims(stores, lossless, highs):
     market = with_storage(random_market(2, units=10, periods=8, blocks=0), 2, stores)
+    if lossless:
+        storage = market.storage.assign(charging_efficiency=1, discharging_efficiency=1, discharging_cost=0)
+        market = market.replace(storage=storage)
     auction = Auction(market)
     search = Incumbent(auction, equilibrium(auction, convex_hulls(auction), highs), highs, Limits(), None)
     units = next(group for group in auction.groups if isinstance(group, Units))
@@ -92,6 +97,22 @@ def test_a_ferc_case_as_published_needs_no_milp(caplog):
     with caplog.at_level(logging.INFO, "clearprice"):
         allocation = cp.clear(cp.read("pglib:ferc/2015-01-01_lw"), gap=1e-4)
     assert allocation.gap <= 1e-4
+    assert {record.doing for record in caplog.records if hasattr(record, "doing")} == {"diving"}
+
+
+def test_a_fleet_of_identical_units_goes_straight_to_the_milp_that_merges_them(caplog):
+    units = {"unit": [f"G{i}" for i in range(50)], "node": "n", "min_output": 54, "capacity": 60}
+    units |= {"marginal_cost": 20, "no_load_cost": 100, "startup_cost": 50}
+    market = cp.Market(bids=demand(*np.linspace(550, 2000, 12)), units=pd.DataFrame(units))
+    with caplog.at_level(logging.INFO, "clearprice"):
+        assert cp.clear(market).gap <= 1e-6
+    assert "diving" not in caplog.text
+
+
+def test_a_search_with_no_time_still_finishes_its_first_dive(caplog):
+    market = cp.read("pglib:rts_gmlc/2020-01-27", periods=24)
+    with caplog.at_level(logging.INFO, "clearprice"), pytest.warns(cp.ClearpriceWarning, match="time limit"):
+        cp.clear(market, time_limit=0)
     assert {record.doing for record in caplog.records if hasattr(record, "doing")} == {"diving"}
 
 

@@ -59,7 +59,7 @@ def test_a_ferc_day_beats_the_papers_lost_opportunity(ferc_day):
 
 
 def test_a_stop_at_the_node_limit_repeats_and_keeps_a_valid_bound():
-    case = cp.read("pglib:rts_gmlc/2020-01-27", periods=7, reserves=False)
+    case = cp.read("pglib:rts_gmlc/2020-01-27", periods=16, reserves=False)
     with pytest.warns(cp.ClearpriceWarning, match="node limit of 1 was reached"):
         first, second = (cp.clear(case, gap=0, node_limit=1) for _ in range(2))
     assert (first.welfare, first.welfare_bound) == (second.welfare, second.welfare_bound)

@@ -1,6 +1,7 @@
 """The method for congested grids gives the optimum of the plain model, whatever it starts from."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import clearprice as cp
@@ -108,3 +109,10 @@ def test_an_infeasible_grid_is_named():
     bids.loc[bids["price"].isna() & (bids["node"] == "d") & (bids["period"] == 3), "quantity"] = 5000
     with pytest.raises(cp.InfeasibleError, match="period 3, node 'd'"):
         cp.clear(case.replace(bids=bids))
+
+
+def test_a_large_store_that_joins_the_periods_does_not_make_the_market_seem_infeasible(in_angles_always):
+    store = {"storage": "S", "node": "a", "power": 30, "capacity": 8000, "charging_efficiency": 0.8}
+    storage = pd.DataFrame([store | {"initial_charge": 4000, "final_charge": 4000}])
+    case = random_grid(1, periods=3).replace(storage=storage)
+    assert cp.clear(case, gap=0).welfare == pytest.approx(in_angles(case).welfare(), abs=1e-3)

@@ -60,7 +60,7 @@ def _capacity(units: Units) -> sparse.csr_array:
     """The most MW of output and reserve by period, as a matrix over the units' binaries.
 
     A unit has less soon after a start and just before a stop. Within its minimum up time it has only one of
-    those, so their cuts add up.
+    those, so what they take off adds up.
     """
     fleet, periods = units.fleet, units.goods.periods
     unit, period = np.divmod(np.arange(units.good.size), periods)

@@ -22,14 +22,17 @@ FIRST_NODES, MOST_NODES = 64, 2048
 
 
 def search_by_columns(search: Incumbent, least_choices: int) -> None:
-    """Do nothing on a DC grid, or unless the units have so many choices between on and off."""
+    """Do nothing on a DC grid, or unless the units have so many choices between on and off.
+
+    Identical units count once, since the MILP merges them, and is then the quicker.
+    """
     auction = search.auction
     if auction.network is not None and len(auction.network.dc):
         return
     for units, held in zip(auction.groups, search.held, strict=True):
         if isinstance(units, Units) and not search.is_over():
             is_open = units.fleet.may_run & units.fleet.may_rest & (held[:, : units.goods.periods] == FREE)
-            if is_open.sum() >= least_choices:
+            if is_open.sum() >= least_choices and is_open[np.unique(units.twins)].sum() >= least_choices:
                 _dive(search, units)
                 if search.best is not None and not search.is_over():
                     _branch(search, units)
@@ -39,7 +42,7 @@ def _dive(search: Incumbent, units: Units) -> None:
     goes_on = partial(_goes_on, search)
     search.report("diving")
     market = Commitments(search.auction, units, search.hull, search.solver, search.held)
-    if not (best := dive(market, market.root, goes_on)).is_dispatch:
+    if not (best := dive(market, market.root, goes_on, must_end=search.best is None)).is_dispatch:
         return
     _try(search, market, best)
     for best in improvements(market, best, goes_on):  # noqa: B020
@@ -62,13 +65,12 @@ def _branch(search: Incumbent, units: Units) -> None:
 
     most = min(MOST_NODES, search.limits.nodes or MOST_NODES)
     while tree.can_grow and tree.nodes < most and not search.is_over():
-        search.report(f"branching, {tree.nodes:,} nodes")
+        search.report(f"branching, node {tree.nodes + 1:,}")
         _try(search, market, node := tree.grow(search.cutoff()))
         search.bound = max(search.bound, min(tree.bound, search.hull.bound + budget))
-        if tree.nodes.bit_count() == 1:
-            if (
-                tree.nodes >= FIRST_NODES // 2
-            ):  # A dive from deep in the tree goes another way than the first.
+        if tree.nodes.bit_count() == 1:  # The number of nodes is a power of two.
+            # A dive from deep in the tree makes other choices than the first one did.
+            if tree.nodes >= FIRST_NODES // 2:
                 _try(search, market, dive(market, node, partial(_goes_on, search), search.cost))
             # Each doubling of the tree raises its bound by about as much as the last one did.
             reach = search.bound + (search.bound - before) * math.log2(most / tree.nodes)
@@ -78,9 +80,8 @@ def _branch(search: Incumbent, units: Units) -> None:
 
 
 def _goes_on(search: Incumbent) -> bool:
-    """The first dive goes on past the deadline, since nothing else finds a dispatch sooner."""
     search.report("diving")
-    return not search.is_over()
+    return search.seconds_left > 0 and not search.is_over()
 
 
 def _try(search: Incumbent, market: Commitments, node: Node) -> None:

@@ -137,10 +137,11 @@ class Commitments:
             else:
                 whole, rounds = form.with_whole_binaries(x)
                 found[group] = np.where(rounds[:, None], form.schedules(whole).binaries, self._held[group])
-        for mixed in self._master.mixtures()[1:]:  # These are stores, which may charge unless they sell.
+        # Storage is the only other group that can be a hull here. A store may charge unless it sells.
+        for mixed in self._master.mixtures()[1:]:
             stores = mixed.hull.group
             sold = mixed.schedules.injection[stores.footprint()].reshape(stores.shape)
-            found[stores] = (sold <= 0).astype(np.int8)
+            found[stores] = ((sold <= 0) | stores.convex[:, None]).astype(np.int8)
         return [found[group].astype(np.int8) for group in self._held]
 
     def is_possible(self, held: Binaries) -> bool:

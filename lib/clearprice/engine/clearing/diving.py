@@ -21,11 +21,12 @@ from clearprice.engine.participants import Binaries
 FROZEN_ABOVE = 1.3
 # So many of a unit's commitments are tried, each with so many rounds of column generation.
 TRIED, ROUNDS = 2, 6
-# A rise in cost matters from this multiple of the tolerance. A step is costly if it also makes this share of
-# the whole dive's rise.
-MATTERS, COSTLY = 10, 0.25
-# How many untaken choices a dive may go back to. Ten further steps count as one more.
-BACKTRACKS = 15
+# A rise in cost of less than this multiple of the tolerance is not worth trying to avoid.
+MATTERS = 10
+# A dive backtracks from a step that makes more than this share of its whole rise in cost.
+COSTLY = 0.25
+# A dive goes back to at most so many untaken choices, and to fewer if it then has many steps to repeat.
+BACKTRACKS, STEPS_PER_BACKTRACK = 15, 10
 # The shares of the horizon that a dispatch's neighbourhoods set free.
 WINDOWS = (1 / 4, 1 / 2)
 
@@ -37,9 +38,23 @@ class _Step(NamedTuple):
     untaken: list[Binaries]
 
 
-def dive(market: Commitments, node: Node, goes_on: Callable[[], bool], cutoff: float = np.inf) -> Node:
-    """Dive from `node` until no unit is fractional, the bound passes `cutoff`, or `goes_on` says no."""
-    (best, steps), tries = _descend(market, node, goes_on, cutoff), float(BACKTRACKS)
+def dive(
+    market: Commitments,
+    node: Node,
+    goes_on: Callable[[], bool],
+    cutoff: float = np.inf,
+    must_end: bool = False,
+) -> Node:
+    """Dive from `node` until no unit is fractional, the bound passes `cutoff`, or `goes_on` says no.
+
+    A dive that `must_end` ignores `goes_on` until it has a dispatch, since nothing else finds one sooner.
+    """
+
+    def may_go_on() -> bool:
+        return goes_on() or (must_end and not best.is_dispatch)
+
+    best, tries = node, float(BACKTRACKS)
+    best, steps = _descend(market, node, may_go_on, cutoff)
     while steps:
         worst = int(np.argmax([step.rise for step in steps]))
         if steps[worst].rise < COSTLY * (best.cost - market.root.cost) + MATTERS * market.tolerance:
@@ -47,10 +62,10 @@ def dive(market: Commitments, node: Node, goes_on: Callable[[], bool], cutoff: f
         target = min(cutoff, best.cost - steps[worst].rise / 2) if best.is_balanced else cutoff
         untaken = [(place, held) for place in range(worst) for held in steps[place].untaken]
         for place, held in reversed(untaken):
-            if tries <= 0 or not goes_on():
+            if tries <= 0 or not may_go_on():
                 return best
-            found, later = _descend(market, market.solve(held, ROUNDS, target), goes_on, target)
-            tries -= 1 + len(later) / 10
+            found, later = _descend(market, market.solve(held, ROUNDS, target), may_go_on, target)
+            tries -= 1 + len(later) / STEPS_PER_BACKTRACK
             if found.is_dispatch and found.cost < target:
                 best, steps = found, steps[:place] + later
                 break
@@ -104,6 +119,7 @@ def _best_child(market: Commitments, node: Node, options: list[Binaries]) -> Nod
     best = market.solve(options[0], ROUNDS)
     for tried, held in enumerate(options[1:], 1):
         rise = (_true_cost(best) - node.cost) / market.tolerance
+        # Any rise justifies the first few options, a larger one the next, and only an imbalance the rest.
         if rise < (1 if tried < TRIED else MATTERS if tried == TRIED else np.inf):
             break
         if market.is_possible(held):

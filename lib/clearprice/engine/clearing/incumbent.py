@@ -34,7 +34,10 @@ class Incumbent:
         solver: Solver,
         limits: Limits,
         held: Sequence[Binaries] | None,
+        is_partial: bool = False,
     ) -> None:
+        """A search `is_partial` if it is a step of a wider one, for which its own bound does not hold."""
+        self._is_partial = is_partial
         self.auction, self.hull, self.solver, self.limits = auction, hull, solver, limits
         self.held = held or [np.full(group.shape, FREE, np.int8) for group in auction.groups]
         self.deadline, self.watched = time.monotonic() + limits.seconds, hull.limits
@@ -69,8 +72,11 @@ class Incumbent:
 
     def report(self, doing: str, bound: float = -np.inf) -> None:
         """Tell the user how the search stands. `bound` is one that a search in progress has reached."""
-        money = self.auction.goods.scale.money
-        report(doing, self.deadline, Standing(self.cost / money, max(self.bound, bound) / money))
+        money, bound = (
+            self.auction.goods.scale.money,
+            self.hull.bound if self._is_partial else max(self.bound, bound),
+        )
+        report(doing, self.deadline, Standing(self.cost / money, bound / money))
 
     def try_commitment(self, commitment: Sequence[Binaries]) -> Solution | None:
         """Dispatch a commitment in the true market, and keep it if it is the best.

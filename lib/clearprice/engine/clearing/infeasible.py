@@ -14,6 +14,9 @@ from clearprice.errors import InfeasibleError
 
 log = logging.getLogger("clearprice")
 
+# The search gets this long even past the time limit, since an error that says where is worth it.
+LEAST_SECONDS = 10
+
 
 def infeasibility(auction: Auction, solver: Solver, seconds: float) -> InfeasibleError:
     """The error that says where the dispatch nearest to balance fails."""
@@ -21,7 +24,9 @@ def infeasibility(auction: Auction, solver: Solver, seconds: float) -> Infeasibl
     cost, goods = imbalance_costs(auction), len(auction.goods)
     problem = auction.assemble([auction.backstop(-cost, cost), *(group.form() for group in auction.groups)])
     problem.apart.cost[2 * goods :] = 0
-    found = search(problem, solver, Limits(gap=1e-3, seconds=max(seconds, 60), tolerance=STRICT_TOLERANCE))
+    found = search(
+        problem, solver, Limits(gap=1e-3, seconds=max(seconds, LEAST_SECONDS), tolerance=STRICT_TOLERANCE)
+    )
     if found.x is None:
         return InfeasibleError("the market is infeasible, and time ran out before finding where")
     # With that commitment fixed, the duals say which nodes share an imbalance.
@@ -29,4 +34,9 @@ def infeasibility(auction: Auction, solver: Solver, seconds: float) -> Infeasibl
     lower, upper = (np.where(own.integer, whole, bound) for bound in (own.lower, own.upper))
     fixed = replace(problem, apart=replace(own, lower=lower, upper=upper)).relaxed()
     duals = load(fixed, solver, Guess(0 * cost, NO_LIMITS)).optimise().duals[:goods]
-    return unbalanced(auction, found.x[:goods] - found.x[goods : 2 * goods], duals)
+    error = unbalanced(auction, found.x[:goods] - found.x[goods : 2 * goods], duals)
+    if found.complete:
+        return error
+    return InfeasibleError(
+        f"{error}\nTime ran out, so some dispatch may come nearer to balance than this one."
+    )

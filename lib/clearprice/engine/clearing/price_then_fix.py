@@ -42,6 +42,8 @@ from clearprice.errors import SolverError
 FIRST_FREE, GROWTH = 500, 2
 # The proof begins once it would free at most this multiple of the binaries of the next short search.
 PROOF_REACH = 2
+# With fewer columns than this multiple of the first free binaries, sizing a box takes longer than it saves.
+LEAST_COLUMNS_BY_FREE = 2
 SHORTAGE_SURCHARGE = 100  # times the mean price
 STRICT_TOLERANCE = 1e-9
 
@@ -61,28 +63,34 @@ def price_then_fix(
     """
     search, spells = Incumbent(auction, hull, solver, limits, held), Spells(auction, hull, solver, held)
     if spells.held is not None:
-        search.best, _ = price_then_fix(auction, hull, solver, search.short_limits, free, spells.held)
+        first = Incumbent(auction, hull, solver, search.short_limits, spells.held, is_partial=True)
+        _improve(first, Spells(auction, hull, solver, spells.held), free)
+        search.best = first.best
+    _improve(search, spells, free)
+    return (None, np.inf) if search.bound == np.inf else (search.best, min(search.bound, search.cost))
+
+
+def _improve(search: Incumbent, spells: Spells, free: int) -> None:
+    """Go on until the search is over, or its bound is infinite since there is no dispatch."""
+    auction, hull = search.auction, search.hull
     search_by_columns(search, least_choices=free)
     if search.best is None and (auction.network is not None or auction.goods.has_reserve):
         search.try_roundings(binary_shares(auction, hull))  # The MILP's own heuristics are slower here.
     milps = None
-    while not search.is_over():
-        milps = milps or _Milps(search, spells)
+    while not search.is_over() and search.bound < np.inf:
+        milps = milps or _Milps(search, spells, LEAST_COLUMNS_BY_FREE * free)
         reach = free if search.best is None else PROOF_REACH * free
         if milps.flips.count_within(search.cutoff() - hull.bound) > reach:
             milps.run(free)
             free *= GROWTH
         else:
             milps.run(None)
-        if search.bound == np.inf:
-            return None, np.inf
-    return search.best, min(search.bound, search.cost)
 
 
 class _Milps:
     """The restricted MILPs that improve a search's dispatch and its bound."""
 
-    def __init__(self, search: Incumbent, spells: Spells) -> None:
+    def __init__(self, search: Incumbent, spells: Spells, least_columns: int) -> None:
         auction, hull, solver = search.auction, search.hull, search.solver
         self._search, self._spells, self._twins = (
             search,
@@ -93,6 +101,12 @@ class _Milps:
             _set_apart(twins, np.asarray((binaries != FREE).any(axis=1)))
         self._capacity = CapacityRows(auction, binary_shares(auction, hull))
         self._boxes = PriceBoxes(auction, hull.prices, solver)
+        trades = sum(len(group.footprint()[0]) for group in auction.traders)
+        if (
+            trades < least_columns
+            and sum(len(group.form().owner) for group in auction.traders) < least_columns
+        ):
+            self._boxes.give_up()
         self.flips = Flips(auction, hull.prices, solver, 1e-9 * abs(hull.bound) + 1e-9, search.held)
 
     def run(self, most_free: int | None) -> None:
@@ -137,7 +151,7 @@ class _Milps:
             # The MILP's own point may lean on the backstop, so it is shown only while there is no dispatch.
             within = (cost - bound) / auction.goods.scale.money
             draft = f", a draft within {within:,.2f}" if search.best is None and within < 1e30 else ""
-            search.report(f"{doing}, {nodes:,} nodes{draft}", min(bound, valid_to))
+            search.report(f"{doing}, node {nodes + 1:,}{draft}", min(bound, valid_to))
 
         problem, start = self._capacity.added_to(auction.assemble(forms, outlets), forms), self._start(merged)
         if not limits.first_point:  # The time that building took counts too.

@@ -1,8 +1,9 @@
 """Carry a period's simplex basis from one LP in voltage angles to another, which may have other columns.
 
-The binding limits and the marginal nodes make up the basis's hard part, and mean the same in every LP on a
-grid. A marginal node may have no suitable column in the new LP. It then gets a *placeholder*, which is fixed
-at zero and has the node's old price. So the new LP starts at the old prices, and is dual feasible.
+The binding limits and the marginal nodes are the part of a basis that takes long to find, and mean the same
+in every LP on a grid. A marginal node may have no suitable column in the new LP. It then gets a
+*placeholder*, which is fixed at zero and has the node's old price. So the new LP starts at the old prices,
+and is dual feasible.
 """
 
 from contextlib import suppress

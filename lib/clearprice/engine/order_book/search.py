@@ -41,7 +41,7 @@ class Searcher:
         """A searcher that tells the user what it is `doing`. `standing` takes the bound of a search."""
 
         def watch(nodes: int, cost: float, bound: float) -> None:
-            report(f"{doing}, {nodes:,} nodes", self.deadline, standing and standing(bound))
+            report(f"{doing}, node {nodes + 1:,}", self.deadline, standing and standing(bound))
 
         watch(0, np.inf, -np.inf)
         return replace(self, limits=replace(self.limits, watch=watch))

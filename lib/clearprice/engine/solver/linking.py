@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from clearprice.arrays import Bools, Floats, Ints
-from clearprice.engine.solver import Optimum, Programme, Solver
+from clearprice.engine.solver import NoOptimumError, Optimum, Programme, Solver
 from clearprice.engine.solver.lazy_rows import LazyRows
 from clearprice.errors import SolverError
 
@@ -25,7 +25,7 @@ BATCH = 30
 # round that does so. A penalty that started high would make far too many columns look profitable.
 GROWTH, HIGHEST_PENALTY = 3, 1e9
 TOLERANCE = 1e-7
-# No change is greater than this. With two bounds, a new column leaves the basis dual feasible.
+# The small LP allows no greater change than this. A new column with two bounds keeps the basis dual feasible.
 FAR = 1e3
 
 
@@ -61,7 +61,10 @@ def solve_linked(
         for block, optimum, own in each
     ]
     met = rows @ np.concatenate([optimum.x for optimum in optima])
-    of_links = _join(tableaux, rows[:, np.flatnonzero(linked)], lower - met, upper - met, solver)
+    try:
+        of_links = _join(tableaux, rows[:, np.flatnonzero(linked)], lower - met, upper - met, solver)
+    except NoOptimumError:  # The small LP limits every change, so the whole LP may still be feasible.
+        raise SolverError("the linking rows need too large a change in the blocks") from None
     bases = [np.split(tableau.basic, np.cumsum(size)) for tableau, size in zip(tableaux, sizes, strict=True)]
     of_columns, of_rows, of_watched = map(np.concatenate, zip(*bases, strict=True))
     whole, optimum = LazyRows(
@@ -137,7 +140,7 @@ class _Tableau:
         excess = np.maximum(moved - self._upper, self._lower - moved)
         gain = self._way * ((self._inverse * duals).sum(axis=1) @ self._matrix - self._cost)
         excess[self.chosen] = gain[self.chosen] = 0
-        # Take first those that the change, or the duals, would reach first on their way from zero.
+        # As in a ratio test, the variables that the smallest share of this step would affect come first.
         leaving, entering = np.flatnonzero(excess > TOLERANCE), np.flatnonzero(gain > TOLERANCE)
         leaving = leaving[np.argsort(np.abs(moved[leaving]) / excess[leaving], kind="stable")[:BATCH]]
         entering = entering[np.argsort(np.abs(self._cost[entering]) / gain[entering], kind="stable")[:BATCH]]

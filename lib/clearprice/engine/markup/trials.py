@@ -40,6 +40,8 @@ from clearprice.market import Market
 log = logging.getLogger("clearprice")
 
 ALPHA_DECIMALS = 4
+# Iterative rounding is skipped if a threshold loses no more than this share of the relaxation's welfare.
+NEGLIGIBLE_LOSS = 1e-6
 Spilling = TypeVar("Spilling", Relaxation, Solution | None)
 
 
@@ -177,14 +179,18 @@ class _MarkupSearch:
             solution = self._within_spill_limit(scaled, lambda auction: self._by_milp(auction, relaxation))
             yield self._with_budget(Trial(alpha, None, relaxation), solution)
             return
-        dived = None
-        if options.rounding == "iterative":
+        thresholds = partial(self._threshold_trials, alpha, scaled, relaxation)
+        # On a heavily congested grid, thresholds take long and lose much, so they are only a last resort.
+        are_last = options.rounding == "iterative" and bool(relaxation.optimum.corners)
+        tried = [] if are_last else list(thresholds())
+        least, bound = min((trial.scaled_cost for trial in tried), default=np.inf), relaxation.optimum.cost
+        if options.rounding == "iterative" and least - bound > NEGLIGIBLE_LOSS * abs(bound):
             log.info("Markup %g: rounding iteratively", alpha)
             dived = self._within_spill_limit(scaled, partial(self._iterative.dispatch, relaxation=relaxation))
             yield self._with_budget(Trial(alpha, None, relaxation), dived)
-        # On a heavily congested grid, thresholds take long and lose much, so they are only a last resort.
-        if dived is None or not relaxation.optimum.corners:
-            yield from sorted(self._threshold_trials(alpha, scaled, relaxation), key=lambda t: t.delta or 0)
+            if are_last and dived is None:
+                tried = list(thresholds())
+        yield from sorted(tried, key=lambda trial: trial.delta or 0)
 
     def _threshold_trials(self, alpha: float, scaled: Auction, relaxation: Relaxation) -> Iterator[Trial]:
         """Try the thresholds from the middle outward, since the cuts from a good one rule out the worst."""

@@ -6,7 +6,7 @@ import pytest
 
 import clearprice as cp
 from clearprice.engine.grid import solving
-from clearprice.engine.markup import iterative, restricted
+from clearprice.engine.markup import fine, iterative, restricted
 from clearprice.settlement.audit.dispatch import audit
 from linked_books import random_book
 from markets import (
@@ -73,6 +73,17 @@ def test_another_unit_makes_up_for_one_that_is_rounded_off():
     assert (outcome.welfare, outcome.mean_price) == pytest.approx((30 * 990 - 400, 20))
 
 
+def test_no_rounds_follow_a_threshold_that_loses_nothing():
+    case = market(
+        units="unit,node,no_load_cost\nG,n,100",
+        offers="unit,period,quantity,price\nG,,30,10",
+        bids="participant,side,node,period,quantity,price\nload,buy,n,1,40,1000",
+    )
+    outcome = markup(case, alphas=0)
+    assert outcome.welfare == 30 * 990 - 100
+    assert outcome.trials["delta"].notna().all()
+
+
 def test_a_dive_backs_out_of_a_dead_end():
     """With A off in the first hour, a share of B would do in the relaxation, but B's minimum is too high."""
     case = market(
@@ -98,6 +109,7 @@ def test_a_market_with_no_whole_dispatch_is_reported():
 def test_a_congested_grid_is_rounded_in_a_bounded_number_of_lps_at_the_same_prices(monkeypatch):
     monkeypatch.setattr(solving, "MANY_LIMITS", 0)
     monkeypatch.setattr(solving, "MANY_BY_SIZE", 0)
+    monkeypatch.setattr(fine, "MOST_ENTRIES", 0)
     solves, solved = [], restricted.Restrictions.solved
     monkeypatch.setattr(restricted.Restrictions, "solved", lambda *given: solves.append(1) or solved(*given))
     case = cp.read("pglib:opf/case179_goc", day_ahead=True, periods=4)
@@ -105,4 +117,4 @@ def test_a_congested_grid_is_rounded_in_a_bounded_number_of_lps_at_the_same_pric
     assert (outcome.delta, len(outcome.trials)) == (None, 1)
     assert halfway.welfare < outcome.welfare <= outcome.welfare_bound
     assert np.array_equal(outcome.prices, halfway.prices)
-    assert len(solves) <= 3 * (iterative.ROUNDS + 1)
+    assert 0 < len(solves) <= 3 * (iterative.ROUNDS + 1)

@@ -66,9 +66,9 @@ class Traders:
         marginal, size_at = np.flatnonzero(spare[1:] + balance > 0), np.full(nodes, np.nan)
         steps, node, size = self._steps()
         size_at[node[columns[steps]]] = size[columns[steps]]
-        return Corner(
-            optimum.duals[:nodes], marginal, size_at[marginal], lp.watched[~limits], lp.near(optimum.x)
-        )
+        prices, _, duals = np.split(optimum.duals, [nodes, nodes + len(rows)])
+        binding = lp.watched[~limits]
+        return Corner(prices, marginal, size_at[marginal], binding, duals[~limits], lp.near(optimum.x))
 
     def _steps(self) -> tuple[Ints, Ints, Floats]:
         """The columns that are only in one node's balance, their nodes, and their signed sizes in MWh."""

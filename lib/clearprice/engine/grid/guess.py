@@ -17,6 +17,7 @@ class Corner:
     marginal: Ints
     sizes: Floats  # the signed MWh of the step that is marginal at each of those nodes, or NaN
     binding: Ints
+    duals: Floats  # those of the binding limits
     near: Ints  # the limits that bind or nearly do
 
 

@@ -5,7 +5,7 @@ fixed. A share says little about which way to round, since a unit that is a thir
 can serve its node. So each batch is tried both ways, and the prices that follow decide for each commitment.
 
 There are a few rounds, of a few relaxations each, so the method stays polynomial. It is a heuristic: only the
-first relaxation bounds its loss.
+first relaxation bounds its loss. Where `fine.py` applies, it takes the place of these rounds.
 """
 
 import logging
@@ -16,6 +16,7 @@ import numpy as np
 from clearprice.arrays import Floats, Ints
 from clearprice.engine.clearing.solution import Solution
 from clearprice.engine.clearing.threshold import WHOLE
+from clearprice.engine.markup.fine import FineRounding
 from clearprice.engine.markup.restricted import Restrictions, Stage
 from clearprice.engine.markup.rounding import Relaxation
 from clearprice.engine.participants import FREE, Auction, Binaries
@@ -37,11 +38,13 @@ class IterativeRounding:
     """The roundings of one market at several markups. The later ones start from the fixings of the first."""
 
     def __init__(self, solver: Solver) -> None:
-        self._solver = solver
+        self._solver, self._fine = solver, FineRounding(solver)
         self._first_dive: tuple[Floats, Stage] | None = None  # the shares that it began with, and its end
 
     def dispatch(self, auction: Auction, relaxation: Relaxation) -> Solution | None:
         """The dispatch that the dive ends in, or None if it ends in no feasible one."""
+        if (solution := self._fine.dispatch(auction, relaxation.optimum)) is not None:
+            return solution
         market = Restrictions(auction, self._solver)
         shares = np.concatenate([own.ravel() for own in relaxation.shares])
         first = Stage(

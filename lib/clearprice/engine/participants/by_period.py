@@ -6,6 +6,7 @@ schedule is also in the true convex hull at the same cost. If every one is, the 
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,22 @@ from clearprice.market.fleet import UNKNOWN, Fleet
 ROUNDING, NUDGE = 1e-9, 1e-5
 # Costs that differ by less than this share are equal.
 TIE = 1e-11
+
+
+class Staircases(NamedTuple):
+    """Supply curves. Each starts with the `least` MWh at some `cost`. A step adds `width` MWh at `price`."""
+
+    least: Floats
+    cost: Floats
+    owner: Ints  # the curve of each step
+    width: Floats
+    price: Floats
+
+    def in_period(self, t: int, periods: int) -> "Staircases":
+        """The curves of one period, if curves are numbered by owner and then by period."""
+        own = self.owner % periods == t
+        least, cost = self.least[t::periods], self.cost[t::periods]
+        return Staircases(least, cost, self.owner[own] // periods, self.width[own], self.price[own])
 
 
 class UnitsByPeriod:
@@ -85,6 +102,22 @@ class UnitsByPeriod:
             injection,
             pairs[order] // periods,
             binaries.shape,
+        )
+
+    def running(self) -> Staircases:
+        """What each pair of unit and period supplies if the unit is on."""
+        return Staircases(self._least, self._floor_cost, self._pair, self._width, self._price)
+
+    def relaxed(self) -> Staircases:
+        """The same if the unit may be on by any share. Its first step, if it may run, is that share."""
+        later, none = self._later, np.zeros(len(self._least))
+        some = np.flatnonzero(self._first_energy > 0)
+        return Staircases(
+            none,
+            none,
+            np.append(some, self._pair[later]),
+            np.append(self._first_energy[some], self._width[later]),
+            np.append(self._first_cost[some] / self._first_energy[some], self._price[later]),
         )
 
     def _injecting(self, energy: Floats, pairs: Ints) -> sparse.csc_array:

@@ -22,6 +22,9 @@ COLUMNS = "Case, Binding limits, Fractional, Rounding, Time, Memory, Alpha, Delt
 
 def main(cases: list[str]) -> None:
     fill_the_cache()
+    # This has numba compile the rounding of congested grids too.
+    warming = "--day-ahead", "--periods", "1", "--rules", "markup", "--rounding", "iterative", "--json"
+    run("-m", "clearprice", "compare", "pglib:opf/case2312_goc", *warming)
     print("|", COLUMNS.replace(",", " |"), "|")
     print("|---" * len(COLUMNS.split(",")) + "|")
     for case, rounding in product(cases, ("threshold", "iterative")):

@@ -24,7 +24,7 @@ class CapacityRows:
         in_mw = sparse.csr_array(
             (1 / goods.duration, (np.arange(len(goods)) % goods.periods, np.arange(len(goods))))
         )
-        self._needed: Floats = in_mw @ auction.demand
+        self._needed: Floats = np.asarray(in_mw @ auction.demand)
         for place, group in enumerate(auction.groups):
             if isinstance(group, Units):
                 self._place, self._capacity = place, _capacity(group)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from clearprice.arrays import Bools, Floats
+from clearprice.arrays import Bools, Floats, Ints
 from clearprice.engine.clearing.price_then_fix import price_then_fix
 from clearprice.engine.clearing.solution import Solution, dispatched
 from clearprice.engine.clearing.threshold import WHOLE, binary_shares
@@ -17,6 +17,7 @@ from clearprice.engine.participants import FREE, Auction, Binaries, schedules_at
 from clearprice.engine.response import best_response
 from clearprice.engine.solver import Limits, Solver
 from clearprice.engine.ties import Choice
+from clearprice.engine.ties.setters import GridSetters
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +40,20 @@ def relaxed(auction: Auction, solver: Solver, guess: Guess | None) -> Relaxation
     stand_ins = convex_hulls(auction)
     optimum, forms = equilibrium(auction, stand_ins, solver, guess), forms_and_hulls(stand_ins)[0]
     shares, choice = binary_shares(auction, optimum), Choice.nearest_to_zero(auction.goods, optimum, solver)
-    optimum = replace(optimum, prices=choice.prices, optimality=None)
+    optimum = replace(optimum, prices=choice.prices, limits=_supporting(optimum, choice), optimality=None)
     return Relaxation(auction, optimum, choice, shares, *auction.spilled_and_served(forms, optimum.point))
+
+
+def _supporting(optimum: Equilibrium, choice: Choice) -> Ints:
+    """The line limits that a later LP needs, if it is to keep its prices in a box around the chosen ones.
+
+    The choice among tied prices may put a shadow price on a limit that is just reached, and so was never a
+    row. Without that row, a backstop could trade between its two ends without end.
+    """
+    found = optimum.optimality
+    if found is None or found.problem.grid is None or np.array_equal(choice.prices, optimum.prices):
+        return optimum.limits
+    return np.append(optimum.limits, np.setdiff1d(GridSetters(found).binding, optimum.limits))
 
 
 def cost_bound(auction: Auction, known: Solution, commitment: Sequence[Binaries], solver: Solver) -> float:

@@ -28,23 +28,23 @@ class GridSetters:
         duals = np.zeros(2 * len(problem.network.dc) * limits.periods)
         duals[optimality.limits] = optimality.limit_duals
         excess = limits.excess(problem.injection @ x - problem.demand, float(problem.grid @ x))
-        self._binding = np.flatnonzero((excess > -AT_LIMIT) | (duals != 0))
-        if len(np.unique(self._binding // limits.periods)) * len(limits.flow.island) > MOST_FACTORS:
+        self.binding = np.flatnonzero((excess > -AT_LIMIT) | (duals != 0))
+        if len(np.unique(self.binding // limits.periods)) * len(limits.flow.island) > MOST_FACTORS:
             raise TooManyTiesError
         self._islands = limits.island_sums.shape[0]
-        self._period = np.append(np.arange(self._islands), self._binding) % limits.periods
+        self._period = np.append(np.arange(self._islands), self.binding) % limits.periods
         # The dual of a limit is at most zero, so it may rise by no more than this.
-        self.most_rise = np.append(np.full(self._islands, np.inf), np.maximum(-duals[self._binding], 0))
+        self.most_rise = np.append(np.full(self._islands, np.inf), np.maximum(-duals[self.binding], 0))
         # What a unit of each setter adds to the grid's worth, which is its rent, and that worth now.
-        self.to_worth = np.append(np.zeros(self._islands), -limits.headroom(self._binding))
-        self.worth = float(self.to_worth[self._islands :] @ duals[self._binding])
+        self.to_worth = np.append(np.zeros(self._islands), -limits.headroom(self.binding))
+        self.worth = float(self.to_worth[self._islands :] @ duals[self.binding])
 
     def prices(self, setters: Floats) -> Floats:
-        return self._limits.prices(setters[: self._islands], self._binding, setters[self._islands :])
+        return self._limits.prices(setters[: self._islands], self.binding, setters[self._islands :])
 
     def terms(self, injection: sparse.csc_array, share: Floats) -> sparse.csr_array:
         """What a unit of each setter pays each column, by [column, setter]."""
-        rows = self._limits.rows(self._binding, injection, share)
+        rows = self._limits.rows(self.binding, injection, share)
         terms = sparse.csr_array(sparse.vstack([self._limits.island_sums @ injection, rows]).T)
         # Where a column's injections cancel, only a rounding error is left.
         size = np.repeat(abs(injection).sum(axis=0), np.diff(terms.indptr))

@@ -3,7 +3,7 @@
     python benchmarks/published.py [ferc] [ca] [elmp] [egret]
 
 Each measurement has a process of its own. Run it on an otherwise idle machine. The baselines are slow: `elmp`
-takes about ten minutes, and `egret` over an hour.
+takes about five minutes, and `egret` over an hour.
 """
 
 import json

@@ -28,7 +28,7 @@ class CapacityRows:
         for place, group in enumerate(auction.groups):
             if isinstance(group, Units):
                 self._place, self._capacity = place, _capacity(group)
-                largest = (group.fleet.min_output[:, None] + group.fleet.room).max()
+                largest = group.size.max()
             elif group.trades:
                 form = group.form()
                 mw = sparse.coo_array(in_mw @ form.injection)

@@ -61,7 +61,7 @@ def _branch(search: Incumbent, units: Units) -> None:
         np.int8
     )
     market = Commitments(search.auction, units, search.hull, search.solver, held)
-    tree, before = Tree(market, market.root.held, search.bound), search.bound
+    tree, before = Tree(market, search.bound), search.bound
 
     most = min(MOST_NODES, search.limits.nodes or MOST_NODES)
     while tree.can_grow and tree.nodes < most and not search.is_over():

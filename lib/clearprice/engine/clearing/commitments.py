@@ -98,7 +98,6 @@ class Commitments:
         first, forms = self._responses(hull.prices, on), [form.relaxed() for form in self._forms.values()]
         self._master = Master(auction, forms, self._hulls, first, solver, hull)
         self.tolerance = TOLERANCE * float(np.abs(first[0].cost).sum()) + 1e-9
-        self.size: Floats = units.fleet.min_output + units.fleet.room.max(axis=1)
 
         # A narrow box finds the columns near the hull's prices first, which keeps the later prices steady.
         self._radius = FIRST_BOX * (float(np.abs(hull.prices).mean()) or 1.0)

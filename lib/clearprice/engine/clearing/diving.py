@@ -95,8 +95,8 @@ def _descend(
     while node.fractional.any():
         if node.bound > cutoff or not node.is_balanced or not goes_on():
             return node, steps
-        unit = int(np.argmax(np.where(node.fractional, market.size, -np.inf)))
-        is_frozen = ~node.fractional & (market.size > FROZEN_ABOVE * market.size[unit])
+        unit = int(np.argmax(np.where(node.fractional, market.units.size, -np.inf)))
+        is_frozen = ~node.fractional & (market.units.size > FROZEN_ABOVE * market.units.size[unit])
         options = _options(node, unit, np.where(is_frozen[:, None], node.rounded, node.held))
         child = _best_child(market, node, options)
         untaken = [held for held in options[:TRIED] if held is not child.held]

@@ -15,16 +15,15 @@ import numpy as np
 from clearprice.arrays import Floats
 from clearprice.engine.clearing.commitments import Commitments, Node
 from clearprice.engine.clearing.threshold import WHOLE
-from clearprice.engine.participants import Binaries
 
 ROUNDS = 8
 
 
 class Tree:
-    """A tree over the dispatches that keep to `held`."""
+    """A tree over the dispatches that keep to what the root of `market` holds."""
 
-    def __init__(self, market: Commitments, held: Binaries, bound: float) -> None:
-        self._market, self._held, self.nodes = market, held, 0
+    def __init__(self, market: Commitments, bound: float) -> None:
+        self._market, self.nodes = market, 0
         # A heap of open nodes. Each is its parent's bound, and a (unit, period, on) for each branch taken.
         self._open: list[tuple[float, tuple[tuple[int, int, int], ...]]] = [(bound, ())]
         # The least bound of the nodes that were not split.
@@ -40,7 +39,7 @@ class Tree:
 
     def grow(self, cutoff: float) -> Node:
         """Solve the open node of least bound. Split it, unless it is whole or its bound reaches `cutoff`."""
-        (bound, branches), held = heapq.heappop(self._open), self._held.copy()
+        (bound, branches), held = heapq.heappop(self._open), self._market.root.held.copy()
         for unit, period, on in branches:
             held[unit, period] = on
         node, self.nodes = self._market.solve(held, ROUNDS, cutoff), self.nodes + 1
@@ -61,8 +60,11 @@ class Tree:
         The market must make up a unit's minimum output or its capacity, at a cost that rises with the square
         of the MW. Where the price is high, little else is left to do so.
         """
-        units, size = self._market.units, self._market.size
-        lump, price = (units.fleet.min_output + size / 100) * size, np.abs(node.prices[units.good])
+        units = self._market.units
+        lump, price = (
+            (units.fleet.min_output + units.size / 100) * units.size,
+            np.abs(node.prices[units.good]),
+        )
         fraction = np.minimum(node.shares, 1 - node.shares)
         fraction *= fraction > WHOLE
         return np.asarray(fraction * (lump[:, None] + WHOLE) * (price + price.mean() / 100 + WHOLE))

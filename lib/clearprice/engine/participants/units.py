@@ -34,6 +34,11 @@ class Units(Participants):
     def convex(self) -> Bools:
         return np.asarray(~(self.fleet.may_run & self.fleet.may_rest).any(axis=1))
 
+    @cached_property
+    def size(self) -> Floats:
+        """The most MW that each unit can produce in any period."""
+        return np.asarray(self.fleet.min_output + self.fleet.room.max(axis=1))
+
     def injection(self, on: Bools, output: Floats, holding: Bools) -> sparse.csr_array:
         """The units' MWh by good at `output` MW, with all the reserve that fits in the periods `holding`."""
         goods, amounts = self.good, output

@@ -30,7 +30,8 @@ class Allocation:
     def dispatch(self) -> pd.DataFrame:
         """One row for each participant, node and period: `quantity` in MW, sales positive, and `on`.
 
-        Where the market has them, also `reserve` in MW, and the MWh `stored` at the end of the period.
+        A converter has rows at both its nodes. Where the market has them, there are also `reserve` in MW,
+        the MWh `stored` at the end of the period, and the MW of inflow that are `spilled`.
         With linked blocks, `part_of` is the name under which each row is settled.
         """
         return dispatch_table(self._workings.auction, self._workings.schedules)

@@ -22,9 +22,9 @@ def build(market: Market, formulation: Formulation = "tight") -> Any:
     """The welfare problem as a Pyomo ConcreteModel, to read, change or solve.
 
     It has the blocks `unit[name]`, `bidder[name]`, `block[name]`, `family[name]`, `group[name]`,
-    `complex_order[name]`, `storage[name]`, `custom[name]` and `network["network"]`, each with a `cost` and an
-    `injection[node, period]` in MW; the constraints `balance[node, period]` and `reserve[period]`, in MWh;
-    and the objective `welfare`, to be maximised.
+    `complex_order[name]`, `storage[name]`, `converter[name]`, `custom[name]` and `network["network"]`, each
+    with a `cost` and an `injection[node, period]` in MW; the constraints `balance[node, period]` and
+    `reserve[period]`, in MWh; and the objective `welfare`, to be maximised.
     """
     from clearprice.models.welfare import Member, build_market, members
 

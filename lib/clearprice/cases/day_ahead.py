@@ -32,7 +32,7 @@ STEP_SPREADS = (0.6, 0.6, 0.4, 1.0)
 def day_ahead(market: Market, seed: int = 0) -> Market:
     """Units without a no-load cost follow wind or sun, the others get minimum up times, and load varies."""
     by_period = ["blocks", "complex_orders", "reserves", "minimums", "maximums", "availability"]
-    by_period += ["line_limits", "flow_limits", "weights"]
+    by_period += ["line_limits", "flow_limits", "commitment_costs", "inflows", "storage_limits", "weights"]
     if market.periods != 1 or any(len(getattr(market, name)) for name in by_period):
         raise InputError(
             "--day-ahead (day_ahead=True) extends a case of one period with no "
@@ -56,7 +56,10 @@ def day_ahead(market: Market, seed: int = 0) -> Market:
     hourly = _each_hour(offers[varies], offers["unit"][varies].map(source), shapes)
 
     bids = _with_values(market.bids, market.price_floor, rng)
+    # A converter's row for the one period, or else its row for every period, holds all day.
+    converters = market.converters.sort_values("period", kind="stable").drop_duplicates("converter")
     return market.replace(
+        converters=converters.sort_index().assign(period=np.nan),
         units=units,
         offers=pd.concat([offers[~varies].assign(period=np.nan), hourly]),
         bids=_each_hour(bids, bids["side"].map({"buy": "load", "sell": "flat"}), shapes),

@@ -20,7 +20,7 @@ SIZES, SIZE_BOUNDS = ("small", "medium", "large"), (50, 200)  # MW; a bound belo
 PERCENTILES = (10, 30, 50, 70, 90)  # the middle of each fifth
 
 _OPTION = "--non-convex (in Python, non_convex=True)"
-_BY_PERIOD = ("minimums", "maximums", "availability")
+_BY_PERIOD = ("minimums", "maximums", "availability", "commitment_costs")
 _TIED_TO_MINIMUM = ("startup_limit", "shutdown_limit", "initial_output")
 
 
@@ -28,8 +28,8 @@ def non_convex(market: Market, seed: int = 0) -> Market:
     """Each unit draws a scenario, and then both figures per MW from that scenario's units of its class."""
     if market.periods != 1 or any(len(getattr(market, name)) for name in _BY_PERIOD):
         raise InputError(
-            f"{_OPTION} applies to a case of one period with no minimums, maximums or availability, "
-            "such as a MATPOWER case"
+            f"{_OPTION} applies to a case of one period with no minimums, maximums, availability or "
+            "commitment_costs, such as a MATPOWER case"
         )
     market = spelled_out(market)
     units, drawn = market.units, classified(market)

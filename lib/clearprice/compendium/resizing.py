@@ -5,7 +5,7 @@ import pandas as pd
 
 from clearprice.errors import InputError
 from clearprice.market import Market, spelled_out, with_changes_unchecked
-from clearprice.market.schema import TABLES, UNIT_DETAILS
+from clearprice.market.schema import STORAGE_DETAILS, TABLES, UNIT_DETAILS
 from clearprice.market.shorthand import all_bids, greatest_outputs
 
 _UNIT_TABLES = ("units", *UNIT_DETAILS)
@@ -22,14 +22,14 @@ def sample_of_units(market: Market, count: int, seed: int) -> Market:
 
 
 def replicated(market: Market, copies: int) -> Market:
-    """Each unit, block, complex order and store so many times, as NAME#1 and so on.
+    """Each unit, block, complex order, store and converter so many times, as NAME#1 and so on.
 
     Each copy has its own families and exclusive groups. Bids, reserves, lines and margins grow alike.
     """
     if copies < 1:
         raise InputError(f"a market needs at least 1 copy, not {copies}")
     tables = {}
-    for name in (*_UNIT_TABLES, "blocks", "complex_orders", "storage"):
+    for name in (*_UNIT_TABLES, "blocks", "complex_orders", "storage", *STORAGE_DETAILS, "converters"):
         table = getattr(market, name)
         names = table.filter([table.columns[0], "parent", "group"])
         tables[name] = pd.concat(

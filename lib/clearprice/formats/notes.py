@@ -28,6 +28,11 @@ _ABOUT = {
     "complex_orders": "Sets of steps that are active for the whole day or not at all. One step a row.",
     "flow_limits": "The sum over nodes of factor times net export is at most the margin of a constraint.",
     "flow_factors": "How much net exports load each constraint. All nodes named here form one region.",
+    "commitment_costs": "A unit's costs in one period in place of those in units. A cell may be empty.",
+    "inflows": "What flows into storage for nothing. Any part of it may be spilled.",
+    "storage_limits": "Limits in single periods in place of those in storage. A cell may be empty.",
+    "converters": "Each takes power at one node and gives efficiency times as much at another.",
+    "carriers": "What each participant burns or is. It changes no result.",
 }
 _MEANINGS = {
     "side": "buy or sell",
@@ -74,6 +79,15 @@ _MEANINGS = {
     "reactance": "empty for a controllable link",
     "reverse_capacity": "empty for the same as capacity",
     "storage_hours": "empty for the same as hours",
+    "charging_cost": "of what it takes from the grid",
+    "spill_cost": "of the inflow that it spills",
+    "holding_cost": "of the charge at the end of each period",
+    "storage_limits.charging_power": "the most that it takes from the grid",
+    "converters.from": "where it takes power",
+    "converters.period": "empty for every period that has no row of its own",
+    "converters.capacity": "the most that it takes",
+    "converters.minimum": "the least that it takes and negative if it can run in reverse",
+    "converters.marginal_cost": "of what it takes",
 }
 SETTINGS_NOTES = [
     "# Every table is optional: delete those that you do not need.",
@@ -90,6 +104,11 @@ SETTINGS_NOTES = [
     "#   complex_orders: steps as in bids under the column order with min_quantity and fixed_term and ramps",
     "#   flow_limits: the columns constraint and period and margin for flow-based coupling",
     "#   flow_factors: the columns constraint and node and factor for the PTDFs of those constraints",
+    "#   commitment_costs: the columns unit and period and no_load_cost or startup_cost or shutdown_cost",
+    "#   inflows: the columns storage and period and quantity for reservoirs",
+    "#   storage_limits: the columns storage and period and limits such as capacity or power",
+    "#   converters: the columns converter and from and to and capacity and efficiency for links with losses",
+    "#   carriers: the columns participant and carrier to group the plots",
 ]
 
 

@@ -20,6 +20,8 @@ from clearprice.market.slips import warn_of_likely_slips
 
 SETTING_NAMES = {header_key(name): name for name in ("format_version", *SETTINGS, "period_minutes")}
 _TEXT_SETTINGS = ("currency", "timezone", "period_labels")
+# A name must be closer to one of these to count as a slip: 'flows' is none for 'inflows'.
+_NEAR_OTHER_WORDS = ("inflows", "commitment_costs", "storage_limits", "carriers")
 _OWN_NAMES = {header_key(table): table for table in TABLES}
 _OTHER_NAMES = {header_key(name): table for table, names in TABLE_NAMES.items() for name in names}
 
@@ -70,7 +72,10 @@ def check_unread(unread: Mapping[str, str], read: Collection[str], faults: Fault
     ignored = []
     for source, name in unread.items():
         key = header_key(name.partition(".")[0])
-        if close := difflib.get_close_matches(key, missing, n=1, cutoff=0.8):
+        close = difflib.get_close_matches(key, missing, n=1, cutoff=0.8)
+        if close and (
+            missing[close[0]] not in _NEAR_OTHER_WORDS or difflib.get_close_matches(key, close, cutoff=0.9)
+        ):
             faults.add(source, f"not read; did you mean {missing[close[0]]!r}, as a CSV file or a sheet?")
         else:
             ignored.append(name)

@@ -14,16 +14,18 @@ from clearprice.market.families import family_name, group_name
 from clearprice.market.faults import Faults
 from clearprice.market.order_checks import check_blocks, check_complex_orders, check_end_prices
 from clearprice.market.schema import (
+    DECLARED_IN,
     NETWORK,
     OFFER_COLUMNS,
     PARTICIPANT_COLUMNS,
     RESERVES,
     ROUNDING,
     SHORTAGE_PRICES,
+    STORAGE_DETAILS,
     TABLES,
-    UNIT_DETAILS,
 )
 from clearprice.market.shorthand import all_offers, demand_name, greatest_outputs
+from clearprice.market.storage_checks import check_converters, check_storage
 
 # A horizon of so many periods or more, of which at most this share has a row, comes from a mistyped period.
 _LONG_HORIZON, _NEARLY_EMPTY = 100, 0.1
@@ -49,7 +51,8 @@ def check_tables(
         _check_units: ["units"],
         _check_offers: ["units", "offers"],
         _check_startup_costs: ["units", "startup_costs"],
-        _check_storage: ["storage"],
+        check_storage: ["storage"],
+        check_converters: ["converters"],
         _check_weights: ["weights"],
         check_end_prices: ["bids"],
         check_blocks: ["blocks"],
@@ -66,7 +69,8 @@ def check_tables(
             no_flow = rows["capacity"] + rows["reverse_capacity"].fillna(rows["capacity"]) < 0
             cause = "{cell:g} is negative, or leaves line {line!r} no flow within its reverse_capacity"
             faults.add_where(name, rows, no_flow, "capacity", cause)
-    for name in ("minimums", "maximums", "availability", "line_limits", "blocks"):
+    by_period = "minimums", "maximums", "availability", "commitment_costs", "line_limits", "blocks"
+    for name in (*by_period, *STORAGE_DETAILS, "converters"):
         if name in filled:
             owner, rows = TABLES[name][0].name, filled[name].dropna(subset="period")
             cause = f"{owner} {{{owner}!r}} has two rows for period {{period}}"
@@ -100,7 +104,7 @@ def last_period(tables: Tables, periods: int | None, faults: Faults) -> int:
 def _check_names(
     tables: Tables, others: Sequence[str], settings: Mapping[str, object], faults: Faults
 ) -> None:
-    for table in ("units", "storage", "lines", "reserves", "weights", "demand"):
+    for table in ("units", "storage", "lines", "reserves", "weights", "demand", "carriers"):
         column = TABLES[table][0].name
         if len(tables.get(table, ())):
             rows = tables[table][[column]]
@@ -129,7 +133,7 @@ def _check_names(
         if settings[setting] is not None and name in seen:
             cause = f"the name {name!r} is taken while {setting} is set: rename the participant"
             faults.add(seen[name], cause)
-    for table, declaring in (dict.fromkeys(UNIT_DETAILS, "units") | {"line_limits": "lines"}).items():
+    for table, declaring in DECLARED_IN.items():
         if len(rows := tables.get(table, pd.DataFrame())) and declaring in tables:
             kind = TABLES[table][0].name
             cause = f"unknown {kind} {{cell!r}}: it has no row in {declaring}"
@@ -197,20 +201,6 @@ def _check_startup_costs(units: pd.DataFrame, costs: pd.DataFrame, faults: Fault
     costs = costs.assign(before=before.where(before.notna(), hottest).to_numpy())
     cause = "a start of unit {unit!r} gets cheaper with time offline: {before:g}, then {cost:g}"
     faults.add_where("startup_costs", costs, costs["cost"] < costs["before"], "cost", cause)
-
-
-def _check_storage(storage: pd.DataFrame, faults: Faults) -> None:
-    reject = partial(faults.add_where, "storage", storage)
-    for column in ("charging_efficiency", "discharging_efficiency"):
-        reject(storage[column] == 0, column, "the efficiency of {storage!r} must be above 0")
-    for column in ("min_charge", "initial_charge", "final_charge"):
-        above = "{cell:g} MWh is above the capacity of {storage!r}, {capacity:g} MWh"
-        reject(storage[column] > storage["capacity"] + ROUNDING, column, above)
-    for column in ("initial_charge", "final_charge"):
-        below = "{cell:g} MWh is below the min_charge of {storage!r}, {min_charge:g} MWh"
-        reject(storage[column] < storage["min_charge"] - ROUNDING, column, below)
-        cyclic = "{storage!r} is cyclic, so the market chooses its charge: leave this empty"
-        reject(storage["cyclic"] & storage[column].notna(), column, cyclic)
 
 
 def _check_weights(weights: pd.DataFrame, faults: Faults) -> None:

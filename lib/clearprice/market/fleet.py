@@ -8,6 +8,7 @@ import pandas as pd
 from clearprice.arrays import Bools, Floats, Ints, places_in_runs
 from clearprice.market import Market, hours_by_period
 from clearprice.market.checks import ROUNDING
+from clearprice.market.overrides import overridden
 
 OFF, ON, UNKNOWN = 0, 1, -1
 
@@ -29,7 +30,7 @@ class Fleet(NamedTuple):
     start_floor: Floats  # [g] the least in the first period of a run
     stop_floor: Floats  # [g] the least in the last period of a run
     stop_cap: Floats  # [g] the most output and reserve together in the last period of a run
-    stop_cost: Floats  # [g]
+    stop_cost: Floats  # [g, t] of a stop after which t is the first period off
     initial: Ints  # [g] ON, OFF or UNKNOWN, before the first period
     first_low: Floats  # [g] the least in the first period, for a unit that does not start in it
     first_high: Floats  # [g] the most, likewise
@@ -38,7 +39,8 @@ class Fleet(NamedTuple):
     may_run: Bools  # [g, t]
     may_rest: Bools  # [g, t]
     first_start_cost: Floats  # [g, t] of a start with no shut-down before it; no start at t costs more
-    restart_cost: Floats  # [g, d] of a start after d periods offline
+    least_start_cost: Floats  # [g, t] no start at t costs less
+    restart_cost: Floats  # [g, d] of a start after d periods offline, unless the least at its t is more
     curve: Ints  # [g, t] the offer curve
     floor_cost: Floats  # [c] of an hour at minimum output
     first_step: Ints  # [c] the curve's steps are first_step[c] up to first_step[c + 1]
@@ -64,7 +66,11 @@ def fleet_of(market: Market) -> Fleet:
     def periods_in(duration: Floats) -> Ints:
         return np.clip(np.ceil(np.nan_to_num(duration) / hours - 1e-9), 0, market.periods).astype(np.int64)
 
-    curve, maximum, floor_cost, first_step, step_top, step_price = _offer_curves(market, units)
+    no_load_cost, least_start_cost, stop_cost = (
+        overridden(column[name], units["unit"], market._tables["commitment_costs"], name, market.periods)
+        for name in ("no_load_cost", "startup_cost", "shutdown_cost")
+    )
+    curve, maximum, floor_cost, first_step, step_top, step_price = _offer_curves(market, units, no_load_cost)
     room = np.maximum(maximum - minimum[:, None], 0)
     ramp_up, ramp_down = column["ramp_up"] * hours, column["ramp_down"] * hours
     # As in pglib-uc, ramps also hold between zero above the minimum and the ends of a run.
@@ -89,7 +95,8 @@ def fleet_of(market: Market) -> Fleet:
     may_rest[:, 0] &= ~too_high_to_stop & ~too_low_to_stop
 
     offline = np.where(initial == OFF, -status, np.where(initial == ON, 0, np.inf))
-    first_start_cost = _startup_costs(market, units, offline[:, None] + period * hours)
+    first_start_cost = _startup_costs(market, units, offline[:, None] + period * hours, least_start_cost)
+    cheapest_start = least_start_cost.min(axis=1, keepdims=True)
 
     span = room.max(axis=1)
     fleet = Fleet(
@@ -104,7 +111,7 @@ def fleet_of(market: Market) -> Fleet:
         start_floor=start_floor,
         stop_floor=stop_floor,
         stop_cap=np.minimum(stop_cap, span),
-        stop_cost=column["shutdown_cost"].copy(),
+        stop_cost=stop_cost,
         initial=initial.astype(np.int64),
         first_low=np.clip(first_low, 0, np.maximum(first_high, 0)),
         first_high=np.maximum(first_high, 0),
@@ -113,14 +120,15 @@ def fleet_of(market: Market) -> Fleet:
         may_run=may_run,
         may_rest=may_rest,
         first_start_cost=first_start_cost,
-        restart_cost=_startup_costs(market, units, np.tile(period * hours, (len(units), 1))),
+        least_start_cost=least_start_cost,
+        restart_cost=_startup_costs(market, units, np.tile(period * hours, (len(units), 1)), cheapest_start),
         curve=curve,
         floor_cost=floor_cost,
         first_step=first_step,
         step_top=step_top,
         step_price=step_price,
     )
-    idles_for_nothing = (minimum == 0) & (column["no_load_cost"] <= 0) & ~fleet.jumps & ~fleet.has_floors
+    idles_for_nothing = (minimum == 0) & (no_load_cost <= 0).all(axis=1) & ~fleet.jumps & ~fleet.has_floors
     held_on = idles_for_nothing & _switches_for_nothing(fleet)
     return fleet._replace(may_rest=may_rest & ~(held_on[:, None] & may_run))
 
@@ -135,7 +143,7 @@ def _switches_for_nothing(fleet: Fleet) -> Bools:
     change = np.diff(fleet.may_run.astype(int), prepend=first[:, None])
     starts, stops = (change > 0).any(axis=1), (change < 0).any(axis=1)
     free_starts = (fleet.first_start_cost.max(axis=1) == 0) & (fleet.restart_cost.max(axis=1) == 0)
-    free_stops = (fleet.stop_cost == 0) & (~starts | ((fleet.min_up == 1) & (fleet.min_down == 1)))
+    free_stops = ~fleet.stop_cost.any(axis=1) & (~starts | ((fleet.min_up == 1) & (fleet.min_down == 1)))
     return np.asarray((~starts | free_starts) & (~stops | free_stops))
 
 
@@ -151,9 +159,9 @@ def _minimums(market: Market, units: pd.DataFrame) -> Floats:
     return least
 
 
-def _startup_costs(market: Market, units: pd.DataFrame, hours_offline: Floats) -> Floats:
-    """The cost of a start after each [unit, i] of `hours_offline`."""
-    cost = np.zeros_like(hours_offline) + units["startup_cost"].to_numpy()[:, None]
+def _startup_costs(market: Market, units: pd.DataFrame, hours_offline: Floats, least: Floats) -> Floats:
+    """The cost of a start after each [unit, i] of `hours_offline`, which is no less than `least`."""
+    cost = np.zeros_like(hours_offline) + least
     colder = market.startup_costs
     unit = _unit_of(colder, units)
     reached = hours_offline[unit] >= colder["hours_offline"].to_numpy()[:, None] - 1e-9
@@ -161,8 +169,10 @@ def _startup_costs(market: Market, units: pd.DataFrame, hours_offline: Floats) -
     return cost
 
 
-def _offer_curves(market: Market, units: pd.DataFrame) -> tuple[Ints, Floats, Floats, Ints, Floats, Floats]:
-    """One curve for a unit whose offers never change, and one a period for any other.
+def _offer_curves(
+    market: Market, units: pd.DataFrame, no_load_cost: Floats
+) -> tuple[Ints, Floats, Floats, Ints, Floats, Floats]:
+    """One curve for a unit whose offers and no-load cost never change, and one a period for any other.
 
     A period's maximum or availability cuts the dearest steps of that period's curve.
     """
@@ -172,6 +182,7 @@ def _offer_curves(market: Market, units: pd.DataFrame) -> tuple[Ints, Floats, Fl
     maximums, availability = market.maximums, market.availability
     timed = np.concatenate([unit[period >= 0], _unit_of(maximums, units), _unit_of(availability, units)])
     varies = np.bincount(timed, minlength=len(units)) > 0
+    varies |= (no_load_cost != no_load_cost[:, :1]).any(axis=1)
     counts = np.where(varies, market.periods, 1)
     first_curve = np.cumsum(counts) - counts
     curve = first_curve[:, None] + np.outer(varies, np.arange(market.periods))
@@ -196,8 +207,9 @@ def _offer_curves(market: Market, units: pd.DataFrame) -> tuple[Ints, Floats, Fl
     quantity, top = np.maximum(quantity - cut, 0), np.minimum(top, cap[step_curve])
     offered = quantity > np.where(cut > 0, ROUNDING, 0)
     below_minimum = np.clip(minimum - (top - quantity), 0, quantity)
-    floor_cost = np.repeat(units["no_load_cost"].to_numpy(), counts)
-    floor_cost = floor_cost + np.bincount(step_curve, below_minimum * price, curves)
+    floor_cost = np.zeros(curves)
+    floor_cost[curve] = no_load_cost
+    floor_cost += np.bincount(step_curve, below_minimum * price, curves)
     above = (top > minimum) & offered
     maximum = np.zeros(curves)
     np.maximum.at(maximum, step_curve, top * offered)

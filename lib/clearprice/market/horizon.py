@@ -7,7 +7,7 @@ import pandas as pd
 
 from clearprice.errors import ClearpriceWarning, InputError
 from clearprice.market.families import roots_of
-from clearprice.market.market import Market
+from clearprice.market.market import Market, names_in_tables, with_changes_unchecked
 from clearprice.market.schema import ROUNDING, TABLES, UNIT_DETAILS
 from clearprice.market.shorthand import all_offers, greatest_outputs
 
@@ -33,6 +33,9 @@ def first_periods(market: Market, periods: int) -> Market:
     if periods < market.periods and len(held := market.storage.dropna(subset="final_charge")):
         message = f"the final_charge of storage, such as {held['storage'].iloc[0]!r}, now holds after period"
         warnings.warn(f"{message} {periods}, not {market.periods}", ClearpriceWarning, stacklevel=3)
+    if len(carriers := market.carriers):
+        gone = names_in_tables(market) - names_in_tables(with_changes_unchecked(market, **tables))
+        tables["carriers"] = carriers[~carriers["participant"].isin(gone)]
     labels = market.period_labels and market.period_labels[:periods]
     return market.replace(periods=periods, period_labels=labels, **tables)
 

@@ -27,7 +27,8 @@ from clearprice.market.schema import (
     VERSION_2_TABLES,
 )
 from clearprice.market.settings import typed_settings
-from clearprice.market.shorthand import all_bids, demand_nodes
+from clearprice.market.shorthand import all_bids, demand_name, demand_nodes
+from clearprice.market.storage_checks import check_charge_limits
 from clearprice.report.display.periods import with_labels
 from clearprice.report.display.tables import for_jupyter, html_table
 
@@ -49,7 +50,7 @@ class _Stored(property, Generic[_Value]):
             return market._settings[self._name]
         table = market._tables[self._name]
         # An empty column would change what a program's `bids.dropna()` gives.
-        return _without_empty(table, ["end_price"]) if self._name == "bids" else table.copy()
+        return _without_unused("bids", table) if self._name == "bids" else table.copy()
 
     def __set__(self, market: "Market", value: Never) -> None:
         raise AttributeError(f"a market cannot be changed: use market.replace({self._name}=...)")
@@ -59,10 +60,15 @@ class _Stored(property, Generic[_Value]):
         def __get__(self, market: Any, owner: type | None = None) -> _Value: ...  # type: ignore[override]
 
 
-def _without_empty(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
-    """A copy of the table without those of `columns` that have nothing in any row."""
-    own = table.filter(list(columns))
-    return table.drop(columns=own.columns[(own.isna() | (own == "")).all()])
+def _without_unused(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    """A copy without those columns of version 2 that are empty or at their default throughout."""
+    added = [c for c in TABLES[name] if c.name in VERSION_2_COLUMNS[name] and c.name in table]
+    unused = [
+        c.name
+        for c in added
+        if (table[c.name].isna() | (table[c.name] == ("" if c.default is None else c.default))).all()
+    ]
+    return table.drop(columns=unused)
 
 
 class Market:
@@ -97,6 +103,11 @@ class Market:
     complex_orders = _Stored[pd.DataFrame]("Sets of steps that are active for the whole day or not at all.")
     flow_limits = _Stored[pd.DataFrame]("The margins of the flow-based constraints, by period.")
     flow_factors = _Stored[pd.DataFrame]("How much each node's net export loads each flow-based constraint.")
+    commitment_costs = _Stored[pd.DataFrame]("The units' costs of running, starting and stopping, by period.")
+    inflows = _Stored[pd.DataFrame]("What flows into storage for nothing, by period.")
+    storage_limits = _Stored[pd.DataFrame]("The limits of storage in single periods.")
+    converters = _Stored[pd.DataFrame]("Links with a loss or a cost, electrolysers and the like.")
+    carriers = _Stored[pd.DataFrame]("What each participant burns or is, such as wind. Plots group by it.")
 
     periods = _Stored[int]("The number of periods.")
     period_hours = _Stored[float]("The length of a period, in hours.")
@@ -134,6 +145,11 @@ class Market:
         complex_orders: pd.DataFrame | None = None,
         flow_limits: pd.DataFrame | None = None,
         flow_factors: pd.DataFrame | None = None,
+        commitment_costs: pd.DataFrame | None = None,
+        inflows: pd.DataFrame | None = None,
+        storage_limits: pd.DataFrame | None = None,
+        converters: pd.DataFrame | None = None,
+        carriers: pd.DataFrame | None = None,
         participants: Iterable[Participant] = (),
         periods: int | None = None,
         period_hours: float | None = None,
@@ -166,6 +182,7 @@ class Market:
         if all(tables[name].empty for name in (*PARTICIPANT_COLUMNS, "demand")):
             faults.add("market", "there are no bids, units, storage or blocks")
         last = last_period(tables, settings["periods"], faults)
+        check_charge_limits(tables, last, faults)
         faults.raise_any()
 
         # A reader gives its own warnings, and `replace` gives none about what the caller left out on purpose.
@@ -209,8 +226,8 @@ class Market:
     @property
     def nodes(self) -> tuple[str, ...]:
         """The nodes, in order of name, with numbers in order of size."""
-        mentions = [self._tables[name]["node"] for name in (*PARTICIPANT_COLUMNS, "flow_factors")]
-        mentions += [self._tables["lines"][end] for end in ("from", "to")]
+        tables = [self._tables[name] for name in (*PARTICIPANT_COLUMNS, "flow_factors", "lines")]
+        mentions = [table[column] for table in tables for column in ("node", "from", "to") if column in table]
         names = set(demand_nodes(self._tables["demand"])).union(*(column.unique() for column in mentions))
         return tuple(sorted(names, key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name)))
 
@@ -244,6 +261,7 @@ class Market:
             "block": self._tables["blocks"]["block"].nunique(),
             "complex order": self._tables["complex_orders"]["order"].nunique(),
             "storage unit": len(self._tables["storage"]),
+            "converter": self._tables["converters"]["converter"].nunique(),
             "custom participant": len(self._participants),
             "node": len(self.nodes),
             "line": len(self._tables["lines"]),
@@ -258,6 +276,12 @@ class Market:
 def check_is_market(given: object) -> None:
     if not isinstance(given, Market):
         raise InputError(f"expected a Market, such as clearprice.read gives, not {type(given).__name__}")
+
+
+def names_in_tables(market: Market) -> set[str]:
+    """The names of the participants that the tables declare."""
+    names = (market._tables[table][column].unique() for table, column in PARTICIPANT_COLUMNS.items())
+    return set(map(demand_name, demand_nodes(market._tables["demand"]))).union(*names)
 
 
 def has_network(market: Market) -> bool:
@@ -298,11 +322,11 @@ def hours_by_period(market: Market, column: str = "hours") -> Floats:
 def stated(market: Market) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
     """The tables that have rows and the settings that are set, as files and the fingerprint hold them.
 
-    The columns that version 1 of the files lacks are left out where they are empty. The tables are no copies.
+    The columns that version 1 of the files lacks are left out where unused. The tables are no copies.
     """
     tables = {name: table for name, table in market._tables.items() if len(table)}
     for name in tables.keys() & VERSION_2_COLUMNS:
-        tables[name] = _without_empty(tables[name], VERSION_2_COLUMNS[name])
+        tables[name] = _without_unused(name, tables[name])
     return tables, {name: value for name, value in market._settings.items() if value is not None}
 
 

@@ -11,8 +11,10 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from clearprice.arrays import Floats
 from clearprice.market.fleet import Fleet
 from clearprice.market.market import Market, hours_by_period
+from clearprice.market.overrides import overridden
 from clearprice.market.plain_orders import complex_steps, joint_side, linked_blocks
 from clearprice.market.shortage import at_buyers_price, bids_with_shortage, reserve_bids
 
@@ -64,6 +66,18 @@ class ComplexOrder(NamedTuple):
     periods: int
 
 
+class Converter(NamedTuple):
+    """A converter from the node `start` to the node `end`. Each list has a value for every period."""
+
+    start: str
+    end: str
+    hours: list[float]
+    minimum: list[float]
+    capacity: list[float]
+    efficiency: list[float]
+    marginal_cost: list[float]
+
+
 class Step(NamedTuple):
     """A stretch of a unit's output above its minimum, at one price."""
 
@@ -92,7 +106,7 @@ class Unit:
     start_floor: float
     stop_floor: float
     stop_cap: float
-    stop_cost: float
+    stop_cost: tuple[float, ...]
     initial: int
     first_low: float
     first_high: float
@@ -101,6 +115,7 @@ class Unit:
     may_run: tuple[bool, ...]
     may_rest: tuple[bool, ...]
     first_start_cost: tuple[float, ...]
+    least_start_cost: tuple[float, ...]
     restart_cost: tuple[float, ...]
     floor_cost: tuple[float, ...]
     steps: tuple[tuple[Step, ...], ...]
@@ -186,18 +201,45 @@ def complex_orders_of(market: Market) -> Iterator[tuple[str, str, ComplexOrder]]
 
 
 def storage_of(market: Market) -> list[Any]:
-    """The rows of the table with their defaults, each period's `hours` and `storage_hours`, and `convex`.
+    """The rows of the table with their defaults, and with `convex`.
 
+    The four limits of `storage_limits` are lists by period, as are `inflow`, `hours` and `storage_hours`.
     Storage is convex if charging and discharging at once would waste nothing and earn nothing.
     """
-    table = market.storage
+    if (table := market.storage).empty:
+        return []
     table = table.fillna({"charging_power": table["power"], "initial_charge": table["min_charge"]})
-    lossless = table["charging_efficiency"] * table["discharging_efficiency"] == 1
-    one_way = table["power"] * table["charging_power"] == 0
-    hours = {
-        name: [hours_by_period(market, name).tolist()] * len(table) for name in ("hours", "storage_hours")
+    names, periods, limits = table["storage"], market.periods, market.storage_limits
+    timed = {
+        name: overridden(table[name].to_numpy(), names, limits, name, periods) for name in limits.columns[2:]
     }
-    return _rows(table.assign(convex=one_way | (lossless & (table["discharging_cost"] == 0)), **hours))
+    timed["min_charge"] = np.minimum(
+        timed["min_charge"], timed["capacity"]
+    )  # They may cross by a rounding error.
+    timed["inflow"] = overridden(0, names, market.inflows, "quantity", periods)
+    for name in ("hours", "storage_hours"):
+        timed[name] = np.tile(hours_by_period(market, name), (len(table), 1))
+    lossless = table["charging_efficiency"] * table["discharging_efficiency"] == 1
+    costless = table["discharging_cost"] + table["charging_cost"] == 0
+    one_way = ~(timed["power"] * timed["charging_power"]).any(axis=1)
+    lists = {name: values.tolist() for name, values in timed.items()}
+    return _rows(table.assign(convex=(lossless & costless) | one_way, **lists))
+
+
+def converter_terms(market: Market) -> tuple[pd.DataFrame, dict[str, Floats]]:
+    """Each converter's name and nodes, and each other column of the table by [converter, period]."""
+    table = market.converters
+    ends = table[["converter", "from", "to"]].drop_duplicates()
+    idle = {"minimum": 0, "capacity": 0, "efficiency": 1, "marginal_cost": 0}
+    return ends, {
+        name: overridden(own, ends["converter"], table, name, market.periods) for name, own in idle.items()
+    }
+
+
+def converters_of(market: Market) -> Iterator[tuple[str, Converter]]:
+    (ends, terms), hours = converter_terms(market), hours_by_period(market).tolist()
+    for place, (name, start, end) in enumerate(ends.to_numpy()):
+        yield name, Converter(start, end, hours, **{key: own[place].tolist() for key, own in terms.items()})
 
 
 def _rows(table: pd.DataFrame) -> list[Any]:

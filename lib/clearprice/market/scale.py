@@ -43,7 +43,8 @@ class Scale:
             np.concatenate([table[name] for table in steps]) for name in ("price", "quantity")
         )
         if not np.nan_to_num(prices).any():  # then only the costs of commitment tell the size of money
-            fixed = plain.units[["no_load_cost", "startup_cost"]].to_numpy().ravel()
+            costs = plain.units, plain.commitment_costs
+            fixed = np.vstack([table[["no_load_cost", "startup_cost"]] for table in costs]).ravel()
             prices = np.append(fixed / (_typical(quantities) or 1), plain.shortage_price or 0)
         return cls(_factor(prices, USUAL_PRICE, PRICE_LEEWAY), _factor(quantities, USUAL_POWER, POWER_LEEWAY))
 
@@ -56,7 +57,7 @@ class Scale:
             factors = dict.fromkeys(["MW", "MWh", "MW per hour"], self.power)
             factors |= dict.fromkeys(["per hour", "per start", "per stop", "money"], self.money)
             # A reactance sets the MW that a phase shift drives.
-            factors |= {"per MWh": self.price, "per unit": 1 / self.power}
+            factors |= {"per MWh": self.price, "per MWh and hour": self.price, "per unit": 1 / self.power}
             for name, columns in TABLES.items():
                 table = plain._tables[name]
                 scaled = {c.name: table[c.name] * factors[c.unit] for c in columns if c.unit in factors}

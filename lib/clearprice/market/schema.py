@@ -57,6 +57,8 @@ _SIDE = Column("side", "side")
 _UNIT = Column("unit", "name")
 _PERIOD = Column("period", "period")
 _PERIOD_OR_ALL = Column("period", "period", default=math.nan)
+_OPTIONAL_PERIOD = Column("period", "period", required=False, default=math.nan)
+_STORAGE = Column("storage", "name")
 _QUANTITY = Column("quantity", "number", "MW", least=0)
 _PRICE = Column("price", "number", "per MWh")
 _LINE_CAPACITY = Column("capacity", "number", "MW", default=math.inf)
@@ -104,7 +106,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
     ),
     "minimums": (_UNIT, _PERIOD, _QUANTITY),
     "storage": (
-        Column("storage", "name"),
+        _STORAGE,
         _NODE,
         Column("power", "number", "MW", least=0),
         Column("capacity", "number", "MWh", least=0),
@@ -117,6 +119,9 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _optional("initial_charge", "MWh", math.nan),
         _optional("final_charge", "MWh", math.nan),
         Column("cyclic", "flag", required=False, default=0),
+        _optional("charging_cost", "per MWh", 0, least=-MAX_MAGNITUDE),
+        _optional("spill_cost", "per MWh", 0),
+        _optional("holding_cost", "per MWh and hour", 0, least=-MAX_MAGNITUDE),
     ),
     "blocks": (
         Column("block", "name"),
@@ -163,10 +168,37 @@ TABLES: dict[str, tuple[Column, ...]] = {
     "flow_limits": (Column("constraint", "name"), _PERIOD_OR_ALL, Column("margin", "number", "MW")),
     "flow_factors": (
         Column("constraint", "name"),
-        Column("period", "period", required=False, default=math.nan),
+        _OPTIONAL_PERIOD,
         _NODE,
         Column("factor", "number", "share"),
     ),
+    "commitment_costs": (
+        _UNIT,
+        _PERIOD,
+        _optional("no_load_cost", "per hour", math.nan, least=-MAX_MAGNITUDE),
+        _optional("startup_cost", "per start", math.nan),
+        _optional("shutdown_cost", "per stop", math.nan),
+    ),
+    "inflows": (_STORAGE, _PERIOD, _QUANTITY),
+    "storage_limits": (
+        _STORAGE,
+        _PERIOD,
+        _optional("min_charge", "MWh", math.nan),
+        _optional("capacity", "MWh", math.nan),
+        _optional("power", "MW", math.nan),
+        _optional("charging_power", "MW", math.nan),
+    ),
+    "converters": (
+        Column("converter", "name"),
+        Column("from", "name"),
+        Column("to", "name"),
+        _OPTIONAL_PERIOD,
+        Column("capacity", "number", "MW"),
+        _optional("minimum", "MW", 0, least=-MAX_MAGNITUDE),
+        _optional("efficiency", "share", 1),
+        _optional("marginal_cost", "per MWh", 0, least=-MAX_MAGNITUDE),
+    ),
+    "carriers": (Column("participant", "name"), Column("carrier", "name")),
 }
 
 # The column that names the participant, in each table that declares participants.
@@ -176,9 +208,18 @@ PARTICIPANT_COLUMNS = {
     "storage": "storage",
     "blocks": "block",
     "complex_orders": "order",
+    "converters": "converter",
 }
 # The tables that say more about the units.
-UNIT_DETAILS = ("offers", "startup_costs", "minimums", "maximums", "availability")
+UNIT_DETAILS = ("offers", "startup_costs", "minimums", "maximums", "availability", "commitment_costs")
+# The tables that say more about storage.
+STORAGE_DETAILS = ("inflows", "storage_limits")
+# The table that lists the names in the first column of each of these.
+DECLARED_IN = {
+    **dict.fromkeys(UNIT_DETAILS, "units"),
+    **dict.fromkeys(STORAGE_DETAILS, "storage"),
+    "line_limits": "lines",
+}
 # The columns of `units` that make one offer, for a unit that has no row in `offers`.
 OFFER_COLUMNS = ("capacity", "marginal_cost")
 
@@ -186,8 +227,14 @@ OFFER_COLUMNS = ("capacity", "marginal_cost")
 VERSION_2_TABLES = (
     *("line_limits", "maximums", "availability", "demand"),
     *("complex_orders", "flow_limits", "flow_factors"),
+    *("commitment_costs", "inflows", "storage_limits", "converters", "carriers"),
 )
-VERSION_2_COLUMNS = {"units": OFFER_COLUMNS, "bids": ("end_price",), "blocks": ("parent", "group")}
+VERSION_2_COLUMNS = {
+    "units": OFFER_COLUMNS,
+    "bids": ("end_price",),
+    "blocks": ("parent", "group"),
+    "storage": ("charging_cost", "spill_cost", "holding_cost"),
+}
 
 VERSION_1_SETTINGS = ("periods", "period_hours", "price_floor", "price_cap")
 SETTINGS = (*VERSION_1_SETTINGS, *SHORTAGE_PRICES, "currency", "timezone", "period_labels")
@@ -281,6 +328,9 @@ TABLE_SYNONYMS = {
     "flow_limits": _FLOW_SYNONYMS | _synonyms(margin="ram remaining_available_margin limit capacity"),
     "flow_factors": _FLOW_SYNONYMS
     | _synonyms(node="hub", factor="ptdf shift_factor sensitivity coefficient"),
+    "inflows": _synonyms(storage="reservoir unit name", quantity="inflow"),
+    "converters": _synonyms(converter="link name", capacity="pmax p_nom", minimum="pmin"),
+    "carriers": _synonyms(carrier="fuel technology"),
 }
 # The columns that add to the period: the day that it is in, and the quarter of its hour.
 PERIOD_PARTS = _synonyms(

@@ -19,6 +19,7 @@ MAX_TIMES_PERIODS = 20_000_000
 _BYTES = {"units": 300, "nodes": 50, "lines": 50, "storage units": 1000, "bids for every period": 300}
 # For these, the bytes are those of their numbers alone.
 _BYTES |= {"complex orders": 16, "flow factors for every period": 8, "margins for every period": 24}
+_BYTES |= {"converters": 80}
 # Likewise for a unit, where a dispatch is to be proven.
 _BYTES_TO_CLEAR = _BYTES | {"units": 1000}
 _GB = 1e9
@@ -32,6 +33,7 @@ def check_size(market: Market, to_clear: bool = False) -> None:
     standing = limits["constraint"][limits["period"].isna()]
     sizes += [int(tables["bids"]["period"].isna().sum()), tables["complex_orders"]["order"].nunique()]
     sizes += [int((factors["period"].isna() & factors["constraint"].isin(standing)).sum()), len(standing)]
+    sizes += [tables["converters"]["converter"].nunique()]
     counts = dict(zip(_BYTES, sizes, strict=True))
     remedy = "Clear fewer periods at a time, with --periods (in Python, periods=)"
     for things, count in counts.items():

@@ -5,9 +5,13 @@ import pandas as pd
 
 from clearprice.market.faults import Faults
 from clearprice.market.gaps import MOST_NAMED, empty_periods, in_words, warning_of_empty
-from clearprice.market.market import Market
+from clearprice.market.market import Market, names_in_tables
 from clearprice.market.order_slips import warn_about_groups, warn_about_ramps
+from clearprice.market.schema import NETWORK, RESERVES, SHORTAGE_PRICES
 from clearprice.market.shorthand import all_bids
+
+# A converter's efficiency above this is more likely a percentage than that of a heat pump.
+_GREATEST_EFFICIENCY = 10
 
 
 def warn_of_likely_slips(market: Market, faults: Faults) -> None:
@@ -17,6 +21,8 @@ def warn_of_likely_slips(market: Market, faults: Faults) -> None:
         _the_constraints,
         _the_periods,
         _the_offers,
+        _the_converters,
+        _the_carriers,
         warn_about_groups,
         warn_about_ramps,
     ):
@@ -26,7 +32,8 @@ def warn_of_likely_slips(market: Market, faults: Faults) -> None:
 def _the_network(market: Market, faults: Faults) -> None:
     lines, limits, nodes = market.lines, market.line_limits, market.nodes
     region = market._tables["flow_factors"]["node"].unique()
-    joined = region if len(region) > 1 else ()
+    joined = {*market._tables["converters"]["from"].unique(), *market._tables["converters"]["to"].unique()}
+    joined |= set(region if len(region) > 1 else ())
     if len(nodes) > 1 and (alone := sorted(set(nodes) - {*lines["from"], *lines["to"], *joined})):
         reaches = (
             "no line or flow-based constraint joins these nodes to another"
@@ -91,8 +98,10 @@ def _the_periods(market: Market, faults: Faults) -> None:
     for table, owner, meaning in (
         ("availability", "unit", "it is fully available"),
         ("line_limits", "line", "its limits are those in lines"),
+        ("inflows", "storage", "nothing flows in"),
     ):
-        if named := _listed(market, _skips(getattr(market, table), owner, periods, 10), empty):
+        rows = market._tables[table]
+        if len(rows) and (named := _listed(market, _skips(rows, owner, periods, 10), empty)):
             gap = f"there are rows for nearly every period, but none for {owner} {named}"
             faults.warn(table, f"{gap}, where {meaning}. Add the missing rows")
 
@@ -122,6 +131,32 @@ def _the_offers(market: Market, faults: Faults) -> None:
             f"a row of 0 MW changes nothing for unit {named}, because it adds to the unit's rows for every "
             "period. For an outage or a lower limit, put the row in the table maximums",
         )
+
+
+def _the_converters(market: Market, faults: Faults) -> None:
+    if (rows := market._tables["converters"]).empty:
+        return
+    names, efficiency = rows["converter"], rows["efficiency"]
+    timed = rows[~names.isin(names[rows["period"].isna()])].groupby("converter")["period"]
+    lacking = {str(name): set(range(1, market.periods + 1)) - set(own) for name, own in timed}
+    if named := _listed(market, lacking, set()):
+        remedy = "Add the missing rows, or a row with an empty period for them"
+        faults.warn("converters", f"there is no row for converter {named}, where it is idle. {remedy}")
+    if large := names[efficiency > _GREATEST_EFFICIENCY].unique().tolist():
+        cause = f"an efficiency is above {_GREATEST_EFFICIENCY}; write a percentage as in 90%"
+        faults.warn("converters", f"{cause}: {large[:MOST_NAMED]}")
+    if gaining := names[(rows["minimum"] < 0) & (efficiency < 1)].unique().tolist():
+        cause = "with a negative minimum and an efficiency below 1, a converter gains energy in reverse"
+        remedy = "for a loss both ways, give one converter for each direction"
+        faults.warn("converters", f"{cause}; {remedy}: {gaining[:MOST_NAMED]}")
+
+
+def _the_carriers(market: Market, faults: Faults) -> None:
+    if (names := market._tables["carriers"]["participant"]).empty:
+        return
+    known = names_in_tables(market) | {NETWORK, RESERVES, *SHORTAGE_PRICES.values()}
+    if unknown := names[~names.isin(known)].tolist():
+        faults.warn("carriers", f"no other table has these participants: {unknown[:MOST_NAMED]}")
 
 
 def _listed(market: Market, periods_of: dict[str, set[int]], known: set[int]) -> str:

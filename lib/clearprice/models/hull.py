@@ -41,7 +41,7 @@ def state_convex_hull(block: Any, member: Member) -> None:
         _mix_runs(block, member.data, member.holds_reserve)
     elif member.kind in ("storage", "custom") or (member.kind == "family" and member.data.has_loop):
         _mix_commitments(block, member)
-    else:  # Bidders and the network are convex, and the relaxation of any other order is its hull.
+    else:  # Bidders, converters and the network are convex, and any other order's relaxation is its hull.
         member.build(block)
         relax(block)
 
@@ -113,7 +113,8 @@ def _cost_of_rest(data: Unit, first: int, last: int) -> float:
     stops, starts = first > 1 or data.initial == ON, last < len(data.room)
     if not stops:
         return data.first_start_cost[last] if starts else 0
-    return data.stop_cost + (data.restart_cost[last - first + 1] if starts else 0)
+    restart = max(data.restart_cost[last - first + 1], data.least_start_cost[last]) if starts else 0
+    return data.stop_cost[first - 1] + restart
 
 
 def _run(run: Any, share: Any, data: Unit, periods: range, holds_reserve: bool) -> Schedule:

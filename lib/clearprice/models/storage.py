@@ -12,9 +12,11 @@ def build_storage(store: Any, data: Any) -> None:
     # Convex storage gains nothing from doing both at once, so it needs no choice between them.
     choosing = [] if data.convex else periods
     store.may_charge = pyo.Var(periods, domain=pyo.Binary, bounds=(int(data.convex), 1))
-    store.stored = pyo.Var(periods, bounds=(data.min_charge, data.capacity))
-    store.charging = pyo.Var(periods, bounds=(0, data.charging_power))
-    store.discharging = pyo.Var(periods, bounds=(0, data.power))
+    store.stored = pyo.Var(periods, bounds=lambda _, t: (data.min_charge[t - 1], data.capacity[t - 1]))
+    store.charging = pyo.Var(periods, bounds=lambda _, t: (0, data.charging_power[t - 1]))
+    store.discharging = pyo.Var(periods, bounds=lambda _, t: (0, data.power[t - 1]))
+    store.spilled = pyo.Var(periods if any(data.inflow) else [], bounds=lambda _, t: (0, data.inflow[t - 1]))
+    spilled = {t: store.spilled[t] if t in store.spilled else 0 for t in periods}  # noqa: SIM401
     if not math.isnan(data.final_charge):
         store.stored[periods[-1]].bounds = data.final_charge, data.final_charge
 
@@ -27,20 +29,23 @@ def build_storage(store: Any, data: Any) -> None:
         gain = (
             data.charging_efficiency * store.charging[t] - store.discharging[t] / data.discharging_efficiency
         )
-        return store.stored[t] == before + hours * gain
+        return store.stored[t] == before + hours * (gain + data.inflow[t - 1] - spilled[t])
 
     @store.Constraint(choosing)
     def charging_limit(store: Any, t: int) -> Any:
         """It charges only in a period that is set aside for charging."""
-        return store.charging[t] <= data.charging_power * store.may_charge[t]
+        return store.charging[t] <= data.charging_power[t - 1] * store.may_charge[t]
 
     @store.Constraint(choosing)
     def discharging_limit(store: Any, t: int) -> Any:
         """It discharges only in the other periods."""
-        return store.discharging[t] <= data.power * (1 - store.may_charge[t])
+        return store.discharging[t] <= data.power[t - 1] * (1 - store.may_charge[t])
+
+    def cost_per_hour(t: int) -> Any:
+        trading = data.discharging_cost * store.discharging[t] + data.charging_cost * store.charging[t]
+        return trading + data.spill_cost * spilled[t] + data.holding_cost * store.stored[t]
 
     store.injection = pyo.Expression(
         [data.node], periods, rule=lambda _, node, t: store.discharging[t] - store.charging[t]
     )
-    sold = sum(data.hours[t - 1] * store.discharging[t] for t in periods)
-    store.cost = pyo.Expression(expr=data.discharging_cost * sold)
+    store.cost = pyo.Expression(expr=sum(data.hours[t - 1] * cost_per_hour(t) for t in periods))

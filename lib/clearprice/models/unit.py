@@ -45,7 +45,7 @@ def build_unit(unit: Any, data: Unit, formulation: Formulation, holds_reserve: b
     unit.cost = pyo.Expression(
         expr=sum(data.floor_cost[t - 1] * data.hours[t - 1] * unit.on[t] for t in periods)
         + sum(step.price * data.hours[t - 1] * unit.step[t, k] for (t, k), step in steps.items())
-        + sum(data.stop_cost * unit.stop[t] for t in periods if data.stop_cost)
+        + sum(cost * unit.stop[t] for t, cost in enumerate(data.stop_cost, 1) if cost)
         + _startup_cost(unit, data, periods)
     )
 
@@ -114,8 +114,8 @@ def _startup_cost(unit: Any, data: Unit, periods: range) -> Any:
     for t in periods:
         by_cost = groupby(range(data.min_down, t), key=data.restart_cost.__getitem__)
         for warmth, (cost, times_offline) in enumerate(by_cost, 1):
-            if cost < data.first_start_cost[t - 1]:
-                savings[t, warmth] = data.first_start_cost[t - 1] - cost
+            if (saving := data.first_start_cost[t - 1] - max(cost, data.least_start_cost[t - 1])) > 0:
+                savings[t, warmth] = saving
                 stops[t, warmth] = [t - offline for offline in times_offline]
     cost = sum(data.first_start_cost[t - 1] * unit.start[t] for t in periods)
     if not savings:

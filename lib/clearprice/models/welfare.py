@@ -13,6 +13,7 @@ from clearprice.market.market import has_network
 from clearprice.market.plain_grid import grid_of
 from clearprice.market.schema import NETWORK
 from clearprice.market.shortage import firm_demand
+from clearprice.models.converter import build_converter
 from clearprice.models.linear import Schedule
 from clearprice.models.network import build_network
 from clearprice.models.orders import build_bidder, build_block_order, build_complex_order, build_linked_blocks
@@ -43,12 +44,13 @@ def members(market: Market, formulation: plain.Formulation = "tight") -> Iterato
     for name, bids in plain.bidders_of(market).items():
         side = {(1,): "sell", (-1, 1): "both"}.get(tuple(sorted({bid.sign for bid in bids})), "buy")
         yield Member("bidder", name, side, build_bidder, bids, any(bid.node is None for bid in bids))
-    yield from members_with_binaries(market, formulation)
+    yield from members_of_own_rules(market, formulation)
     if has_network(market):
         yield Member(NETWORK, NETWORK, NETWORK, build_network, grid_of(market))
 
 
-def members_with_binaries(market: Market, formulation: plain.Formulation) -> Iterator[Member]:
+def members_of_own_rules(market: Market, formulation: plain.Formulation) -> Iterator[Member]:
+    """All but the bidders and the network. A user's own rule may change these."""
     fleet, reserves = fleet_of(market), bool(market.reserves["quantity"].any())
     builder = partial(build_unit, formulation=formulation, holds_reserve=reserves)
     for g, (name, node) in enumerate(market.units[["unit", "node"]].to_numpy()):
@@ -59,6 +61,8 @@ def members_with_binaries(market: Market, formulation: plain.Formulation) -> Ite
         yield Member("complex_order", name, side, build_complex_order, order)
     for store in plain.storage_of(market):
         yield Member("storage", store.storage, "sell", build_storage, store)
+    for name, converter in plain.converters_of(market):
+        yield Member("converter", name, "sell", build_converter, converter)
     for own in market.participants:
         yield Member("custom", own.name, own.side, own.build, market)
 

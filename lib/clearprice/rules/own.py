@@ -83,9 +83,9 @@ class OwnRule(BaseRule):
         import pyomo.environ as pyo
 
         from clearprice.engine.participants.compiler import compile_checked
-        from clearprice.models.welfare import members_with_binaries
+        from clearprice.models.welfare import members_of_own_rules
 
-        members = members_with_binaries(spelled_out(allocation.market), formulation)
+        members = members_of_own_rules(spelled_out(allocation.market), formulation)
         stand_in, by_name = self.in_pyomo(allocation, 0), {member.name: member for member in members}
         for group, own in allocation._workings.by_group:
             if isinstance(group, Bidders) or not group.trades:

@@ -37,6 +37,7 @@ class Uniform(BaseRule):
         beyond = {
             f"units with commitment, such as {next(iter(units), None)!r}": len(units),
             "storage": len(market.storage),
+            "converters": len(market.converters),
             "custom participants": market.participants,
             "reserves": market.reserves["quantity"].any(),
         }

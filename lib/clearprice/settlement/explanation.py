@@ -70,13 +70,19 @@ class Explanation:
         return f"{self.participant} {earns}, and could {best}." + f" It would rather {ways}." * bool(ways)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Plot by period: quantities summed and prices averaged over nodes, or the network's worst line."""
+        """Plot by period: quantities summed and prices averaged over nodes, or the network's worst line.
+
+        For a converter, the plot shows what it delivers at its node `to`.
+        """
         from clearprice.report.display.plots import response_beside_dispatch
 
         table, title = self.table, self.participant
         if "line" in table.index.names:
             gain = (table["price"] * (table["best_response"] - table["dispatch"])).groupby("line").sum()
             table, title = table.loc[[gain.idxmax()]], f"line {gain.idxmax()}"
+        elif self._market is not None and len(rows := self._market.converters.query("converter == @title")):
+            node = rows["to"].iloc[0]
+            table, title = table.loc[[node]], f"{title} at {node}"
         by_period = table.groupby("period").agg({"dispatch": "sum", "best_response": "sum", "price": "mean"})
         by_period = by_period.reindex(range(1, by_period.index.to_numpy().max(initial=1) + 1))
         by_period = by_period.fillna({"dispatch": 0, "best_response": 0})

@@ -64,8 +64,9 @@ def check_equilibrium(
         node=goods.nodes,
         period=periods,
     )
-    if "reserve" in dispatch and not all(isinstance(mw, Real) for mw in dispatch["reserve"].dropna()):
-        raise InputError("dispatch must have only numbers or empty cells in its column reserve")
+    for column in ("reserve", "stored"):
+        if column in dispatch and not all(isinstance(amount, Real) for amount in dispatch[column].dropna()):
+            raise InputError(f"dispatch must have only numbers or empty cells in its column {column}")
     if flows is not None:
         names = [*market.lines["line"], *market.flow_limits["constraint"].unique()]
         _check_rows("flows", flows, ["flow"], line=names, period=periods)

@@ -11,7 +11,7 @@ from clearprice.engine.participants import FREE, Auction
 from clearprice.engine.response import best_response, flip_losses, rounded
 from clearprice.engine.response.generic import solved_response
 from clearprice.engine.solver import Limits
-from clearprice.models.welfare import members_with_binaries
+from clearprice.models.welfare import members_of_own_rules
 from linked_books import random_book
 from markets import compile_built
 
@@ -27,7 +27,7 @@ def best_profit(form, prices, binaries, highs):
 @pytest.mark.parametrize("seed", range(12))
 def test_best_responses_and_flip_losses_agree_with_the_builders(seed, highs):
     auction, rng = Auction(random_book(seed, structures=8, complex_orders=5)), np.random.default_rng(seed)
-    builders = {member.name: member.build for member in members_with_binaries(auction.market, "tight")}
+    builders = {member.name: member.build for member in members_of_own_rules(auction.market, "tight")}
     prices = rng.uniform(10, 90, len(auction.goods))
     for group in (group for group in auction.groups if group.shape[1]):
         free, losses = best_response(group, prices, highs), np.array(flip_losses(group, prices))

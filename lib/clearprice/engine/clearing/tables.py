@@ -50,7 +50,7 @@ def dispatch_table(auction: Auction, schedules: Sequence[Schedules]) -> pd.DataF
     dispatch = pd.concat(tables, ignore_index=True)
     if "part_of" in dispatch:  # Only linked blocks are settled under another name than their own.
         dispatch["part_of"] = dispatch["part_of"].fillna(dispatch["participant"])
-    return restored(dispatch, goods.scale.power, "quantity", "reserve", "stored")
+    return restored(dispatch, goods.scale.power, "quantity", "reserve", "stored", "spilled")
 
 
 def spill_table(auction: Auction, spilled: Floats) -> pd.DataFrame:

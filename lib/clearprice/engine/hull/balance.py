@@ -121,6 +121,9 @@ def unbalanced(auction: Auction, shortage: Floats, duals: Floats) -> InfeasibleE
         )
         if getattr(market, setting) is None and (failing & which & (shortage > 0)).any()
     ]
+    converters = market.converters
+    forcing = converters["converter"][(converters["minimum"] > 0) | (converters["capacity"] < 0)]
+    remedies += [f"The limits of converters such as {name!r} force a flow." for name in forcing.iloc[:1]]
     if (network := auction.network) is not None:
         forced = np.flatnonzero(((network.least > 0) | (network.most < 0)).any(axis=1))
         remedies += [

@@ -9,6 +9,7 @@ from clearprice.engine.participants import Auction, Form, Participants, Schedule
 from clearprice.engine.participants.bids import Bidders
 from clearprice.engine.participants.blocks import BlockOrders
 from clearprice.engine.participants.complex_orders import ComplexOrders
+from clearprice.engine.participants.converters import Converters
 from clearprice.engine.participants.linked import LinkedBlocks
 from clearprice.engine.participants.network import Network
 from clearprice.engine.response import best_response
@@ -49,8 +50,8 @@ def forms_and_hulls(stand_ins: Sequence[StandIn]) -> tuple[list[Form], list[Hull
 
 
 def convex_hull(group: Participants) -> StandIn:
-    """Bidders and the network are convex. An order's relaxation is its hull, unless its links have a loop."""
-    is_tight = isinstance(group, Bidders | BlockOrders | ComplexOrders | Network)
+    """A group with no binaries is convex. An order's relaxation is its hull, unless its links have a loop."""
+    is_tight = isinstance(group, Bidders | BlockOrders | ComplexOrders | Converters | Network)
     has_loop = isinstance(group, LinkedBlocks) and group.has_loop
     return group.form().relaxed() if is_tight and not has_loop else Hull(group)
 

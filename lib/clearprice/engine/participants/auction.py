@@ -11,6 +11,7 @@ from scipy import sparse
 from clearprice.arrays import Bools, Floats, Ints
 from clearprice.engine.participants.bids import Bidders
 from clearprice.engine.participants.complex_orders import ComplexOrders
+from clearprice.engine.participants.converters import Converters
 from clearprice.engine.participants.custom import Custom
 from clearprice.engine.participants.form import Form, Schedules
 from clearprice.engine.participants.goods import Goods
@@ -69,13 +70,16 @@ class Auction:
             *block_orders(market, self.goods),
             *([ComplexOrders(market, self.goods)] if len(market.complex_orders) else []),
             Storage(market, self.goods),
+            *([Converters(market, self.goods)] if len(market.converters) else []),
             *(Custom(participant, market, self.goods) for participant in market.participants),
         ]
         if has_network(market):
             steps = market.bids, market.offers, market.blocks, market.complex_orders
             volume = sum(table["quantity"].sum() for table in steps)
             volume += market.storage[["power", "charging_power"]].sum().sum()
-            volume += sum(group.reach for group in groups if isinstance(group, Custom))
+            if len(limits := market.storage_limits):
+                volume += limits.groupby("storage")[["power", "charging_power"]].max().sum().sum()
+            volume += sum(group.reach for group in groups if isinstance(group, Converters | Custom))
             self.network = Network(market, self.goods, beyond_any_flow=10 * volume)
             groups.append(self.network)  # last, since it carries what the others leave
         self.groups = [group for group in groups if len(group)]

@@ -9,6 +9,7 @@ from clearprice.arrays import Bools
 from clearprice.engine.participants.bids import Bidders
 from clearprice.engine.participants.blocks import BlockOrders
 from clearprice.engine.participants.complex_orders import ComplexOrders
+from clearprice.engine.participants.converters import Converters
 from clearprice.engine.participants.form import Form, Schedules
 from clearprice.engine.participants.group import Participants
 from clearprice.engine.participants.network import Network
@@ -83,6 +84,9 @@ def may_idle(group: Participants) -> Bools:
     if isinstance(group, BlockOrders | ComplexOrders):
         return np.ones(len(group), bool)
     form = group.form()
+    if isinstance(group, Converters):
+        forced = (form.programme.lower > 0) | (form.programme.upper < 0)
+        return np.asarray(np.bincount(form.owner, forced) == 0)
     rows, _ = form.injection_by_pair()
     idle = form.programme.with_rows(sparse.csc_array(rows), *np.zeros((2, rows.shape[0])))
     alone = (replace(form, programme=idle).alone(member) for member in range(len(group)))

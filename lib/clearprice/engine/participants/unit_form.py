@@ -122,7 +122,7 @@ class _Model:
         cost_and_upper = [
             (fleet.floor_cost[self._curve] * hours, self.of_pair(fleet.may_run)),
             (self.of_pair(fleet.first_start_cost), ~unknown & ~never_starts),
-            (self.of_unit(fleet.stop_cost), ~unknown & ~never_stops),
+            (self.of_pair(fleet.stop_cost), ~unknown & ~never_stops),
             (fleet.step_price[self._offer] * hours[steps.pair], steps.top - steps.bottom),
             (0 * room, room),
             (-self._warm.saving, np.ones(len(self._warm.pair))),
@@ -289,7 +289,10 @@ def _warm_starts(fleet: Fleet, members: Ints) -> _WarmStarts:
     latest = np.where(np.append(unit[1:], -1)[: len(unit)] == unit, np.roll(soonest, -1), periods) - 1
     span = np.repeat(np.arange(len(unit)), periods - soonest)
     period = soonest[span] + places_in_runs(periods - soonest)
-    saving = fleet.first_start_cost[members[unit[span]], period] - cost[unit, soonest][span]
+    start = members[unit[span]], period
+    saving = fleet.first_start_cost[start] - np.maximum(
+        cost[unit, soonest][span], fleet.least_start_cost[start]
+    )
     pair = unit[span] * periods + period
     kept = np.flatnonzero(saving > 0)
     kept = kept[np.argsort(pair[kept], kind="stable")]

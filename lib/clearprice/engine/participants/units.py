@@ -72,11 +72,15 @@ class Units(Participants):
         fleet = self.fleet
         limits = np.min([fleet.ramp_up, fleet.ramp_down, fleet.start_room, fleet.stop_room], axis=0)
         unhindered = (limits >= fleet.room.max(axis=1)) & (fleet.first_low == 0)
-        unhindered &= (fleet.first_high >= fleet.room[:, 0]) & ~fleet.has_floors & (fleet.stop_cost == 0)
+        unhindered &= (
+            (fleet.first_high >= fleet.room[:, 0]) & ~fleet.has_floors & ~fleet.stop_cost.any(axis=1)
+        )
         start_cost = fleet.first_start_cost[:, :1]
         too_soon = np.arange(self.goods.periods) < fleet.min_down[:, None]
         same_restart_cost = (fleet.restart_cost == start_cost) | too_soon
-        one_start_cost = (fleet.first_start_cost == start_cost) & same_restart_cost
+        # A start may cost more in one period than in another, but not more after a longer rest.
+        one_start_cost = ((fleet.first_start_cost == start_cost) & same_restart_cost).all(axis=1)
+        one_start_cost |= (fleet.first_start_cost == fleet.least_start_cost).all(axis=1)
         if self.goods.has_reserve or not (unhindered.all() and one_start_cost.all()):
             return None
         return UnitsByPeriod(fleet, self.good, len(self.goods))

@@ -1,4 +1,4 @@
-"""The best responses of bidders and block orders, in closed form: each takes whatever is in the money."""
+"""The best responses of bidders, converters and blocks, in closed form: each takes what is in the money."""
 
 import numpy as np
 
@@ -6,13 +6,16 @@ from clearprice.arrays import Floats
 from clearprice.engine.participants import Binaries, Form, Schedules
 from clearprice.engine.participants.bids import Bidders
 from clearprice.engine.participants.blocks import Blocks
+from clearprice.engine.participants.converters import Converters
 from clearprice.engine.response.generic import best_response, flip_losses, narrowed, rounded
 from clearprice.engine.solver import Solver
 
 
 @best_response.register
-def _(bidders: Bidders, prices: Floats, solver: Solver, binaries: Binaries | None = None) -> Schedules:
-    form = bidders.form()
+def _(
+    group: Bidders | Converters, prices: Floats, solver: Solver, binaries: Binaries | None = None
+) -> Schedules:
+    form = group.form()
     return form.schedules(_steps_taken(form, prices))
 
 

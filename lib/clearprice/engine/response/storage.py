@@ -7,7 +7,7 @@ from scipy import sparse
 
 from clearprice.arrays import Bools, Floats
 from clearprice.engine.participants import FREE, Binaries, Form, Schedules
-from clearprice.engine.participants.storage import CHARGING, DISCHARGING, MAY_CHARGE, Storage
+from clearprice.engine.participants.storage import CHARGING, DISCHARGING, MAY_CHARGE, SPILLED, Storage
 from clearprice.engine.response.generic import best_response, cheapest, narrowed, rounded, solved_rounding
 from clearprice.engine.response.storage_cycle import best_cycle
 from clearprice.engine.response.storage_programme import ROUNDING, best_charges
@@ -70,7 +70,7 @@ def _(storage: Storage, binaries: Binaries, floor: Floats, cap: Floats) -> Form:
 @rounded.register
 def _(storage: Storage, shares: Floats, threshold: float, solver: Solver) -> Binaries:
     binaries = ((shares >= threshold) | storage.stores.convex).astype(np.int8)
-    is_feasible = _by_programme(storage, np.zeros(storage.shape), binaries)[1].all()
+    is_feasible = (_by_programme(storage, np.zeros(storage.shape), binaries)[1] | storage.convex).all()
     return binaries if is_feasible else solved_rounding(storage, shares, threshold, solver)
 
 
@@ -91,11 +91,11 @@ def _by_programme(
 ) -> tuple[Floats, Bools]:
     """Values by store, variable and period, and the stores for which they are a best response to `price`.
 
-    The cost of discharging counts only in the periods `costed`.
+    The costs of trading count only in the periods `costed`. The programme has no inflow and no holding cost.
     """
-    stores = storage.stores
+    stores, values = storage.stores, np.zeros((len(storage), len(storage.variables), storage.goods.periods))
     if not stores.storage_hours.all():  # The programme measures a trade by its change of the charge.
-        return np.zeros((len(storage), 4, storage.goods.periods)), np.zeros(len(storage), bool)
+        return values, np.zeros(len(storage), bool)
     charging_power, power = stores.charging_power, stores.power
     if binaries is not None:
         charging_power = charging_power * (stores.convex | (binaries != 0))
@@ -105,19 +105,20 @@ def _by_programme(
     takes = stores.storage_hours / stores.discharging_efficiency
     given = ~stores.cyclic & (np.arange(storage.goods.periods) == 0)
     columns = (
-        np.where(given, stores.initial_charge, stores.min_charge),
-        np.where(given, stores.initial_charge, stores.capacity),
+        np.where(given, stores.initial_charge, np.roll(stores.min_charge, 1, axis=1)),
+        np.where(given, stores.initial_charge, np.roll(stores.capacity, 1, axis=1)),
         np.where(given, 1.0, stores.kept),
         power * takes,
         charging_power * adds,
         (price - stores.discharging_cost * costed) * storage.goods.hours / takes,
-        price * storage.goods.hours / adds,
+        (price + stores.charging_cost * costed) * storage.goods.hours / adds,
     )
     terms = np.stack(columns, axis=2)
     points = np.empty((2, min(MOST_POINTS, POINTS_PER_PERIOD * storage.goods.periods)))
-    stored, solved = np.zeros(storage.shape), ~stores.cyclic[:, 0]
+    fits = ~stores.inflow.any(axis=1) & (stores.holding_cost[:, 0] == 0)
+    stored, solved = np.zeros(storage.shape), fits & ~stores.cyclic[:, 0]
     best_charges(terms, stores.last_bounds, points, stored, solved)
-    for member in np.flatnonzero(stores.cyclic).tolist():
+    for member in np.flatnonzero(fits & stores.cyclic[:, 0]).tolist():
         if (cycle := best_cycle(terms[member], points)) is not None:
             stored[member], solved[member] = cycle, True
 
@@ -127,4 +128,5 @@ def _by_programme(
     may_charge = discharging == 0
     if binaries is not None:
         may_charge &= binaries != 0
-    return np.stack([may_charge | stores.convex, stored, charging, discharging], axis=1), solved
+    values[:, :SPILLED] = np.stack([may_charge | stores.convex, stored, charging, discharging], axis=1)
+    return values, solved

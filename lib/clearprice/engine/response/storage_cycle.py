@@ -7,7 +7,8 @@ empties forgets how it began.
 
 Otherwise the cycle is cut open at each period in turn, with the store empty or full there. A best cycle that
 is never empty or full can change its trade a little in any one period. It is then the schedule that takes the
-best trade of each period by itself, provided that no period pays for both charging and discharging.
+best trade of each period by itself, provided that no period pays for both charging and discharging. This
+needs the same limits on the charge in all periods.
 """
 
 import numpy as np
@@ -53,7 +54,8 @@ def best_cycle(terms: Floats, points: Floats) -> Floats | None:
         final = first
     two_way = terms[:, FALL] * terms[:, RISE] > 0
     is_concave = not (two_way & (terms[:, EARNS] > terms[:, COSTS])).any()
-    return None if is_concave else _cut_open(terms, points, enough)
+    limits_change = (terms[:, [LOW, HIGH]] != [low, high]).any()
+    return None if is_concave or limits_change else _cut_open(terms, points, enough)
 
 
 def _cut_open(terms: Floats, points: Floats, enough: float) -> Floats | None:

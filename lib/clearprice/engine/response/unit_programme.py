@@ -184,7 +184,8 @@ def _price_runs(fleet: Fleet, g: int, prices: Floats, start: int, until: int, wo
             if may_end and (into == ENDING or not stop_differs):
                 floor, limit = (fleet.stop_floor[g], fleet.stop_room[g]) if stops else (0.0, np.inf)
                 least, cheapest[ENDS, t] = _least(work, into, count, x, cost, floor, limit)
-                work.run[start, t], cheapest[ENDS_NEXT, t - 1] = least + stops * fleet.stop_cost[g], best
+                work.run[start, t] = least + (fleet.stop_cost[g, t + 1] if stops else 0.0)
+                cheapest[ENDS_NEXT, t - 1] = best
         pieces, low, value, cheapest[GOES_ON, t - 1] = count, x, cost, best
         rise, fall = fleet.ramp_up[g], fleet.ramp_down[g]
 
@@ -204,6 +205,11 @@ def _bound_the_future(fleet: Fleet, g: int, prices: Floats, work: Workspace) -> 
 
 
 @jit_inner
+def _restart_cost(fleet: Fleet, g: int, stop: int, start: int) -> float:
+    return max(fleet.restart_cost[g, start - stop], fleet.least_start_cost[g, start])  # type: ignore[no-any-return]
+
+
+@jit_inner
 def _shortest_path(
     fleet: Fleet, g: int, prices: Floats, slack: float, work: Workspace
 ) -> tuple[float, int, int]:
@@ -219,8 +225,8 @@ def _shortest_path(
         to_stop[t + 1] = np.inf
         if not fleet.may_rest[g, t]:
             last_rest = t + 1
-    to_stop[0] = fleet.stop_cost[g] if initial == ON else np.inf
-    least = (initial == ON) * fleet.stop_cost[g] if last_rest == 0 else np.inf
+    to_stop[0] = fleet.stop_cost[g, 0] if initial == ON else np.inf
+    least = (initial == ON) * fleet.stop_cost[g, 0] if last_rest == 0 else np.inf
     last_stop = last_priced = NEVER
 
     rested_from = 0
@@ -231,7 +237,7 @@ def _shortest_path(
         elif rested_from == 0 and initial != ON:
             to_start[start] = fleet.first_start_cost[g, start]
         for stop in range(rested_from, (start - fleet.min_down[g] + 1) * fleet.may_run[g, start]):
-            cost = to_stop[stop] + fleet.restart_cost[g, start - stop]
+            cost = to_stop[stop] + _restart_cost(fleet, g, stop, start)
             if cost < to_start[start]:
                 to_start[start], work.stop_before[start] = cost, stop
         if not fleet.may_rest[g, start]:
@@ -306,7 +312,7 @@ def forced_losses(fleet: Fleet, prices: Floats, work: Workspace) -> Floats:
             onward = 0.0 if must_run_at == periods else np.inf
             for until in range(must_run_at - 1, t - 1, -1):
                 if until + 1 < periods and until + 1 - t >= fleet.min_down[g]:
-                    onward = min(onward, fleet.restart_cost[g, until + 1 - t] + from_start[until + 1])
+                    onward = min(onward, _restart_cost(fleet, g, t, until + 1) + from_start[until + 1])
                 off[until] = min(off[until], work.to_stop[t] + onward - least)
             from_stop[t] = onward
 

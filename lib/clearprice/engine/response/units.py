@@ -83,6 +83,7 @@ def _(units: Units, shares: Floats, threshold: float, solver: Solver) -> Binarie
         hours=np.ones(units.goods.periods),
         stop_cost=0 * fleet.stop_cost,
         first_start_cost=0 * fleet.first_start_cost,
+        least_start_cost=0 * fleet.least_start_cost,
         restart_cost=0 * fleet.restart_cost,
         curve=np.arange(pairs).reshape(units.good.shape),
         first_step=np.append(0, np.cumsum(fleet.room > 0)),

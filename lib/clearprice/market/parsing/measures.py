@@ -79,6 +79,7 @@ _SCHEMA_UNITS: dict[str, Dimension] = {
     "MWh": _ENERGY,
     "MW per hour": (0, 1, -1),
     "per MWh": (1, -1, -1),
+    "per MWh and hour": (1, -1, -2),
     "per hour": (1, 0, -1),
     "per start": _MONEY,
     "per stop": _MONEY,
@@ -134,7 +135,8 @@ def factor(measure: Measure, unit: str, hours: float | None, each_period: bool) 
         return scale / length
     # The unit is right but for a time, which may be an hour or a period. In an hourly market those agree.
     loose = {"MW": _ENERGY, "per MWh": (1, -1, 0), "MW per hour": _POWER, "per hour": _MONEY}
-    return scale if hours == 1 and given == (loose | {"share per hour": _NONE}).get(unit) else None
+    loose |= {"share per hour": _NONE, "per MWh and hour": _SCHEMA_UNITS["per MWh"]}
+    return scale if hours == 1 and given == loose.get(unit) else None
 
 
 def currency_named(text: str) -> str:

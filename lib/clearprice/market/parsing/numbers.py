@@ -186,7 +186,7 @@ def _is_price_unit(unit: str) -> bool:
 
 def _spoken(column: Column) -> str:
     if column.unit.startswith("per ") and column.unit != "per unit":
-        return f"money {column.unit}, as in EUR/{column.unit[4:]}"
+        return f"money {column.unit}, as in EUR/{column.unit[4:].replace(' and ', '/')}"
     return column.unit.replace("share", "% or as a share")
 
 

@@ -21,7 +21,7 @@ ONLY_NODE = "system"
 # How many of a column's distinct cells are looked at, to tell what it holds.
 _SAMPLE = 20
 # Most tables lack these, so a header must be closer to count as a slip: 'plant' is none for 'parent'.
-_SELDOM_GIVEN = ("end_price", "parent", "group")
+_SELDOM_GIVEN = ("end_price", "parent", "group", "charging_cost", "spill_cost", "holding_cost")
 
 
 def is_remark(header: str) -> bool:

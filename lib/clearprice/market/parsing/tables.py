@@ -23,7 +23,7 @@ from clearprice.market.parsing.orders import with_conditions_filled, with_links_
 from clearprice.market.parsing.period_columns import join_period_columns
 from clearprice.market.parsing.totals import drop_total_rows
 from clearprice.market.parsing.wide import NAMED_COLUMNS, make_long
-from clearprice.market.schema import TABLES, UNIT_DETAILS
+from clearprice.market.schema import DECLARED_IN, TABLES
 from clearprice.market.shorthand import without_overruled
 
 Drafts = dict[str, Draft]
@@ -60,12 +60,24 @@ def typed_tables(
     _reshape(tables, stated if isinstance(stated, int) else int(last), faults)
     tables["blocks"] = with_links_filled(tables["blocks"], faults)
     tables["complex_orders"] = with_conditions_filled(tables["complex_orders"], faults)
+    if "converters" in drafts and not faults.concern("converters"):
+        tables["converters"] = _with_standing_terms(tables["converters"], drafts["converters"])
     for name, draft in drafts.items():
         if not faults.concern(name):
             warn_ignored(faults.source(name), "columns", [given.header for given in draft.others])
     if len(tables["units"]) and "unit" in tables["units"] and _whole(tables, "offers"):
         tables["units"] = without_overruled(tables["units"], tables["offers"], faults)
     return tables, {**settings, **implied, **_currency(numbers, settings["currency"], faults)}
+
+
+def _with_standing_terms(converters: pd.DataFrame, draft: Draft) -> pd.DataFrame:
+    """An empty cell in a converter's row for one period takes the value of its row for every period."""
+    standing = converters[converters["period"].isna()].drop_duplicates("converter").set_index("converter")
+    for name in draft.numeric.keys() - {"capacity"}:
+        values = standing[name].reindex(converters["converter"]).to_numpy()
+        inherits = draft.known[name].cells.blank(marks=True) & ~np.isnan(values)
+        converters = converters.assign(**{name: np.where(inherits, values, converters[name])})
+    return converters
 
 
 def _whole(tables: Mapping[str, pd.DataFrame], name: str) -> bool:
@@ -92,11 +104,11 @@ def _settle_layouts(drafts: Drafts, raw: Mapping[str, Any], faults: Faults) -> N
         drafts["lines"] = draft_of("lines", raw["line_limits"], faults)
     if drafts.keys() & {"flow_limits", "flow_factors"}:
         split_flow_table(drafts, raw, _nodes_in(drafts), faults)
-    for name in sorted(drafts, key=lambda name: name in NAMED_COLUMNS or name in UNIT_DETAILS):
-        draft, named = drafts[name], "unit" if name in UNIT_DETAILS else NAMED_COLUMNS.get(name)
-        listing = "flow_factors" if named == "constraint" else f"{named}s"
+    for name in sorted(drafts, key=lambda name: name in NAMED_COLUMNS or name in DECLARED_IN):
+        draft, named = drafts[name], TABLES[name][0].name if name in DECLARED_IN else NAMED_COLUMNS.get(name)
+        listing = "flow_factors" if named == "constraint" else DECLARED_IN.get(name, name)
         names = _nodes_in(drafts) if named == "node" else _names_in(drafts, listing, named or "")
-        drop_total_rows(draft, names if name in (*UNIT_DETAILS, "line_limits") else None)
+        drop_total_rows(draft, names if name in DECLARED_IN else None)
         make_long(draft, names)
     for name in drafts.keys() & {"lines", "line_limits"}:
         name_lines(drafts[name], _nodes_in(drafts))

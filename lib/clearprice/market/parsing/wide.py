@@ -1,4 +1,4 @@
-"""Wide layouts: a column for each period, or for each node, unit, line or constraint."""
+"""Wide layouts: a column for each period, or for each node, unit, store, line or constraint."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -23,7 +23,7 @@ from clearprice.market.schema import MAX_ROWS
 # The columns that the cells of a wide table may stand for. They stand for the first one that it lacks.
 _VALUES = {
     **dict.fromkeys(["bids", "offers", "blocks", "complex_orders"], ("quantity", "price")),
-    **dict.fromkeys(["minimums", "maximums", "reserves", "demand"], ("quantity",)),
+    **dict.fromkeys(["minimums", "maximums", "reserves", "demand", "inflows"], ("quantity",)),
     **dict.fromkeys(["lines", "line_limits"], ("capacity",)),
     "availability": ("availability",),
     "flow_limits": ("margin",),
@@ -34,6 +34,7 @@ NAMED_COLUMNS = {
     **dict.fromkeys(["lines", "line_limits"], "line"),
     **dict.fromkeys(["demand", "flow_factors"], "node"),
     "flow_limits": "constraint",
+    "inflows": "storage",
 }
 _SHARES = ("%", "p.u.", "pu")
 _DEMAND_WORD = re.compile(r"^(?:load|demand)[ _:-]+|[ _-]+(?:load|demand)$", re.IGNORECASE)
@@ -42,7 +43,7 @@ _DEMAND_WORD = re.compile(r"^(?:load|demand)[ _:-]+|[ _-]+(?:load|demand)$", re.
 def make_long(draft: Draft, names: Collection[str]) -> None:
     """Give a wide table one row for each of its cells. Only `demand` keeps a column for each node.
 
-    `names` are the units, lines, constraints or nodes that the other tables name.
+    `names` are the units, stores, lines, constraints or nodes that the other tables name.
     """
     if draft.table == "demand" and (priced := [g for g in draft.others if _is_price(g.header, names)]):
         cause = "the table demand is firm; demand with a price belongs in bids"

@@ -13,6 +13,7 @@ import pandas as pd
 from clearprice.market import Market
 from clearprice.market.scale import Scale
 from clearprice.market.schema import NETWORK, RESERVE_SHORTAGE, SHORTAGE, SHORTAGE_PRICES
+from clearprice.settlement.audit.converters import audit_converters
 from clearprice.settlement.audit.custom import audit_custom
 from clearprice.settlement.audit.findings import Finding, hours_of
 from clearprice.settlement.audit.network import deliveries, flows_by_line, line_faults
@@ -53,7 +54,9 @@ def audit(
     """
     market = Scale().applied_to(market)
     lines = market.lines
-    dispatch = dispatch.reindex(columns=["participant", "node", "period", "quantity", "on", "reserve"])
+    dispatch = dispatch.reindex(
+        columns=["participant", "node", "period", "quantity", "on", "reserve", "stored"]
+    )
     dispatch = dispatch.astype({"period": int}).fillna({"reserve": 0})
     flow = flows_by_line(lines, flows, market.periods)
     injections = pd.concat([dispatch, deliveries(lines, flow).assign(participant=NETWORK)], ignore_index=True)
@@ -80,7 +83,13 @@ def _audit_schedules(
     market: Market, dispatch: pd.DataFrame, violations: list[Finding], tolerance: float
 ) -> pd.Series:
     costs = {}
-    for kind, check in {"unit": audit_units, "storage": audit_storage, "custom": audit_custom}.items():
+    checks = {
+        "unit": audit_units,
+        "storage": audit_storage,
+        "converter": audit_converters,
+        "custom": audit_custom,
+    }
+    for kind, check in checks.items():
         for name, cost, found in check(market, dispatch, tolerance):
             costs[name] = cost
             violations += [Finding(f"{kind} {name!r}", f"period {t + 1}: {cause}") for t, cause in found]

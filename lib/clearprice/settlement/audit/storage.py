@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from clearprice.errors import InputError
 from clearprice.market import Market, hours_by_period
 
 
@@ -15,31 +16,64 @@ def audit_storage(
     """Each store's name, cost and broken limits. Charging while discharging would show in the charge."""
     hours, weights = hours_by_period(market, "storage_hours"), hours_by_period(market)
     dispatch = dispatch[dispatch["participant"].isin(market.storage["storage"])]
+    all_limits, all_inflows = market.storage_limits, market.inflows
     store: Any
     for store in market.storage.itertuples():
-        rows, output = dispatch[dispatch["participant"] == store.storage], np.zeros(market.periods)
-        output[rows["period"] - 1] = rows["quantity"]
-        gain = hours * np.where(
-            output > 0, -output / store.discharging_efficiency, -output * store.charging_efficiency
+        rows = dispatch[dispatch["participant"] == store.storage]
+        limits, inflows = (table[table["storage"] == store.storage] for table in (all_limits, all_inflows))
+        output, inflow = (_by_period(own, "quantity", 0, market.periods) for own in (rows, inflows))
+        own = store._asdict() | {"charging_power": np.nan_to_num(store.charging_power, nan=store.power)}
+        least, most, power, charging_power = (
+            _by_period(limits, name, own[name], market.periods)
+            for name in ("min_charge", "capacity", "power", "charging_power")
         )
-        stored = _stored(store, gain, (1 - store.standing_loss) ** hours)
+        sold, bought, kept = np.maximum(output, 0), np.maximum(-output, 0), (1 - store.standing_loss) ** hours
+        gain = hours * (bought * store.charging_efficiency - sold / store.discharging_efficiency + inflow)
         slack = tolerance * (1 + hours.sum() / store.discharging_efficiency)
+        if inflow.any() or (store.cyclic and store.holding_cost):
+            stored, lost = _as_stated(store, _by_period(rows, "stored", np.nan, market.periods), gain, kept)
+        else:
+            stored, lost = _stored(store, gain, kept, least, most), np.zeros(market.periods)
+        margin = tolerance * (1 + hours / store.discharging_efficiency) + 1e-14 * abs(stored[1:])
         last = np.arange(market.periods) == market.periods - 1
-        charging_power = np.nan_to_num(store.charging_power, nan=store.power)
         final_charge = stored[0] if store.cyclic else store.final_charge
         breaches = {
-            "above its power": output > store.power + tolerance,
-            "above its charging power": -output > charging_power + tolerance,
-            "above its capacity": stored[1:] > store.capacity + slack,
-            "below its minimum charge": stored[1:] < store.min_charge - slack,
+            "above its power": sold > power + tolerance,
+            "above its charging power": bought > charging_power + tolerance,
+            "above its capacity": stored[1:] > most + slack,
+            "below its minimum charge": stored[1:] < least - slack,
             "not at its final charge": last & (abs(stored[-1] - final_charge) > slack),
+            "it stores more than it gets": lost < -margin,
+            "it loses more than its inflow": lost > hours * inflow + margin,
         }
         found = [(int(t), cause) for cause, wrong in breaches.items() for t in np.flatnonzero(wrong)]
         found += [(t - 1, "it is not at that node") for t in rows["period"][rows["node"] != store.node]]
-        yield store.storage, store.discharging_cost * float(np.maximum(output, 0) @ weights), found
+        spilled = np.divide(lost, hours, np.zeros(market.periods), where=hours > 0)
+        cost = store.discharging_cost * sold + store.charging_cost * bought
+        cost += store.spill_cost * spilled + store.holding_cost * stored[1:]
+        yield store.storage, float(cost @ weights), found
 
 
-def _stored(store: Any, gain: Any, kept: Any) -> Any:
+def _by_period(rows: pd.DataFrame, column: str, otherwise: float, periods: int) -> Any:
+    values, cells = np.full(periods, float(otherwise)), rows[column].to_numpy(float, na_value=np.nan)
+    values[rows["period"].to_numpy(int) - 1] = np.where(np.isnan(cells), otherwise, cells)
+    return values
+
+
+def _as_stated(store: Any, stated: Any, gain: Any, kept: Any) -> tuple[Any, Any]:
+    """The MWh at the outset and after each period, and the MWh that must have been spilled to get there."""
+    if np.isnan(stated).any():
+        raise InputError(
+            f"the trades of storage {store.storage!r} do not tell its charge, since it has an inflow or is "
+            "cyclic with a holding_cost: give the dispatch a column stored, with its MWh after every period"
+        )
+    start = stated[-1] if store.cyclic else np.nan_to_num(store.initial_charge, nan=store.min_charge)
+    stored = np.append(start, stated)
+    carried = stored[:-1] * np.append(kept[0] if store.cyclic else 1, kept[1:])
+    return stored, carried + gain - stated
+
+
+def _stored(store: Any, gain: Any, kept: Any, least: Any, most: Any) -> Any:
     """The MWh at the outset and after each period. A cyclic store starts with what suits its cycle best."""
 
     def levels(start: float) -> Any:
@@ -54,7 +88,7 @@ def _stored(store: Any, gain: Any, kept: Any) -> Any:
     # The start that closes the cycle is ill-determined if little is lost, so it is held within the limits.
     lasting = remaining > 0
     low, high = (
-        (limit - from_empty)[lasting] / remaining[lasting] for limit in (store.min_charge, store.capacity)
+        (np.append(limit[-1], limit) - from_empty)[lasting] / remaining[lasting] for limit in (least, most)
     )
     closing = from_empty[-1] / (1 - remaining[-1]) if remaining[-1] < 1 else 0.0
     return levels(closing if remaining[-1] < 0.5 else min(max(closing, low.max()), high.min()))

@@ -1,5 +1,6 @@
 """The audit of units. Like the rest of the audit, it shares no code with the model."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby
@@ -22,9 +23,10 @@ def audit_units(
     schedules = _rows_by_unit(dispatch.rename(columns={"participant": "unit"}), market.units["unit"])
     minimums, weights = _rows_by_unit(market.minimums), hours_by_period(market).tolist()
     maximums, shares = _rows_by_unit(market.maximums), _rows_by_unit(market.availability)
+    costs = _rows_by_unit(market.commitment_costs)
     unit: Any
     for unit in market.units.itertuples():
-        check = _UnitAudit(unit, schedules[unit.unit], market, tolerance)
+        check = _UnitAudit(unit, schedules[unit.unit], costs[unit.unit], market, tolerance)
         cost = check.check_output(offers[unit.unit], minimums[unit.unit], weights)
         cost += check.check_switches(startup_costs[unit.unit])
         check.check_ramps()
@@ -42,8 +44,11 @@ def _rows_by_unit(table: pd.DataFrame, units: pd.Series | None = None) -> dict[s
 class _UnitAudit:
     """One unit's part of a dispatch. Each check adds faults to `found`, and two also return a cost."""
 
-    def __init__(self, unit: Any, rows: list[Any], market: Market, tolerance: float) -> None:
+    def __init__(
+        self, unit: Any, rows: list[Any], costs: list[Any], market: Market, tolerance: float
+    ) -> None:
         self.unit, self.hours, self.tolerance = unit, market.period_hours, tolerance
+        self.costs = {row.period - 1: row for row in costs}
         self.on = [False] * market.periods
         self.output, self.reserve = np.zeros((2, market.periods)).tolist()
         self.found: list[tuple[int, str]] = []
@@ -53,6 +58,11 @@ class _UnitAudit:
             self.output[t], self.reserve[t] = row.quantity, row.reserve
             if row.node != unit.node:
                 self.found.append((t, f"it is not at node {row.node!r}"))
+
+    def cost(self, name: str, t: int) -> float:
+        """The unit's cost of that name in one period."""
+        special: float = getattr(self.costs.get(t), name, math.nan)
+        return getattr(self.unit, name) if math.isnan(special) else special
 
     def limit(self, t: int, amount: float, most: float, cause: str) -> None:
         """Record a fault if `amount` exceeds `most`. An unknown initial output is NaN, and so passes."""
@@ -71,7 +81,7 @@ class _UnitAudit:
                 self.limit(t, reserve, 0, "reserve while off")
                 continue
             self.limit(t, max(unit.min_output, higher.get(t, 0)), quantity, "below its minimum output")
-            cost += unit.no_load_cost * weights[t]
+            cost += self.cost("no_load_cost", t) * weights[t]
             offered = 0.0
             for step in offers:
                 if step.period is pd.NA or step.period == t + 1:
@@ -102,7 +112,11 @@ class _UnitAudit:
                 if lasted < (unit.min_up if state else unit.min_down) - _INSTANT:
                     self.found.append((t, f"switched before its minimum {'up' if state else 'down'} time"))
                 reached = [row.cost for row in startup_costs if lasted >= row.hours_offline - _INSTANT]
-                cost += max([unit.startup_cost, *reached]) if running else unit.shutdown_cost
+                cost += (
+                    max([self.cost("startup_cost", t), *reached])
+                    if running
+                    else self.cost("shutdown_cost", t)
+                )
                 state, lasted = running, 0.0
             length = len(list(spell))
             lasted, t = lasted + length * self.hours, t + length

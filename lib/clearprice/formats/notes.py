@@ -53,6 +53,7 @@ _MEANINGS = {
     "shutdown_minimum": "the least in the last period of a run",
     "ramps_only_while_on": "true if starts and stops are exempt from the ramps",
     "must_run": "true or false",
+    "no_reserve": "true if it may hold no reserve",
     "initial_status": "time on (+) or off (-) before period 1",
     "initial_output": "before period 1",
     "units.capacity": "for a unit with no row in offers",

@@ -38,6 +38,7 @@ class Fleet(NamedTuple):
     room: Floats  # [g, t] the most
     may_run: Bools  # [g, t]
     may_rest: Bools  # [g, t]
+    may_hold_reserve: Bools  # [g]
     first_start_cost: Floats  # [g, t] of a start with no shut-down before it; no start at t costs more
     least_start_cost: Floats  # [g, t] no start at t costs less
     restart_cost: Floats  # [g, d] of a start after d periods offline, unless the least at its t is more
@@ -81,7 +82,7 @@ def fleet_of(market: Market) -> Fleet:
     start_floor, stop_floor = (
         np.maximum(column[f"{end}_minimum"] - minimum, 0) for end in ("startup", "shutdown")
     )
-    floor = np.maximum(_minimums(market, units) - minimum[:, None], 0)
+    floor = np.maximum(_minimums(market, units, "quantity") - minimum[:, None], 0)
     before = np.where(initial == ON, column["initial_output"] - minimum, np.nan)
     first_low, first_high = np.fmax(before - ramp_down, 0), np.fmin(before + ramp_up, room[:, 0])
 
@@ -89,7 +90,7 @@ def fleet_of(market: Market) -> Fleet:
     may_run &= period >= periods_in((column["min_down"] + status) * (initial == OFF))[:, None]
     may_run[:, 0] &= first_low <= first_high + ROUNDING
     may_rest = period >= periods_in((column["min_up"] - status) * (initial == ON))[:, None]
-    may_rest &= column["must_run"][:, None] == 0
+    may_rest &= column["must_run"][:, None] + _minimums(market, units, "must_run") == 0
     too_high_to_stop = before > stop_room + ROUNDING
     too_low_to_stop = before + minimum < column["shutdown_minimum"] - ROUNDING
     may_rest[:, 0] &= ~too_high_to_stop & ~too_low_to_stop
@@ -119,6 +120,7 @@ def fleet_of(market: Market) -> Fleet:
         room=room,
         may_run=may_run,
         may_rest=may_rest,
+        may_hold_reserve=column["no_reserve"] == 0,
         first_start_cost=first_start_cost,
         least_start_cost=least_start_cost,
         restart_cost=_startup_costs(market, units, np.tile(period * hours, (len(units), 1)), cheapest_start),
@@ -152,10 +154,11 @@ def _unit_of(rows: pd.DataFrame, units: pd.DataFrame) -> Ints:
     return np.asarray(pd.Index(units["unit"]).get_indexer(pd.Index(rows["unit"])), np.int64)
 
 
-def _minimums(market: Market, units: pd.DataFrame) -> Floats:
+def _minimums(market: Market, units: pd.DataFrame, column: str) -> Floats:
+    """A column of the table `minimums` by [unit, period], with 0 where there is no row."""
     rows, least = market.minimums, np.zeros((len(units), market.periods))
     unit = _unit_of(rows, units)
-    least[unit, rows["period"].to_numpy(int) - 1] = rows["quantity"]
+    least[unit, rows["period"].to_numpy(int) - 1] = rows[column]
     return least
 
 

@@ -114,6 +114,7 @@ class Unit:
     room: tuple[float, ...]
     may_run: tuple[bool, ...]
     may_rest: tuple[bool, ...]
+    may_hold_reserve: bool
     first_start_cost: tuple[float, ...]
     least_start_cost: tuple[float, ...]
     restart_cost: tuple[float, ...]

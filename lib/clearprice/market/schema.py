@@ -60,6 +60,7 @@ _PERIOD_OR_ALL = Column("period", "period", default=math.nan)
 _OPTIONAL_PERIOD = Column("period", "period", required=False, default=math.nan)
 _STORAGE = Column("storage", "name")
 _QUANTITY = Column("quantity", "number", "MW", least=0)
+_MUST_RUN = Column("must_run", "flag", required=False, default=0)
 _PRICE = Column("price", "number", "per MWh")
 _LINE_CAPACITY = Column("capacity", "number", "MW", default=math.inf)
 _REVERSE_CAPACITY = _optional("reverse_capacity", "MW", math.nan, least=-MAX_MAGNITUDE, most=math.inf)
@@ -88,7 +89,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _optional("ramp_down", "MW per hour", math.inf),
         _optional("startup_limit", "MW", math.inf),
         _optional("shutdown_limit", "MW", math.inf),
-        Column("must_run", "flag", required=False, default=0),
+        _MUST_RUN,
         _optional("initial_status", "hours", math.nan, least=-MAX_MAGNITUDE),
         _optional("initial_output", "MW", math.nan),
         _optional("shutdown_cost", "per stop", 0),
@@ -97,6 +98,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("ramps_only_while_on", "flag", required=False, default=0),
         _optional("capacity", "MW", math.nan),
         _optional("marginal_cost", "per MWh", math.nan, least=-MAX_MAGNITUDE),
+        Column("no_reserve", "flag", required=False, default=0),
     ),
     "offers": (_UNIT, _PERIOD_OR_ALL, _QUANTITY, _PRICE),
     "startup_costs": (
@@ -104,7 +106,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("hours_offline", "number", "hours", least=0),
         Column("cost", "number", "per start", least=0),
     ),
-    "minimums": (_UNIT, _PERIOD, _QUANTITY),
+    "minimums": (_UNIT, _PERIOD, _QUANTITY, _MUST_RUN),
     "storage": (
         _STORAGE,
         _NODE,
@@ -230,7 +232,8 @@ VERSION_2_TABLES = (
     *("commitment_costs", "inflows", "storage_limits", "converters", "carriers"),
 )
 VERSION_2_COLUMNS = {
-    "units": OFFER_COLUMNS,
+    "units": (*OFFER_COLUMNS, "no_reserve"),
+    "minimums": ("must_run",),
     "bids": ("end_price",),
     "blocks": ("parent", "group"),
     "storage": ("charging_cost", "spill_cost", "holding_cost"),

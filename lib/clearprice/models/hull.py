@@ -122,7 +122,7 @@ def _run(run: Any, share: Any, data: Unit, periods: range, holds_reserve: bool) 
     first, last = periods[0], periods[-1]
     steps = {(t, k): step for t in periods for k, step in enumerate(data.steps[t - 1], 1)}
     run.step = pyo.Var(list(steps), bounds=(0, None))
-    run.reserve = pyo.Var(periods, bounds=(0, None if holds_reserve else 0))
+    run.reserve = pyo.Var(periods, bounds=(0, None if holds_reserve and data.may_hold_reserve else 0))
     above: dict[int, Any] = defaultdict(int)
     for t, k in steps:
         above[t] += run.step[t, k]

@@ -30,7 +30,7 @@ def build_unit(unit: Any, data: Unit, formulation: Formulation, holds_reserve: b
     unit.step = pyo.Var(list(steps), bounds=lambda _, t, k: (0, steps[t, k].width))
     reach = above = {t: sum(unit.step[t, k + 1] for k in range(len(data.steps[t - 1]))) for t in periods}
     if holds_reserve:
-        unit.reserve = pyo.Var(periods, bounds=lambda _, t: (0, data.room[t - 1]))
+        unit.reserve = pyo.Var(periods, bounds=lambda _, t: (0, data.room[t - 1] * data.may_hold_reserve))
         reach = {t: above[t] + unit.reserve[t] for t in periods}
         limit_reserve(unit, data, reach, formulation)
 

@@ -118,7 +118,7 @@ class _Model:
         unknown = self._is_first & self.of_unit(fleet.initial == UNKNOWN)
         never_starts = self.of_unit(fleet.start_floor > fleet.start_room + 1e-9)
         never_stops = self.of_unit(fleet.stop_floor > fleet.stop_room + 1e-9) & ~self._is_first
-        room = self._room[: len(self._columns[4])]
+        room = (self._room * self.of_unit(fleet.may_hold_reserve))[: len(self._columns[4])]
         cost_and_upper = [
             (fleet.floor_cost[self._curve] * hours, self.of_pair(fleet.may_run)),
             (self.of_pair(fleet.first_start_cost), ~unknown & ~never_starts),

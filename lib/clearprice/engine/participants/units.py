@@ -64,7 +64,7 @@ class Units(Participants):
         later = np.where(on[:, :-1], above[:, :-1] + fleet.ramp_up[:, None], fleet.start_room[:, None])
         reach = np.minimum(np.column_stack([first, later]), fleet.room)
         reach[:, :-1] = np.where(on[:, 1:], reach[:, :-1], np.minimum(reach[:, :-1], fleet.stop_cap[:, None]))
-        return np.asarray(np.maximum(reach - above, 0) * on)
+        return np.asarray(np.maximum(reach - above, 0) * on * fleet.may_hold_reserve[:, None])
 
     @cached_property
     def by_period(self) -> UnitsByPeriod | None:

@@ -64,6 +64,11 @@ def workspace(fleet: Fleet, periods: int, reserve_prices: Floats) -> Workspace:
 
 
 @jit_inner
+def _reserve_price(fleet: Fleet, g: int, t: int, work: Workspace) -> float:
+    return float(work.reserve_prices[t]) if fleet.may_hold_reserve[g] else 0.0
+
+
+@jit_inner
 def _ramp(
     work: Workspace, pieces: int, low: float, rise: float, fall: float, kink: float, reserve_value: float
 ) -> tuple[int, float]:
@@ -120,7 +125,7 @@ def _arrive(
         i += low < floor
     low = min(low, high)
 
-    curve, net_price = fleet.curve[g, t], price - work.reserve_prices[t]
+    curve, net_price = fleet.curve[g, t], price - _reserve_price(fleet, g, t, work)
     k, last = fleet.first_step[curve], fleet.first_step[curve + 1]
     value += (fleet.floor_cost[curve] - price * fleet.min_output[g] - net_price * low) * hours
     x = 0.0
@@ -168,7 +173,7 @@ def _price_runs(fleet: Fleet, g: int, prices: Floats, start: int, until: int, wo
     for t in range(start, until):
         if not fleet.may_run[g, t]:
             return
-        reserve_value = work.reserve_prices[t] * fleet.hours[t]
+        reserve_value = _reserve_price(fleet, g, t, work) * fleet.hours[t]
         room, stops = fleet.room[g, t], t < periods - 1
         # `may_rest` holds a continued run to its minimum time.
         may_end = not stops or (fleet.may_rest[g, t + 1] and (continued or t + 1 - start >= fleet.min_up[g]))
@@ -195,10 +200,10 @@ def _bound_the_future(fleet: Fleet, g: int, prices: Floats, work: Workspace) -> 
     """Fill in `future_bound` with the least net cost of a unit that could switch and ramp freely."""
     work.future_bound[len(prices)] = 0.0
     for t in range(len(prices) - 1, -1, -1):
-        curve = fleet.curve[g, t]
+        curve, reserve_price = fleet.curve[g, t], _reserve_price(fleet, g, t, work)
         cost, x = fleet.floor_cost[curve] - prices[t] * fleet.min_output[g], 0.0
         for k in range(fleet.first_step[curve], fleet.first_step[curve + 1]):
-            cost += min(fleet.step_price[k] - prices[t], -work.reserve_prices[t]) * (fleet.step_top[k] - x)
+            cost += min(fleet.step_price[k] - prices[t], -reserve_price) * (fleet.step_top[k] - x)
             x = fleet.step_top[k]
         least = min(cost, 0.0) if fleet.may_rest[g, t] else cost
         work.future_bound[t] = work.future_bound[t + 1] + fleet.hours[t] * least

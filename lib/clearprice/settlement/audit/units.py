@@ -71,11 +71,14 @@ class _UnitAudit:
 
     def check_output(self, offers: list[Any], minimums: list[Any], weights: list[float]) -> float:
         unit, cost, higher = self.unit, 0.0, {row.period - 1: row.quantity for row in minimums}
+        held_on = {row.period - 1 for row in minimums if row.must_run}
         for t, running in enumerate(self.on):
             quantity, reserve = self.output[t], self.reserve[t]
             self.limit(t, 0, reserve, "negative reserve")
+            if unit.no_reserve:
+                self.limit(t, reserve, 0, "reserve, though it has no_reserve")
             if not running:
-                if unit.must_run:
+                if unit.must_run or t in held_on:
                     self.found.append((t, "off, though it must run"))
                 self.limit(t, abs(quantity), 0, "output while off")
                 self.limit(t, reserve, 0, "reserve while off")

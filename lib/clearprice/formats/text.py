@@ -49,6 +49,10 @@ def read_utf8(path: Path, code_page: str | None = None, limit: int = MAX_TEXT_BY
         data = path.read_bytes()
     except OSError as error:
         raise unreadable(path, error) from None
+    return as_utf8(path, data, code_page)
+
+
+def as_utf8(path: Path, data: bytes, code_page: str | None = None) -> bytes:
     if b"\0" in data or not (data.isascii() or _is_utf8(data)):
         data = _decoded(path, data, code_page).encode()
     while data.startswith(codecs.BOM_UTF8):
@@ -92,7 +96,11 @@ def _legacy_text(path: Path, data: bytes, code_page: str | None) -> str:
 
 
 def read_json(path: Path) -> Any:
-    """The file's value. A key that appears twice is refused, since one of its values would be lost."""
+    return parse_json(path, read_utf8(path).decode())
+
+
+def parse_json(path: Path, text: str) -> Any:
+    """The text's value. A key that appears twice is refused, since one of its values would be lost."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         fields = dict(pairs)
@@ -101,12 +109,16 @@ def read_json(path: Path) -> Any:
             raise InputError(f"{path}: {name!r} appears twice in one object")
         return fields
 
-    text = read_utf8(path).decode()
     _check_nesting(path, re.sub(r"\\.", "", text))
     try:
         return json.loads(text, object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
+        # Julia's parser stops after the first value, so files that were edited for it can end like this.
+        if error.msg == "Extra data" and not text[error.pos :].strip("} \t\r\n"):
+            message = f"{path}, {place}: ignored a closing brace that closes nothing"
+            warnings.warn(message, ClearpriceWarning, stacklevel=2)
+            return parse_json(path, text[: error.pos])
         raise InputError(f"{path}, {place}: not JSON: {error.msg}") from None
     except InputError:
         raise

@@ -11,9 +11,9 @@ from clearprice.formats.folder import read_folder, write_folder
 from clearprice.formats.gme import Borders, read_gme
 from clearprice.formats.gme_files import is_gme, is_table_name
 from clearprice.formats.go_challenge import RAW, Limits, read_go_challenge
+from clearprice.formats.json_case import read_json_case
 from clearprice.formats.omie import read_omie
 from clearprice.formats.omie_folder import is_omie
-from clearprice.formats.pglib_uc import read_pglib_uc
 from clearprice.formats.pypsa_network import is_network, is_network_folder, read_pypsa
 from clearprice.formats.tables import table_named
 from clearprice.market import Market
@@ -100,8 +100,8 @@ def _read_path(path: Path, keep_on: bool, day: Day, borders: Borders | None) -> 
     _refuse_exchange_options(path, day, borders)
     if path.is_dir():
         return read_pypsa(path) if is_network_folder(path) else read_folder(path)
-    if path.suffix.lower() == ".json":
-        return read_pglib_uc(path)
+    if path.name.lower().endswith((".json", ".json.gz")):
+        return read_json_case(path)
     if path.suffix.lower() == ".nc":
         return read_pypsa(path)
     if path.suffix.lower() == ".m":
@@ -114,8 +114,8 @@ def _read_path(path: Path, keep_on: bool, day: Day, borders: Borders | None) -> 
         return read_workbook(path)
     raise InputError(
         f"{path}: not a case: give the folder of CSV tables, of a GO case or of a PyPSA network, "
-        "the folder of GME's or OMIE's files, an .xlsx workbook, a pglib-uc .json, "
-        "a MATPOWER .m or a PyPSA .nc"
+        "the folder of GME's or OMIE's files, an .xlsx workbook, "
+        "a .json or .json.gz of pglib-uc or UnitCommitment.jl, a MATPOWER .m or a PyPSA .nc"
     )
 
 

@@ -4,11 +4,10 @@ import math
 from pathlib import Path
 from typing import Any
 
-from clearprice.errors import InputError, warn_ignored
-from clearprice.formats.case_limits import MAX_GENERATORS, check_count, check_size
+from clearprice.errors import warn_ignored
+from clearprice.formats.case_limits import MAX_GENERATORS, check_count
 from clearprice.formats.cost_curve import offer_through
 from clearprice.formats.records import Records, finite, number
-from clearprice.formats.text import read_json
 from clearprice.market import Market
 from clearprice.market.schema import MAX_PERIODS, RESERVES
 
@@ -41,12 +40,13 @@ _THERMAL_FIELDS = {
 Fields = dict[str, Any]
 
 
-def read_pglib_uc(path: Path) -> Market:
+def is_pglib_uc(data: Any) -> bool:
+    return isinstance(data, dict) and "thermal_generators" in data
+
+
+def read_pglib_uc(path: Path, case: Fields) -> Market:
     """One node with firm demand. A renewable is a firm step up to its minimum and a free one above it."""
-    check_size(path)
-    case, records, periods = read_json(path), Records(path, "pglib-uc"), 1
-    if not isinstance(case, dict) or "thermal_generators" not in case:
-        raise InputError(f"{path}: not a pglib-uc case: it has no 'thermal_generators'")
+    records, periods = Records(path, "pglib-uc"), 1
     with records.at("top level"):
         if number(case, "time_periods") not in range(1, MAX_PERIODS + 1):
             raise ValueError(f"time_periods is not a whole number from 1 to {MAX_PERIODS:,}")

@@ -1,9 +1,11 @@
 """Gather the rows of market tables from a file in another format, with its faults and omissions."""
 
+import gzip
 import math
 import reprlib
 import sys
 import warnings
+import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,14 +15,16 @@ from typing import Any
 import pandas as pd
 
 from clearprice.errors import ClearpriceWarning, InputError, itemise
-from clearprice.formats.case_limits import MAX_MARKET_ROWS, check_count
+from clearprice.formats.case_limits import MAX_BYTES, MAX_MARKET_ROWS, check_count, check_size
 from clearprice.formats.names import distinct_names
+from clearprice.formats.text import as_utf8, parse_json
 from clearprice.market import Market
 from clearprice.market.faults import Faults
 from clearprice.market.parsing.cells import text_of
 from clearprice.market.schema import TABLES
 
 _MOST_FAULTS = 10_000
+_GZIP_MARK = b"\x1f\x8b"
 _RENAMED = "Names that a market could not hold or tell apart are changed"
 
 
@@ -88,22 +92,44 @@ class Records:
     def leave_out(self, things: str, count: int = 1) -> None:
         self._left_out[things] += count
 
-    def market(self, note: str = "", periods: int | None = None, period_hours: float = 1) -> Market:
-        """The market. One warning gives the `note`, the other notes, and all that was left out."""
+    def raise_faults(self) -> None:
+        """Stop if there are faults so far, for a reader that cannot go on after them."""
         if self._faults:
             raise InputError(itemise(self._faults))
+
+    def market(
+        self, note: str = "", periods: int | None = None, period_hours: float = 1, **settings: Any
+    ) -> Market:
+        """The market. One warning gives the `note`, the other notes, and all that was left out."""
+        self.raise_faults()
         tables: dict[str, Any] = {
             table: pd.DataFrame([row for _, row in rows], index=[place for place, _ in rows])
             for table, rows in self._rows.items()
         }
         sources = dict.fromkeys([*TABLES, "market"], str(self.source))
-        market = Market(**tables, periods=periods, period_hours=period_hours, _faults=Faults(sources))
+        market = Market(
+            **tables, periods=periods, period_hours=period_hours, **settings, _faults=Faults(sources)
+        )
         counts = [f"{things} ({count:,})" for things, count in self._left_out.items() if count]
         sentences = [note, *(f"{sentence}: {first_few(whom, 5)}." for sentence, whom in self._notes.items())]
         sentences += [f"Also left out: {', '.join(counts)}."] if counts else []
         if message := " ".join(filter(None, sentences)):
             warnings.warn(f"{self.source.name}: {message}", ClearpriceWarning, stacklevel=2)
         return market
+
+
+def load_json(path: Path) -> Any:
+    """The value in a case's JSON file. Its content, not its name, says whether it is gzipped."""
+    check_size(path)
+    data = path.read_bytes()
+    if data.startswith(_GZIP_MARK):
+        try:
+            with gzip.open(path) as file:
+                data = file.read(MAX_BYTES + 1)
+        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+            raise InputError(f"{path}: is a gzip file that is damaged or cut short: {error}") from None
+        check_count(path, len(data), "bytes when unpacked", MAX_BYTES)
+    return parse_json(path, as_utf8(path, data).decode())
 
 
 def nodes_at(buses: Sequence[float], in_service: Mapping[Any, bool], bus_table: str) -> list[str] | None:

@@ -34,6 +34,7 @@ from clearprice.engine.clearing.twins import Merged, twins_of
 from clearprice.engine.grid import LineLimits, search_watching
 from clearprice.engine.hull import Equilibrium
 from clearprice.engine.participants import FREE, Auction, Binaries, parts_of
+from clearprice.engine.participants.storage import Storage
 from clearprice.engine.response import narrowed
 from clearprice.engine.solver import Limits, Solver
 from clearprice.errors import SolverError
@@ -74,7 +75,10 @@ def _improve(search: Incumbent, spells: Spells, free: int) -> None:
     """Go on until the search is over, or its bound is infinite since there is no dispatch."""
     auction, hull = search.auction, search.hull
     search_by_columns(search, least_choices=free)
-    if search.best is None and (auction.network is not None or auction.goods.has_reserve):
+    many_directions = any(
+        isinstance(group, Storage) and np.prod(group.shape) >= free for group in auction.groups
+    )
+    if search.best is None and (auction.network is not None or auction.goods.has_reserve or many_directions):
         search.try_roundings(binary_shares(auction, hull))  # The MILP's own heuristics are slower here.
     milps = None
     while not search.is_over() and search.bound < np.inf:

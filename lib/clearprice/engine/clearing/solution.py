@@ -1,7 +1,7 @@
 """The economic dispatch: the LP that is left once every binary is fixed, and its solution."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,8 @@ from clearprice.engine.solver import NoOptimumError, Solver
 
 # A discharge of fewer MW than this is a rounding error.
 IDLE = 1e-9
+# Costs that differ by less than this share are equal.
+SAME_COST = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +53,25 @@ def with_settled_binaries(auction: Auction, solution: Solution, solver: Solver) 
 
     Prices may depend on such a binary. Its new value may allow a cheaper dispatch, so the LP is solved again.
     """
+    while (commitment := _to_settle(auction, solution)) is not None:
+        if (again := dispatched(auction, commitment, solver, solution.marginal)) is None:
+            break
+        is_cheaper = again.cost < solution.cost - SAME_COST * abs(solution.cost)
+        if not is_cheaper and _to_settle(auction, again) is not None:
+            # The LP only found another of many equal dispatches, and might go on doing so for a long time.
+            pairs = zip(solution.schedules, commitment, strict=True)
+            schedules = [replace(own, binaries=binaries) for own, binaries in pairs]
+            return replace(solution, schedules=schedules, marginal=again.marginal)
+        solution = again
+    return solution
+
+
+def _to_settle(auction: Auction, solution: Solution) -> list[Binaries] | None:
+    """Each group's settled binaries, or None if the solution has them already."""
     pairs = list(zip(auction.groups, solution.schedules, strict=True))
     commitment = [_settled(group, own) for group, own in pairs]
-    if all(np.array_equal(new, own.binaries) for new, (_, own) in zip(commitment, pairs, strict=True)):
-        return solution
-    settled = dispatched(auction, commitment, solver, solution.marginal)
-    return solution if settled is None else with_settled_binaries(auction, settled, solver)
+    same = all(np.array_equal(new, own.binaries) for new, (_, own) in zip(commitment, pairs, strict=True))
+    return None if same else commitment
 
 
 def _settled(group: Participants, schedules: Schedules) -> Binaries:

@@ -26,7 +26,7 @@ def test_a_file_past_the_size_limit_is_refused(name, tmp_path):
     [
         ("{}", "\r", MAX_LINES, "more than 1,000,000 lines"),
         ("mpc.gen = [{}];", "1;", MAX_LINES, "more than 1,000,000 rows"),
-        ("mpc.gen = [{}];", "1 ", MAX_ROW_LENGTH + 1, "more than 10,000 numbers in a row of mpc.gen"),
+        ("mpc.gen = [{}];", "1 ", MAX_ROW_LENGTH + 1, "more than 10,000 numbers in a row"),
         ("mpc.gen = [{0}]; mpc.gencost = [{0}];", "1;", MAX_GENERATORS + 1, "more than 100,000 generators"),
         ("{}", "\n", 200_000, "mpc.gen is missing"),
         ("{}", "mpc.gen = [\n", 200_000, "a matrix that does not end"),

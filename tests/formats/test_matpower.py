@@ -117,16 +117,17 @@ def test_other_ways_to_write_a_matrix(change, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("mpc.bus_name", "mpc.branch(:, 4) = 2 * mpc.branch(:, 4);\nmpc.bus_name", "MATLAB code"),
-        ("mpc.baseMVA = 50", "mpc.baseMVA = 50 / 3", "mpc.baseMVA: it must be one number"),
+        ("mpc.bus_name", "mpc = ext2int(mpc);\nmpc.bus_name", "line 33: .*MATLAB code"),
+        ("mpc.baseMVA = 50", "mpc.baseMVA = [50 3]", "mpc.baseMVA: it must be one number"),
         ("mpc.gencost", "mpc.costs", "mpc.gencost is missing"),
         ("2 3 0  0 ", "2 9 0  0 ", "mpc.branch, row 3: bus 9 is not in mpc.bus"),
-        ("2 3 0  0 ", "2 3 0 ", "mpc.branch, row 3: it has 12 numbers"),
-        ("2 1  88", "2 1  x", "mpc.bus, row 2: PD holds 'x'"),
+        ("2 3 0  0 ", "2 3 0 ", "line 28: .*mpc.branch.*row 3 has 12 numbers"),
+        ("2 1  88", "2 1  x", "line 6: .*x is not a matrix that the file has set"),
+        ("2 1  88", "2 1  NaN", "mpc.bus, row 2: PD holds nan"),
         ("0.01  10", "-0.1  10", "mpc.gen, row 1: its cost curve is not convex"),
-        ("2  0 0 2   25", "2  0 0 2 0  25", "mpc.gen, row 4: its row of mpc.gencost is not as long"),
+        ("2  0 0 2   25", "2  0 0 2 0  25", "line 22: .*mpc.gencost.*row 4 has 11 numbers"),
         ("mpc.bus_name", "%{\nmpc.bus_name", "a comment that starts with %{ does not end"),
-        ("'e';\n};", "'e';", "a matrix that does not end, starting at 'mpc.bus_name = {'"),
+        ("'e';\n};", "'e';", "line 33: .*'mpc.bus_name = {'.*a matrix that does not end"),
         ("2 30 0 3", "2 30 0 9", "mpc.gen, row 1: its row of mpc.gencost needs"),
     ],
 )

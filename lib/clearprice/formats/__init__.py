@@ -8,6 +8,7 @@ from clearprice.errors import InputError, unreadable, unwritable
 from clearprice.formats.catalogue import PREFIXES, locate
 from clearprice.formats.delivery_day import Day, warn
 from clearprice.formats.folder import read_folder, write_folder
+from clearprice.formats.foreign import refuse_foreign
 from clearprice.formats.gme import Borders, read_gme
 from clearprice.formats.gme_files import is_gme, is_table_name
 from clearprice.formats.go_challenge import RAW, Limits, read_go_challenge
@@ -19,7 +20,8 @@ from clearprice.formats.tables import table_named
 from clearprice.market import Market
 
 _WORKBOOKS = (".xlsx", ".xlsm")
-_NOT_WRITTEN = (".csv", ".json", ".m", ".nc", ".ods", ".xls", ".xlsm")
+_MATPOWER = (".m", ".mat")
+_NOT_WRITTEN = (".csv", ".json", ".m", ".mat", ".nc", ".ods", ".xls", ".xlsm")
 _ONLY_MATPOWER = (
     "--keep-on (in Python, keep_on=True) applies only to a MATPOWER case; "
     "in market tables, the column must_run of units keeps a unit on"
@@ -51,7 +53,8 @@ def read_case(
         raise InputError(f"the case is {case!r}, not a path, a name or a PyPSA network")
     path = locate(case) if isinstance(case, str) and case.startswith(PREFIXES) else Path(case).expanduser()
     try:
-        if keep_on and path.exists() and (path.is_dir() or path.suffix.lower() != ".m"):
+        refuse_foreign(path)
+        if keep_on and path.exists() and (path.is_dir() or path.suffix.lower() not in _MATPOWER):
             raise InputError(f"{path}: {_ONLY_MATPOWER}")
         if path.is_dir() and (path / RAW).exists():
             _refuse_exchange_options(path, day, borders)
@@ -104,7 +107,7 @@ def _read_path(path: Path, keep_on: bool, day: Day, borders: Borders | None) -> 
         return read_json_case(path)
     if path.suffix.lower() == ".nc":
         return read_pypsa(path)
-    if path.suffix.lower() == ".m":
+    if path.suffix.lower() in _MATPOWER:
         from clearprice.formats.matpower import read_matpower
 
         return read_matpower(path, keep_on)
@@ -114,8 +117,8 @@ def _read_path(path: Path, keep_on: bool, day: Day, borders: Borders | None) -> 
         return read_workbook(path)
     raise InputError(
         f"{path}: not a case: give the folder of CSV tables, of a GO case or of a PyPSA network, "
-        "the folder of GME's or OMIE's files, an .xlsx workbook, "
-        "a .json or .json.gz of pglib-uc or UnitCommitment.jl, a MATPOWER .m or a PyPSA .nc"
+        "the folder of GME's or OMIE's files, an .xlsx workbook, a .json or .json.gz of pglib-uc or "
+        "UnitCommitment.jl, a MATPOWER .m or .mat, or a PyPSA .nc"
     )
 
 

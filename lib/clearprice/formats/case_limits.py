@@ -14,6 +14,13 @@ MAX_LINES = 1_000_000
 MAX_GENERATORS = 100_000
 # The characters in one line of a GO case, or the numbers in one row of a matrix.
 MAX_ROW_LENGTH = 10_000
+# The numbers in one matrix of a MATPOWER case.
+MAX_CELLS = 20_000_000
+# The arithmetic of a MATPOWER .m file: its operations, and the numbers in all their results.
+MAX_OPERATIONS = 500_000
+MAX_CELLS_COMPUTED = 100_000_000
+# What a compressed .mat file may unpack to.
+MAX_UNPACKED_BYTES = 500_000_000
 # The rows of all the market tables that one file gives.
 MAX_MARKET_ROWS = 2_000_000
 # Every character at which `str.splitlines` ends a line, other than the usual two.

@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from clearprice.errors import InputError
-from clearprice.formats.case_limits import MAX_GENERATORS, check_count
+from clearprice.formats.case_limits import MAX_GENERATORS, MAX_LINES, check_count
 from clearprice.formats.cost_curve import offer_through, segments
-from clearprice.formats.matpower_text import read_fields
+from clearprice.formats.matpower_arithmetic import Matrix
+from clearprice.formats.matpower_columns import MATRICES
+from clearprice.formats.matpower_mat import read_mat
+from clearprice.formats.matpower_text import read_text
 from clearprice.formats.records import Records, finite, nodes_at
 from clearprice.market import Market
 from clearprice.market.schema import BASE_MVA
@@ -25,7 +29,7 @@ _COLUMNS = {
     "dcline": {"F_BUS": 0, "T_BUS": 1, "BR_STATUS": 2, "PMIN": 9, "PMAX": 10},
 }
 _ANGLE_LIMITS = {"ANGMIN": 11, "ANGMAX": 12}
-_MAY_BE_INFINITE = {("branch", "RATE_A"), ("dcline", "PMIN"), ("dcline", "PMAX")}
+_MAY_BE_INFINITE = {"RATE_A", "PMIN", "PMAX", *_ANGLE_LIMITS}
 _LABELS = {"version", "areas", "bus_name", "gen_name", "branch_name", "gentype", "genfuel"}
 
 
@@ -35,17 +39,12 @@ def read_matpower(path: Path, keep_on: bool = False) -> Market:
     With `keep_on`, the market is MATPOWER's DC optimal power flow: every generator runs and bears its fixed
     cost, and the limits on angle differences hold.
     """
-    fields, records = read_fields(path), Records(path, "MATPOWER's case format")
-    for name in ("baseMVA", "bus", "gen", "branch", "gencost"):
-        if fields.get(name) is None:
-            raise InputError(f"{path}: mpc.{name} is missing")
-    generators, costs = len(fields["gen"]), len(fields["gencost"])
-    if costs not in (generators, 2 * generators):
-        raise InputError(f"{path}: mpc.gencost has {costs} rows for {generators} generators")
-    check_count(path, generators, "generators", MAX_GENERATORS)
-    case = _Case(fields, records, keep_on)
+    records = Records(path, "MATPOWER's case format")
+    fields = (read_mat if path.suffix.lower() == ".mat" else read_text)(path, records)
+    matrices = _matrices(path, fields)
+    case = _Case(matrices, records, keep_on, with_angles=keep_on and not _is_version_1(fields, matrices))
     with records.at("mpc.baseMVA"):
-        if len(fields["baseMVA"][0]) > 1 or (base := finite(fields["baseMVA"][0][0], "it")) <= 0:
+        if matrices["baseMVA"].size != 1 or (base := finite(matrices["baseMVA"].item(), "it")) <= 0:
             raise ValueError("it must be one number above 0")
         case.read(base)
 
@@ -62,14 +61,55 @@ def read_matpower(path: Path, keep_on: bool = False) -> Market:
             f" Polynomial costs became {POLYNOMIAL_STEPS} steps each, which overstate a generator's cost "
             f"by at most {case.cost_error:.3g} per hour."
         )
-    for name in sorted(fields.keys() - {"baseMVA", "gencost", *_COLUMNS, *_LABELS}):
-        records.leave_out(f"rows of mpc.{name}", len(fields[name] or [None]))
+    for name in sorted(fields.keys() - {*MATRICES, *_LABELS}):
+        records.leave_out(f"rows of mpc.{name}", 1 if (field := fields[name]) is None else len(field))
     return records.market(note)
 
 
+def _matrices(path: Path, fields: dict[str, Matrix | None]) -> dict[str, Matrix]:
+    """The fields that become part of the market, once their sizes are checked."""
+    matrices = {}
+    for name in MATRICES:
+        if (matrix := fields.get(name, np.empty((0, 0)))) is None:
+            raise InputError(f"{path}: mpc.{name} is not a matrix of numbers")
+        if name not in fields and name not in ("gencost", "dcline"):
+            raise InputError(f"{path}: mpc.{name} is missing")
+        things, most = ("generators", MAX_GENERATORS) if name == "gen" else (f"rows in mpc.{name}", MAX_LINES)
+        check_count(path, len(matrix), things, most)
+        if matrix.size and matrix.shape[1] <= (last := max(_COLUMNS.get(name, {}).values(), default=0)):
+            raise InputError(
+                f"{path}: mpc.{name} has {matrix.shape[1]} columns, and needs at least {last + 1}"
+            )
+        matrices[name] = matrix if matrix.size else np.empty((0, 0))
+    generators, costs = len(matrices["gen"]), len(matrices["gencost"])
+    if generators and not costs:
+        raise InputError(
+            f"{path}: the case has no costs, so it is data for a power flow, and gives no market: "
+            f"mpc.gencost is {'empty' if 'gencost' in fields else 'missing'}. It needs a row for each of the "
+            f"generators ({generators:,}), such as [2 0 0 2 30 0] for a cost of 30 per MWh"
+        )
+    if costs not in (generators, 2 * generators):
+        raise InputError(f"{path}: mpc.gencost has {costs} rows for {generators} generators")
+    return matrices
+
+
+def _is_version_1(fields: dict[str, Matrix | None], matrices: dict[str, Matrix]) -> bool:
+    """In format version 1, the columns of the angle limits hold the flows of a solved case.
+
+    A case that states no version has version 1 if its generators lack the 21 columns of version 2, as in
+    MATPOWER. But only version 2 has branches with 13 columns.
+    """
+    if (version := fields.get("version")) is not None:
+        return version.tolist() == [[1]]
+    return bool(matrices["gen"].shape[1] < 21 and matrices["branch"].shape[1] != 13)
+
+
 class _Case:
-    def __init__(self, fields: dict[str, Any], records: Records, keep_on: bool) -> None:
-        self._fields, self._records, self._keep_on = fields, records, keep_on
+    def __init__(
+        self, matrices: dict[str, Matrix], records: Records, keep_on: bool, with_angles: bool
+    ) -> None:
+        self._matrices, self._records = matrices, records
+        self._keep_on, self._with_angles = keep_on, with_angles
         self._in_service: dict[float, bool] = {}
         self.cost_error, self.may_switch_off = 0.0, 0
 
@@ -77,12 +117,9 @@ class _Case:
         self._base_mva = base_mva
         readers = {"bus": self._bus, "gen": self._generator, "branch": self._branch, "dcline": self._link}
         for matrix, read_row in readers.items():
-            rows = self._fields.get(matrix) or []
-            for count, row in enumerate(rows, 1):
+            for count, row in enumerate(self._matrices[matrix], 1):
                 with self._records.at(f"mpc.{matrix}, row {count}"):
-                    if len(row) != len(rows[0]):
-                        raise ValueError(f"it has {len(row)} numbers, and the first row {len(rows[0])}")
-                    read_row(count, dict(_named(matrix, row, self._keep_on)))
+                    read_row(count, dict(_named(matrix, row.tolist(), self._with_angles)))
 
     def _nodes(self, *buses: float) -> list[str] | None:
         return nodes_at(buses, self._in_service, "mpc.bus")
@@ -102,13 +139,36 @@ class _Case:
             return self._records.leave_out("generators out of service")
         if low > high:
             raise ValueError(f"PMIN, {low:g}, is above PMAX, {high:g}")
+        if low == high and math.isinf(low):
+            raise ValueError(f"PMIN and PMAX are both {low:g}")
         if low == high == 0 and not self._keep_on:
             return self._records.leave_out("generators with no active power")
-        cost = [finite(value, "its row of mpc.gencost") for value in self._fields["gencost"][count - 1]]
-        if len(cost) != len(self._fields["gencost"][0]):
-            raise ValueError("its row of mpc.gencost is not as long as the first")
+        cost = [
+            finite(value, "its row of mpc.gencost") for value in self._matrices["gencost"][count - 1].tolist()
+        ]
+        if low == -math.inf or high == math.inf:
+            low, high = self._finite_limits(f"G{count}", low, high)
         read_as = self._unit if low >= 0 else self._consumer
         return read_as(f"G{count}", nodes[0], cost, low, high)
+
+    def _finite_limits(self, name: str, low: float, high: float) -> tuple[float, float]:
+        """A market's quantities are finite, so an infinite limit gives way to one that is out of reach."""
+        most_bought, most_sold = self._volumes
+        self._records.note(
+            f"An infinite PMAX became {most_bought:,.0f} MW and an infinite PMIN {-most_sold:,.0f} MW, "
+            "which can bind only where generators without limits trade with each other",
+            name,
+        )
+        return -most_sold if low == -math.inf else low, most_bought if high == math.inf else high
+
+    @cached_property
+    def _volumes(self) -> tuple[float, float]:
+        """Twice what the loads and the generators' finite limits let them buy, and likewise sell."""
+        bus, gen = self._matrices["bus"], self._matrices["gen"]
+        loads = bus[:, _COLUMNS["bus"]["PD"]] + bus[:, _COLUMNS["bus"]["GS"]]
+        outputs = np.concatenate([-loads, gen[:, _COLUMNS["gen"]["PMAX"]], gen[:, _COLUMNS["gen"]["PMIN"]]])
+        outputs = outputs[np.isfinite(outputs)]
+        return float(np.ceil(-2 * outputs[outputs < 0].sum())), float(np.ceil(2 * outputs[outputs > 0].sum()))
 
     def _unit(self, name: str, node: str, cost: Sequence[float], low: float, high: float) -> None:
         no_load_cost, steps = offer_through(self._cost_points(cost, low, high))
@@ -200,6 +260,5 @@ def _named(matrix: str, row: Sequence[Any], with_angles: bool) -> Iterator[tuple
     """The name and the value of each column that is read from a row of `matrix`."""
     has_angles = with_angles and matrix == "branch" and len(row) > _ANGLE_LIMITS["ANGMAX"]
     for name, place in (_COLUMNS[matrix] | (_ANGLE_LIMITS if has_angles else {})).items():
-        may_be_infinite = (matrix, name) in _MAY_BE_INFINITE or name in _ANGLE_LIMITS
-        unlimited = may_be_infinite and row[place] in (math.inf, -math.inf)
+        unlimited = name in _MAY_BE_INFINITE and row[place] in (math.inf, -math.inf)
         yield name, row[place] if unlimited else finite(row[place], name)

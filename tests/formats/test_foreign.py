@@ -23,7 +23,8 @@ def write(folder, files):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        ({"elements": {"generator": {}}, "system": {}}, "a model of Egret"),
+        ({"elements": {"generator": {}}, "system": {}}, "(?s)a model of Egret.*powerio"),
+        ({"elements": {}, "system": {"time_keys": [1, 2]}}, "(?s)a model of Egret.*clearprice convert"),
         ({"_class": "pandapowerNet", "_object": {}}, r'(?s)of pandapower.*from_json\(".*a\.json"\).*to_mpc'),
         ({"bus": "{}", "ext_grid": "{}"}, "of pandapower"),
         ({"per_unit": True, "bus": {}, "gen": {}}, r"(?s)a network of PowerModels.*export_matpower"),
@@ -34,8 +35,9 @@ def write(folder, files):
     ],
 )
 def test_json_of_another_tool(data, message, tmp_path):
+    write(tmp_path, {"a.json": json.dumps(data)})
     with pytest.raises(cp.InputError, match=message):
-        refuse_foreign_json(tmp_path / "a.json", data)
+        cp.read(tmp_path / "a.json")
 
 
 @pytest.mark.parametrize(

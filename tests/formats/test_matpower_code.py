@@ -174,7 +174,12 @@ def test_a_table_of_changes_is_no_case(tmp_path):
 
 @pytest.mark.parametrize("limits", ["[Inf 0]", "[Inf -Inf]"])
 def test_an_infinite_limit_on_a_generator_does_not_bind(limits, tmp_path):
-    with pytest.warns(cp.ClearpriceWarning, match="An infinite PMAX became 4 MW.*: G1"):
+    with pytest.warns(cp.ClearpriceWarning, match=r"Infinite limits on output became finite.*: G1 \(7 MW\)"):
         market = read(tmp_path, f"{FEEDER}{IN_MW}mpc.gen(1, 9:10) = {limits};")
     outcome = cp.price(cp.clear(market), "ip")
     assert (outcome.welfare, *outcome.prices.loc[1]) == pytest.approx([-40, 20, 20, 20])
+
+
+def test_an_infinite_limit_stays_beyond_the_ratings_at_its_bus(tmp_path):
+    market = read(tmp_path, FEEDER + "mpc.gen(1, 9) = Inf; mpc.branch(1, 6) = 30;")
+    assert market.offers["quantity"].tolist() == [61, 1]

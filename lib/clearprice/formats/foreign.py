@@ -38,13 +38,6 @@ _RTS_GMLC = (
     "  - One hour with the network is the MATPOWER case RTS_Data/FormattedData/MATPOWER/RTS_GMLC.m in "
     "RTS-GMLC's repository, which clearprice reads."
 )
-_EGRET = (
-    "is a model of Egret, which clearprice does not read, and Egret writes no other format. If it was made "
-    "from a pglib-uc .json or a MATPOWER .m, give that file. Otherwise copy its generators, loads and "
-    "branches into the tables that this writes:\n"
-    "  clearprice convert example:template my_market.xlsx\n"
-    "docs/grids.md says which of Egret's fields goes in which column."
-)
 
 
 def refuse_foreign_json(path: Path, data: Any) -> None:
@@ -55,7 +48,7 @@ def refuse_foreign_json(path: Path, data: Any) -> None:
     if data.get("_class") == "pandapowerNet" or keys >= {"bus", "ext_grid"}:
         message = _pandapower(path, "from_json")
     elif keys >= {"elements", "system"}:
-        message = _EGRET
+        message = _egret(path, has_periods=isinstance(data["system"], dict) and "time_keys" in data["system"])
     elif keys >= {"per_unit", "nw"}:
         message = (
             "is a multinetwork of PowerModels.jl, which clearprice does not read. In Julia, PowerModels' "
@@ -66,7 +59,7 @@ def refuse_foreign_json(path: Path, data: Any) -> None:
             "is a network of PowerModels.jl, which clearprice does not read. Save it as a MATPOWER case in "
             "Julia, and give that file:\n"
             "  using PowerModels\n"
-            f'  open(io -> export_matpower(io, parse_file({_quoted(path)})), "converted.m", "w")'
+            f'  export_matpower("converted.m", parse_file({_quoted(path)}))'
         )
     elif keys >= {"systemparameters", "generators"}:
         message = (
@@ -166,6 +159,24 @@ def _about_psse(path: Path) -> str:
     )
 
 
+def _egret(path: Path, has_periods: bool) -> str:
+    opening = (
+        "is a model of Egret, which clearprice does not read, and Egret writes no other format. If it was "
+        "made from a pglib-uc .json or a MATPOWER .m, give that file. Otherwise "
+    )
+    if has_periods:
+        return (
+            f"{opening}copy its generators, loads and branches into the tables that this writes:\n"
+            "  clearprice convert example:template my_market.xlsx\n"
+            "docs/grids.md says which of Egret's fields goes in which column."
+        )
+    return (
+        f"{opening}save it as a MATPOWER case with the Python package powerio, and give that file:\n"
+        "  import powerio\n"
+        f'  powerio.emit(powerio.parse({_quoted(path)}), "matpower", "converted.m")'
+    )
+
+
 def _pandapower(path: Path, reader: str) -> str:
     return (
         "is a network of pandapower, which clearprice does not read. Save it as a MATPOWER case in Python, "
@@ -174,7 +185,8 @@ def _pandapower(path: Path, reader: str) -> str:
         "  from pandapower.converter.matpower import to_mpc\n"
         f"  net = pandapower.{reader}({_quoted(path)})\n"
         '  to_mpc(net, "converted.mat", mode="opf", init="flat")\n'
-        "The network needs costs, in poly_cost or pwl_cost. With none, pandapower makes them up."
+        "The network needs costs, in poly_cost or pwl_cost. With none, pandapower makes them up. "
+        "It cannot save DC lines."
     )
 
 

@@ -1,6 +1,7 @@
 """Read a MATPOWER case as a one-period market on a DC network, following MATPOWER's `caseformat`."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -30,6 +31,12 @@ _COLUMNS = {
 }
 _ANGLE_LIMITS = {"ANGMIN": 11, "ANGMAX": 12}
 _MAY_BE_INFINITE = {"RATE_A", "PMIN", "PMAX", *_ANGLE_LIMITS}
+# MW. pandapower widens every limit by 1e-10, which must not turn a generator into one that can consume.
+_NO_POWER = 1e-9
+_UNLIMITED = (
+    "Infinite limits on output became finite ones, which can bind only if generators without limits trade "
+    "with each other"
+)
 _LABELS = {"version", "areas", "bus_name", "gen_name", "branch_name", "gentype", "genfuel"}
 
 
@@ -76,6 +83,11 @@ def _matrices(path: Path, fields: dict[str, Matrix | None]) -> dict[str, Matrix]
             raise InputError(f"{path}: mpc.{name} is missing")
         things, most = ("generators", MAX_GENERATORS) if name == "gen" else (f"rows in mpc.{name}", MAX_LINES)
         check_count(path, len(matrix), things, most)
+        if name == "dcline" and matrix.size and matrix.shape[1] == 2:
+            raise InputError(
+                f"{path}: mpc.dcline has no buses or limits, as when pandapower's to_mpc saves a DC line: "
+                "write it out in MATPOWER's format, or remove it"
+            )
         if matrix.size and matrix.shape[1] <= (last := max(_COLUMNS.get(name, {}).values(), default=0)):
             raise InputError(
                 f"{path}: mpc.{name} has {matrix.shape[1]} columns, and needs at least {last + 1}"
@@ -134,7 +146,10 @@ class _Case:
             self._records.bid(f"D{nodes[0]}", nodes[0], -load)
 
     def _generator(self, count: int, generator: dict[str, float]) -> None:
-        nodes, low, high = self._nodes(generator["GEN_BUS"]), generator["PMIN"], generator["PMAX"]
+        nodes = self._nodes(generator["GEN_BUS"])
+        low, high = (
+            generator[name] if abs(generator[name]) > _NO_POWER else 0.0 for name in ("PMIN", "PMAX")
+        )
         if nodes is None or generator["GEN_STATUS"] <= 0:
             return self._records.leave_out("generators out of service")
         if low > high:
@@ -147,28 +162,34 @@ class _Case:
             finite(value, "its row of mpc.gencost") for value in self._matrices["gencost"][count - 1].tolist()
         ]
         if low == -math.inf or high == math.inf:
-            low, high = self._finite_limits(f"G{count}", low, high)
+            reach = self._reach[generator["GEN_BUS"]]
+            low, high = (math.copysign(reach, own) if math.isinf(own) else own for own in (low, high))
+            self._records.note(_UNLIMITED, f"G{count} ({reach:,.0f} MW)")
         read_as = self._unit if low >= 0 else self._consumer
         return read_as(f"G{count}", nodes[0], cost, low, high)
 
-    def _finite_limits(self, name: str, low: float, high: float) -> tuple[float, float]:
-        """A market's quantities are finite, so an infinite limit gives way to one that is out of reach."""
-        most_bought, most_sold = self._volumes
-        self._records.note(
-            f"An infinite PMAX became {most_bought:,.0f} MW and an infinite PMIN {-most_sold:,.0f} MW, "
-            "which can bind only where generators without limits trade with each other",
-            name,
-        )
-        return -most_sold if low == -math.inf else low, most_bought if high == math.inf else high
-
     @cached_property
-    def _volumes(self) -> tuple[float, float]:
-        """Twice what the loads and the generators' finite limits let them buy, and likewise sell."""
-        bus, gen = self._matrices["bus"], self._matrices["gen"]
-        loads = bus[:, _COLUMNS["bus"]["PD"]] + bus[:, _COLUMNS["bus"]["GS"]]
-        outputs = np.concatenate([-loads, gen[:, _COLUMNS["gen"]["PMAX"]], gen[:, _COLUMNS["gen"]["PMIN"]]])
-        outputs = outputs[np.isfinite(outputs)]
-        return float(np.ceil(-2 * outputs[outputs < 0].sum())), float(np.ceil(2 * outputs[outputs > 0].sum()))
+    def _reach(self) -> dict[float, float]:
+        """For each bus, an output that is out of reach, unless generators without limits trade together.
+
+        It is twice what the bus and its lines could take or give, or the whole grid if that is less.
+        """
+
+        def column(matrix: str, name: str) -> list[float]:
+            rows = self._matrices[matrix]
+            return list(rows[:, _COLUMNS[matrix][name]]) if len(rows) else []
+
+        local: dict[float, float] = defaultdict(float)
+        for matrix, at, names in (("bus", "BUS_I", ("PD", "GS")), ("gen", "GEN_BUS", ("PMIN", "PMAX"))):
+            for name in names:
+                for bus, power in zip(column(matrix, at), column(matrix, name), strict=True):
+                    local[bus] += abs(power) if math.isfinite(power) else 0
+        whole = sum(local.values())
+        for end in ("F_BUS", "T_BUS"):
+            for bus, rating in zip(column("branch", end), column("branch", "RATE_A"), strict=True):
+                local[bus] += rating if rating > 0 else math.inf
+            local |= dict.fromkeys(column("dcline", end), math.inf)
+        return {bus: float(math.ceil(2 * min(whole, power)) + 1) for bus, power in local.items()}
 
     def _unit(self, name: str, node: str, cost: Sequence[float], low: float, high: float) -> None:
         no_load_cost, steps = offer_through(self._cost_points(cost, low, high))

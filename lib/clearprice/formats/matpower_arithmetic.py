@@ -77,6 +77,8 @@ def call(name: str, arguments: Sequence[Matrix]) -> Matrix:
             return np.empty((0, 0))
         case "find", [value]:
             places = np.flatnonzero(value.ravel("F"))[:, None] + 1.0
+            if value.size <= 1 and not places.size:
+                return np.empty((0, 0))
             return places.T if len(value) == 1 else places
         case "size", [value, axis] if _whole(axis) in (1, 2):
             return scalar(float(value.shape[_whole(axis) - 1]))

@@ -13,13 +13,13 @@ from clearprice.errors import InputError
 from clearprice.formats.case_limits import MAX_CELLS, MAX_UNPACKED_BYTES, check_count, check_size
 from clearprice.formats.matpower_arithmetic import Matrix, scalar
 from clearprice.formats.matpower_columns import MATRICES
+from clearprice.formats.matpower_octave import START, octave_variables
 from clearprice.formats.records import Records, first_few
 
-# How the files start that SciPy cannot read.
+# How the files start that are not read.
 _OTHER_FORMATS = {
     b"MATLAB 7.3": "a .mat file of version 7.3",
     b"\x89HDF": "an HDF5 file",
-    b"# Created by Octave": "in Octave's text format",
     b"Octave-1-": "in Octave's binary format",
 }
 _HEADER_BYTES, _TAG_BYTES, _COMPRESSED = 128, 8, 15
@@ -34,11 +34,10 @@ def read_mat(path: Path, records: Records) -> dict[str, Matrix | None]:
     cases = [name for name, value in variables.items() if "bus" in _field_names(value)]
     if "mpc" in cases or (len(cases) == 1 and "bus" not in variables):
         name = "mpc" if "mpc" in cases else cases[0]
-        if (case := variables[name]).size != 1:
-            raise InputError(f"{path}: {name} is an array of {case.size} cases: save one of them by itself")
-        for other in sorted((variables.keys() - {name}) & {*cases, *MATRICES}):
+        # MATPOWER's savecase repeats baseMVA beside the struct.
+        for other in sorted((variables.keys() - {name, "baseMVA"}) & {*cases, *MATRICES}):
             records.note(f"The case is {name}, and these variables beside it are not read", other)
-        variables = {field: case[field].item() for field in _field_names(case)}
+        variables = _fields(path, name, variables[name])
     elif cases:
         names = first_few(cases + ["loose matrices"] * ("bus" in variables), 5)
         raise InputError(f"{path}: holds several cases ({names}): save one by itself, or name it mpc")
@@ -62,6 +61,8 @@ def _variables(path: Path) -> dict[str, Any]:
                 "it in version 7: save('case.mat', 'mpc', '-v7')"
             )
     try:
+        if data.startswith(START):
+            return octave_variables(data.decode(errors="replace"))
         _check_unpacked_size(path, data)
         with warnings.catch_warnings(action="ignore"):
             variables = loadmat(io.BytesIO(data))
@@ -89,7 +90,17 @@ def _check_unpacked_size(path: Path, data: bytes) -> None:
 
 
 def _field_names(value: Any) -> tuple[str, ...]:
+    if isinstance(value, dict):
+        return tuple(value)
     return (value.dtype.names or ()) if isinstance(value, np.ndarray) else ()
+
+
+def _fields(path: Path, name: str, case: Any) -> dict[str, Any]:
+    if isinstance(case, dict):
+        return case
+    if case.size != 1:
+        raise InputError(f"{path}: {name} is an array of {case.size} cases: save one of them by itself")
+    return {field: case[field].item() for field in _field_names(case)}
 
 
 def _matrix(path: Path, name: str, value: Any) -> Matrix | None:

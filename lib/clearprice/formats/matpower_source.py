@@ -57,7 +57,7 @@ class Source:
         return [found.start() for found in re.finditer(f"[\n{_CONTINUES}]", self.text)]
 
     def excerpt(self, place: int, length: int) -> str:
-        return " ".join(self.text[place : place + length].partition("\n")[0].split())
+        return " ".join(self.text[place : place + length].partition("\n")[0].split()).replace('""', '"..."')
 
 
 def _code(path: Path) -> Iterator[str]:

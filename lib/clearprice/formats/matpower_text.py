@@ -74,10 +74,12 @@ class _Program:
             ) from None
         values = self._variables
         if len(self._outputs) >= _VERSION_1.index("branch") + 1:
-            returned = zip(_VERSION_1, self._outputs, strict=False)
-            return {field: values[name] for field, name in returned if name in values} | {
-                "version": scalar(1)
+            # MATPOWER's savecase sets gencost in such a file, but may leave it out of what is returned.
+            names = (*self._outputs, *_VERSION_1[len(self._outputs) :])
+            found = {
+                field: values[name] for field, name in zip(_VERSION_1, names, strict=False) if name in values
             }
+            return found | {"version": scalar(1)}
         prefix = f"{self._case}." if self._case in self._structs else "mpc."
         return {name.removeprefix(prefix): values[name] for name in values if name.startswith(prefix)}
 

@@ -112,7 +112,7 @@ def _is_version_1(fields: dict[str, Matrix | None], matrices: dict[str, Matrix])
     MATPOWER. But only version 2 has branches with 13 columns.
     """
     if (version := fields.get("version")) is not None:
-        return version.tolist() == [[1]]
+        return np.array_equal(version, [[1]])
     return bool(matrices["gen"].shape[1] < 21 and matrices["branch"].shape[1] != 13)
 
 

@@ -1,6 +1,5 @@
 """The fields of a MATPOWER case in a .mat file, as MATPOWER, PYPOWER and pandapower save one."""
 
-import io
 import struct
 import warnings
 import zlib
@@ -65,7 +64,7 @@ def _variables(path: Path) -> dict[str, Any]:
             return octave_variables(data.decode(errors="replace"))
         _check_unpacked_size(path, data)
         with warnings.catch_warnings(action="ignore"):
-            variables = loadmat(io.BytesIO(data))
+            variables = loadmat(path)
     except InputError:
         raise
     except Exception as error:  # SciPy raises errors of many kinds for a damaged file

@@ -27,8 +27,10 @@ EPSILON = 1e-4
 
 class Aic(StandInRule):
     name, title, minimises = "aic", "average incremental cost prices", "the MWP of sellers"
+    full_name = "Average incremental cost pricing"
     in_words = (
-        "Prices that cover the average cost of each seller that was free to stay off, if demand is firm."
+        "The price is high enough to cover the average cost, start-up included, of each seller that was "
+        "free to stay off. That promise holds where demand is firm."
     )
 
     def stand_in(self, group: Participants, dispatch: Schedules, formulation: Formulation) -> StandIn:

@@ -32,6 +32,7 @@ class BaseRule:
     name: str
     title: str
     minimises: str
+    full_name: str
     in_words: str
     chooses_dispatch = False
 

@@ -19,7 +19,11 @@ from clearprice.rules.stand_in_rule import StandInRule
 
 class Chp(StandInRule):
     name, title, minimises = "chp", "exact convex hull prices", "GLOC"
-    in_words = "Convex hull prices: those that leave the least lost opportunity."
+    full_name = "Convex hull pricing"
+    in_words = (
+        "Of all possible prices, these leave participants the least to gain by ignoring the dispatch. "
+        "A plant that is off may set the price."
+    )
     needs_dispatch = False
 
     def stand_in(self, group: Participants, dispatch: Schedules, formulation: Formulation) -> StandIn:

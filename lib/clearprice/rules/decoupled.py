@@ -20,7 +20,11 @@ class Decoupled(Uniform):
         "a buyer price and a seller price",
         "lost welfare, then the prices' move",
     )
-    in_words = "The European auction with one price for buyers and one for sellers, for the most welfare."
+    full_name = "Price decoupling"
+    in_words = (
+        "The European auction, but with one price for buyers and another for sellers. That can allow a "
+        "dispatch with more welfare, at no cost to the operator."
+    )
     for_surplus = False
 
     def outcome(self, run: Run, label: str) -> BookOutcome:
@@ -35,5 +39,9 @@ class Decoupled(Uniform):
 class DecoupledForSurplus(Decoupled):
     name, title = "decoupled_surplus", "decoupled, for the bidders' surplus"
     minimises = "lost surplus, then that move"
-    in_words = "The same two prices, chosen for the most surplus to the bidders."
+    full_name = "Price decoupling for the bidders' surplus"
+    in_words = (
+        "The European auction with one price for buyers and another for sellers, which are chosen so "
+        "that the bidders together gain the most."
+    )
     for_surplus = True

@@ -17,7 +17,11 @@ LARGE_FLEET = 5000
 
 class Elmp(StandInRule):
     name, title, minimises = "elmp", "prices of the LP relaxation", "GLOC, approximately"
-    in_words = "The cost of one more MWh, as if units could be partly on."
+    full_name = "Extended locational marginal pricing"
+    in_words = (
+        "The price is the cost of one more MWh if plants could be partly on and orders partly accepted. "
+        "So the costs of starting and of being on enter the price. It approximates convex hull pricing."
+    )
     needs_dispatch = False
 
     def stand_in(self, group: Participants, dispatch: Schedules, formulation: Formulation) -> StandIn:

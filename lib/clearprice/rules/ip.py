@@ -12,7 +12,11 @@ from clearprice.rules.stand_in_rule import StandInRule
 
 class Ip(StandInRule):
     name, title, minimises = "ip", "marginal prices with the commitment fixed", "LLOC, to zero"
-    in_words = "The cost of one more MWh, with every on-or-off decision held as it is."
+    full_name = "Marginal pricing, also called integer programming (IP) pricing"
+    in_words = (
+        "The price is the cost of one more MWh, with every on-or-off decision held as it is. It takes no "
+        "account of the costs of starting and of being on, which may have to be paid on the side."
+    )
 
     def stand_in(self, group: Participants, dispatch: Schedules, formulation: Formulation) -> StandIn:
         return group.form(dispatch.binaries).relaxed()

@@ -13,7 +13,11 @@ from clearprice.rules.stand_in_rule import StandInRule
 
 class Join(StandInRule):
     name, title, minimises = "join", "the join of ip and min_mwp", "the sum of max(LLOC, MWP)"
-    in_words = "Prices that keep both local lost opportunity and make-whole payments low."
+    full_name = "The join of marginal and minimal make-whole pricing"
+    in_words = (
+        "These prices keep two things low together: the side payments that cover losses, and what "
+        "participants could gain by changing their output without switching on or off."
+    )
 
     def stand_in(self, group: Participants, dispatch: Schedules, formulation: Formulation) -> StandIn:
         if not group.trades and may_idle(group).all():  # A network that can carry nothing needs no shrinking.

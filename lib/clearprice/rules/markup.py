@@ -50,7 +50,11 @@ class MarkupMechanism(BaseRule):
         "a rounded dispatch, and a markup on buyers' prices",
         "the markup, with no deficit",
     )
-    in_words = "A quickly rounded dispatch. Buyers pay a markup, which covers the make-whole payments."
+    full_name = "The markup mechanism"
+    in_words = (
+        "The market is cleared as if plants could be partly on, and the result is rounded to on or off. "
+        "Buyers pay a percentage more than sellers get, which funds the side payments that cover losses."
+    )
     chooses_dispatch = True
 
     def outcome(self, run: Run, label: str) -> MarkupOutcome:

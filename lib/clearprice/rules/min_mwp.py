@@ -16,7 +16,11 @@ from clearprice.rules.stand_in_rule import StandInRule
 
 class MinMwp(StandInRule):
     name, title, minimises = "min_mwp", "least make-whole payments; also named mmwp", "MWP"
-    in_words = "Prices that need the least make-whole payments."
+    full_name = "Minimal make-whole pricing"
+    in_words = (
+        "Of all possible prices, these need the least side payments to cover losses. They may lie far "
+        "from the cost of one more MWh."
+    )
 
     def stand_in(self, group: Participants, dispatch: Schedules, formulation: Formulation) -> StandIn:
         return segment(dispatch)

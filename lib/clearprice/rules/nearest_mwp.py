@@ -29,7 +29,8 @@ AT_BOUND = 1e-7
 
 class NearestToZero(BaseRule):
     name, title, minimises = "mmwp_min_norm", "the min_mwp prices nearest to zero", "MWP, then the prices"
-    in_words = "Of the prices that need the least make-whole payments, the nearest to zero."
+    full_name = "Minimal make-whole pricing, nearest to zero"
+    in_words = "Of the prices that need the least side payments to cover losses, these are nearest to zero."
     target: BaseRule | None = None
 
     def choose(self, allocation: Allocation, formulation: Formulation) -> tuple[Choice, float]:
@@ -57,5 +58,9 @@ class NearestToZero(BaseRule):
 
 class NearestToElmp(NearestToZero):
     name, title, minimises = "mmwp_elmp", "the min_mwp prices nearest to elmp", "MWP, then that distance"
-    in_words = "Of the prices that need the least make-whole payments, the nearest to elmp."
+    full_name = "Minimal make-whole pricing, nearest to extended locational marginal prices"
+    in_words = (
+        "Of the prices that need the least side payments to cover losses, these are nearest to the cost "
+        "of one more MWh if plants could be partly on."
+    )
     target = Elmp()

@@ -28,7 +28,11 @@ class Uniform(BaseRule):
         "one price, with paradoxically rejected blocks",
         "lost welfare, with no MWP",
     )
-    in_words = "The European auction: no accepted block loses money, but a profitable one may be rejected."
+    full_name = "Uniform pricing, as in the European day-ahead auction"
+    in_words = (
+        "Each zone has one price in each period, and there are no side payments. No order is accepted at "
+        "a loss, but an order that would gain may be rejected."
+    )
     chooses_dispatch = True
 
     def check(self, market: Market) -> None:

@@ -10,8 +10,14 @@ from clearprice.formats import read_case
 from clearprice.formats.gme import Borders
 from clearprice.formats.go_challenge import Limits
 from clearprice.market import Market, first_periods
-from clearprice.market.market import with_warnings
+from clearprice.market.market import as_stand_in, with_warnings
 from clearprice.market.notices import noting_warnings
+
+_NON_CONVEX = "The minimum outputs and no-load costs of its units were drawn at random."
+_DAY_AHEAD = (
+    "Its 24 hours were made from a case of one period, with hourly shapes from another grid, and with "
+    "minimum running times and values for firm demand that were drawn at random."
+)
 
 
 def read(
@@ -50,9 +56,9 @@ def read(
         if changes:
             market = market.replace(**changes)
         if non_convex:
-            market = make_non_convex(market, seed)
+            market = as_stand_in(make_non_convex(market, seed), _NON_CONVEX)
         if day_ahead:
-            market = extend_to_a_day(market, seed)
+            market = as_stand_in(extend_to_a_day(market, seed), _DAY_AHEAD)
         if periods is not None:
             market = first_periods(market, periods)
     return with_warnings(market, noted)

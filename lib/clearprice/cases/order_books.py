@@ -14,6 +14,7 @@ from clearprice.arrays import Floats
 from clearprice.cases.seeds import seeded
 from clearprice.errors import InputError
 from clearprice.market import Market
+from clearprice.market.market import as_stand_in
 
 PERIODS, STEPS, SHIFT = 24, 140, 8
 # The shape of the gamma distribution of every quantity.
@@ -65,7 +66,7 @@ def order_book(blocks: int = 1048, seed: int = 0, crowding: float | None = None)
     crowding = recipe.crowding if crowding is None else crowding
     if isinstance(crowding, bool) or not (isinstance(crowding, Real) and 0 <= crowding <= 0.8):
         raise InputError(f"crowding is {crowding!r}, not a share from 0 to 0.8")
-    return book_of(recipe, blocks, crowding, rng)
+    return as_stand_in(book_of(recipe, blocks, crowding, rng), "All its orders were drawn at random.")
 
 
 def book_of(recipe: Recipe, blocks: int, crowding: float, rng: np.random.Generator) -> Market:

@@ -80,10 +80,11 @@ class Market:
     Reading a table gives a copy; `replace` makes a changed market.
     """
 
-    __slots__ = ("_participants", "_settings", "_spelled_out", "_tables", "_warnings")
+    __slots__ = ("_participants", "_settings", "_spelled_out", "_stand_ins", "_tables", "_warnings")
     _settings: dict[str, Any]
     _tables: dict[str, pd.DataFrame]
     _warnings: tuple[str, ...]
+    _stand_ins: tuple[str, ...]  # kept by `as_stand_in`
     _spelled_out: "Market | Literal[False] | None"  # kept by `spelled_out`
 
     bids = _Stored[pd.DataFrame]("Divisible steps to buy or sell.")
@@ -193,13 +194,13 @@ class Market:
 
         self._tables = {name: tables[name].reset_index(drop=True) for name in TABLES}
         self._settings = settings | {"periods": last}
-        self._spelled_out, self._warnings = None, tuple(noted)
+        self._spelled_out, self._warnings, self._stand_ins = None, tuple(noted), ()
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
         return None, {name: getattr(self, name) for name in self.__slots__ if name != "_spelled_out"}
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        self._spelled_out, self._warnings = None, ()
+        self._spelled_out, self._warnings, self._stand_ins = None, (), ()
         for name, value in state[1].items():
             setattr(self, name, value)
         # A market that an earlier release pickled lacks the newer tables, columns and settings.
@@ -236,7 +237,8 @@ class Market:
         arguments: dict[str, Any] = {**self._tables, **self._settings, "participants": self._participants}
         if "period_minutes" in changes:
             del arguments["period_hours"]
-        return with_warnings(Market(**arguments | changes, _faults=Faults()), self._warnings)
+        changed = with_warnings(Market(**arguments | changes, _faults=Faults()), self._warnings)
+        return as_stand_in(changed, *self._stand_ins)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Market) and fingerprint(self) == fingerprint(other)
@@ -310,6 +312,13 @@ def with_warnings(market: Market, texts: Iterable[str]) -> Market:
     warned = copy.copy(market)
     warned._warnings = tuple(dict.fromkeys([*texts, *market._warnings]))
     return warned
+
+
+def as_stand_in(market: Market, *sentences: str) -> Market:
+    """The same market, whose report says in these sentences which of its data are made up."""
+    marked = copy.copy(market)
+    marked._stand_ins = (*market._stand_ins, *sentences)
+    return marked
 
 
 def hours_by_period(market: Market, column: str = "hours") -> Floats:

@@ -60,10 +60,11 @@ class Allocation:
         return (self.welfare_bound - self.welfare) / max(abs(self.welfare), 1.0)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Stack the participants' sales and purchases by period."""
+        """Stack the sales and purchases by period: by carrier where there is one, or else by participant."""
         from clearprice.report.display.plots import stacked_output
 
-        return stacked_output(self._by_period().T, ax, self.market)
+        carriers = dict(self.market.carriers[["participant", "carrier"]].to_numpy())
+        return stacked_output(self._by_period().rename(index=carriers).T, ax, self.market)
 
     def _by_period(self) -> pd.DataFrame:
         table = self.dispatch.pivot_table("quantity", "participant", "period", "sum", sort=False)

@@ -59,16 +59,16 @@ def prices_by_node(prices: pd.DataFrame, ax: Axes | None, names: Names) -> Axes:
     ax.figure.colorbar(image, ax=ax, extend="both").set_label(_price_unit(names), **_VERBATIM)
     ax.grid(False)
     if ranked.shape[1] <= 24:
-        ax.set_yticks(range(1, ranked.shape[1] + 1), _short(ranked.columns), **_VERBATIM)
+        ax.set_yticks(range(1, ranked.shape[1] + 1), short(ranked.columns), **_VERBATIM)
     ax.set_ylabel("nodes, dearest first")
-    return _with_periods(ax, names)
+    return with_periods(ax, names)
 
 
 def bars(amounts: pd.Series, colours: Sequence[str] | str, label: str, ax: Axes | None) -> Axes:
     """A labelled bar for each amount, from the top down. The scale is logarithmic if they span decades."""
     ax = _axes(ax)
     drawn = ax.barh(range(len(amounts)), amounts, color=colours)
-    ax.set_yticks(range(len(amounts)), _short(amounts.index), **_VERBATIM)
+    ax.set_yticks(range(len(amounts)), short(amounts.index), **_VERBATIM)
     ax.bar_label(drawn, [_number(round(amount, 2)) for amount in amounts], padding=3, fontsize="small")
     sizes = amounts.abs()[amounts.abs() >= 0.01]
     if len(sizes) and sizes.max() > 100 * sizes.min():
@@ -88,8 +88,9 @@ def bars(amounts: pd.Series, colours: Sequence[str] | str, label: str, ax: Axes 
 
 
 def stacked_output(output: pd.DataFrame, ax: Axes | None, names: Names) -> Axes:
-    """Each participant's sales above zero and purchases below. The small ones are lumped together."""
-    ax, order = _axes(ax), output.abs().sum().sort_values(ascending=False, kind="stable").index
+    """Sales above zero and purchases below. Columns of one name are one part, and so are all small ones."""
+    ax, sizes = _axes(ax), output.abs().sum().groupby(level=0, sort=False).sum()
+    order = sizes.sort_values(ascending=False, kind="stable").index
     parts = [(str(name), output[[name]]) for name in order[:MOST_LINES]]
     if len(rest := order[MOST_LINES:]):
         parts.append((f"{len(rest):,} others" if len(rest) > 1 else str(rest[0]), output[rest]))
@@ -147,10 +148,11 @@ def _by_period(ax: Axes, unit: str, names: Names | None) -> Axes:
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _number(value)))
     ax.margins(x=0)
     ax.set_ylabel(unit, **_VERBATIM)
-    return _with_periods(ax, names)
+    return with_periods(ax, names)
 
 
-def _with_periods(ax: Axes, names: Names | None) -> Axes:
+def with_periods(ax: Axes, names: Names | None, count: int | None = None) -> Axes:
+    """Mark the periods, and their labels if they have any, on the horizontal axis."""
     if not (names and names.period_labels):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         ax.set_xlabel("period")
@@ -158,7 +160,7 @@ def _with_periods(ax: Axes, names: Names | None) -> Axes:
     # A digit is about 0.65 of the font's size wide, and a legend may yet take some of the axes' width.
     points = 0.9 * 72 * ax.bbox.width / ax.figure.dpi
     characters = points / (0.65 * float(ax.xaxis.get_major_ticks(1)[0].label1.get_fontsize()))
-    periods, texts, title = ticks(names.period_labels[: int(ax.dataLim.x1)], characters)
+    periods, texts, title = ticks(names.period_labels[: count or int(ax.dataLim.x1)], characters)
     ax.set_xticks(periods, texts, **_VERBATIM)
     ax.set_xlabel(title)
     return ax
@@ -167,14 +169,14 @@ def _with_periods(ax: Axes, names: Names | None) -> Axes:
 def _legend(ax: Axes, handles: Sequence[Any], names: Iterable[object]) -> None:
     """The names are set afterwards, since a legend may leave out one that starts with an underscore."""
     legend = ax.legend(handles, ["-"] * len(handles), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    for text, name in zip(legend.get_texts(), _short(names), strict=True):
+    for text, name in zip(legend.get_texts(), short(names), strict=True):
         text.set(text=name, **_VERBATIM)
 
 
-def _short(names: Iterable[object]) -> list[str]:
+def short(names: Iterable[object], longest: int = LONGEST_LABEL) -> list[str]:
     """The end of a long name is kept, since that is where similar ones differ."""
-    half = LONGEST_LABEL // 2
-    return [n if len(n) <= LONGEST_LABEL else f"{n[:half]}…{n[1 - half :]}" for n in map(str, names)]
+    half = longest // 2
+    return [n if len(n) <= longest else f"{n[:half]}…{n[1 - half :]}" for n in map(str, names)]
 
 
 def _number(value: float) -> str:

@@ -10,6 +10,8 @@ import clearprice as cp
 from markets import ODD_NAMES, with_odd_names
 
 MEGABYTE = 1e6
+# The pixels between the margins of a printed page.
+A4_TEXT = 688
 
 
 @pytest.fixture(scope="module")
@@ -48,10 +50,13 @@ def test_it_has_every_part_and_the_results_figures(opened):
     comparison = cp.compare(cp.read("example:template"), "ip,chp,markup")
     page, ip = opened(comparison, width=400), comparison.outcomes["ip"]
     assert page.locator("h2").all_inner_texts() == [
-        "The rules compared",
+        "The market",
+        "The rules",
+        "The results",
         "Prices",
+        "Who runs when",
         "Who loses most",
-        "Congestion",
+        "The network",
         "How the run was made",
     ]
     assert f"{ip.gloc:,.2f}" in page.locator("#rules tbody tr").first.inner_text()
@@ -59,6 +64,12 @@ def test_it_has_every_part_and_the_results_figures(opened):
     assert str(ip.explain(ip.settlement["gloc"].idxmax())) in page.inner_text("#losers")
     assert "tie" in page.inner_text("#congestion")
     assert "input_hash" in page.inner_text("#how")
+
+    page.evaluate("document.querySelectorAll('details').forEach(part => part.open = false)")
+    page.set_viewport_size({"width": A4_TEXT, "height": 900})
+    page.emulate_media(media="print")
+    assert page.evaluate("document.documentElement.scrollWidth") <= A4_TEXT
+    assert page.locator("details table").first.evaluate("table => table.checkVisibility()")
 
 
 def test_names_stay_text(opened):
@@ -75,7 +86,7 @@ def test_prices_without_a_dispatch_have_a_report_too(opened):
 
 def test_a_thousand_units_fit(opened, ferc_day):
     page = opened(cp.compare(ferc_day, "chp,ip", gap=1e-3))
-    assert page.locator("#losers details").first.locator("tbody tr").count() <= 13
+    assert page.locator("#losers table").first.locator("tbody tr").count() <= 13
 
 
 def test_ten_thousand_nodes_fit(opened):

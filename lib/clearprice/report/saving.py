@@ -1,7 +1,8 @@
-"""Save a run as CSV files, with a record of how it was made and a report."""
+"""Save a run as CSV files with a report, or as one workbook. Both record how it was made."""
 
 import json
 import math
+import os
 import platform
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
@@ -18,17 +19,22 @@ from clearprice.market import fingerprint
 from clearprice.market.market import has_network
 from clearprice.report.display.periods import with_labels
 from clearprice.report.notes import Notes, notes_on
+from clearprice.report.rejections import can_reject, rejected_orders
 from clearprice.results import Comparison, Outcome, Pricing, totals
 
 FORMAT_VERSION = 1
 RECORD, REPORT = "run.json", "report.html"
-_TABLES = ("prices", "reserve_prices", "dispatch", "settlement", "flows", "net_exports", "summary")
+_TABLES = (
+    *("prices", "reserve_prices", "dispatch", "settlement", "paradoxically_rejected"),
+    *("flows", "net_exports", "summary"),
+)
 FILES = (*(f"{table}.csv" for table in _TABLES), RECORD, REPORT)
 
 
 def save(result: Comparison | Pricing, folder: str | PathLike[str], *, price_ranges: bool = False) -> None:
     """Write the files of `--out`, report.html among them. They replace an earlier run's, and no others.
 
+    A name that ends in .xlsx gets the tables as one workbook instead, unless it is that of a folder.
     With `price_ranges`, prices.csv also has the lowest and the highest price that would be as good.
     """
     if not isinstance(result, Comparison | Pricing):
@@ -37,14 +43,24 @@ def save(result: Comparison | Pricing, folder: str | PathLike[str], *, price_ran
     save_run(Path(folder).expanduser(), results, {}, notes_on(results), price_ranges)
 
 
-def check_destination(folder: Path) -> None:
-    """Refuse a folder that cannot be written, or in which a run would replace files that are not a run's."""
-    check_folder(folder)
-    taken = [name for name in FILES if (folder / name).exists()]
-    if taken and not _holds_a_run(folder):
+def check_destination(path: Path) -> None:
+    """Refuse a folder or workbook that cannot be written, or where more than a run would be replaced."""
+    if _is_workbook(path):
+        from clearprice.report.workbook import check_replaceable  # it imports openpyxl
+
+        check_folder(path.parent)
+        check_replaceable(path, _TABLES)
+        return
+    check_folder(path)
+    taken = [name for name in FILES if (path / name).exists()]
+    if taken and not _holds_a_run(path):
         raise InputError(
-            f"{folder}: holds {taken[0]}, which is not from a run of clearprice: choose another folder"
+            f"{path}: holds {taken[0]}, which is not from a run of clearprice: choose another folder"
         )
+
+
+def _is_workbook(path: Path) -> bool:
+    return path.suffix.lower() == ".xlsx" and not os.path.isdir(path)  # noqa: PTH112 (is_dir may raise)
 
 
 def _holds_a_run(folder: Path) -> bool:
@@ -68,22 +84,35 @@ def reserve_price_rows(result: Pricing) -> pd.DataFrame:
 
 
 def save_run(
-    folder: Path, results: Sequence[Pricing], reading: Mapping[str, Any], notes: Notes, price_ranges: bool
-) -> None:
-    """Write all the files or none. `reading` has the options with which the market was read."""
-    from clearprice.report.page import report_page  # it imports Matplotlib
+    path: Path, results: Sequence[Pricing], reading: Mapping[str, Any], notes: Notes, price_ranges: bool
+) -> list[Path]:
+    """Write all the files or none, and give their paths. `reading` has the options that read the market."""
+    check_destination(path)
+    record, tables = _record(results, reading, notes), _tables(results, price_ranges)
+    files: dict[str, str | bytes]
+    if _is_workbook(path):
+        from clearprice.report.workbook import workbook_of
 
-    check_destination(folder)
-    record, labels = _record(results, reading, notes), results[0].market.period_labels
+        folder, files = path.parent, {path.name: workbook_of(tables, record)}
+    else:
+        from clearprice.report.page import report_page  # it imports Matplotlib
+
+        folder, files = path, {f"{name}.csv": guarded_csv(table) for name, table in tables.items()}
+        files |= {RECORD: json.dumps(record, indent=2) + "\n", REPORT: report_page(results, record, notes)}
+    # A large run takes a while to lay out, and a file may have come in the meantime.
+    check_destination(path)
+    publish_folder(folder, files, replaces=FILES if folder == path else ())
+    return [folder / name for name in files]
+
+
+def _tables(results: Sequence[Pricing], price_ranges: bool) -> dict[str, pd.DataFrame]:
     by_rule = {result.rule: _tables_of(result, price_ranges) for result in results}
     tables = {"summary": pd.DataFrame([totals(result) for result in results])}
     # Each rule has its own rows, so that one which chooses its own dispatch fits the same file.
     for name in _TABLES:
         if parts := {rule: own[name] for rule, own in by_rule.items() if name in own}:
             tables[name] = pd.concat(parts, names=["rule"]).reset_index("rule")
-    files = {f"{name}.csv": guarded_csv(with_labels(table, labels)) for name, table in tables.items()}
-    files |= {RECORD: json.dumps(record, indent=2) + "\n", REPORT: report_page(results, record, notes)}
-    publish_folder(folder, files, replaces=FILES)
+    return {name: with_labels(table, results[0].market.period_labels) for name, table in tables.items()}
 
 
 def _tables_of(result: Pricing, price_ranges: bool) -> dict[str, pd.DataFrame]:
@@ -92,6 +121,8 @@ def _tables_of(result: Pricing, price_ranges: bool) -> dict[str, pd.DataFrame]:
         tables["reserve_prices"] = reserve_price_rows(result)
     if isinstance(result, Outcome):
         tables |= {"dispatch": result.allocation.dispatch, "settlement": result.settlement.reset_index()}
+        if can_reject(result.market):
+            tables["paradoxically_rejected"] = rejected_orders(result)
         if has_network(result.market):
             tables["flows"] = result.congestion
         if not (exports := result.allocation.net_exports).empty:
@@ -116,6 +147,7 @@ def _record(results: Sequence[Pricing], reading: Mapping[str, Any], notes: Notes
         "clearing_seconds": cleared and cleared.seconds,
         "warnings": list(results[0].market.warnings),
         "notes": notes.caveats + notes.ties,
+        "stand_ins": list(results[0].market._stand_ins),
     }
 
 

@@ -12,6 +12,18 @@ RULE_COLOURS |= {"decoupled_surplus": "#117733"}
 WEIGHTED_SUM_COLOUR = "#666666"
 # For what is not a rule: Tol's bright scheme.
 OTHER_COLOURS = ("#4477AA", "#EE6677", "#228833", "#CCBB44", "#66CCEE", "#AA3377", "#222255", "#BBBBBB")
+# For areas that lie side by side: Tol's light scheme, whose grey is last.
+AREA_COLOURS = (
+    "#77AADD",
+    "#EE8866",
+    "#44BB99",
+    "#EEDD88",
+    "#FFAABB",
+    "#99DDFF",
+    "#AAAA00",
+    "#BBCC33",
+    "#CCCCCC",
+)
 
 
 def colours_of(rules: Iterable[str]) -> list[str]:

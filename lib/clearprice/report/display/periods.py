@@ -51,5 +51,15 @@ def ticks(labels: Sequence[str], characters: float) -> tuple[list[int], list[str
     return periods, ["\n".join(parts[period - 1]) for period in periods], title
 
 
+def in_brief(labels: Sequence[str]) -> list[str]:
+    """The labels for a sentence. Timestamps lose their date, and their time zone, if all have the same."""
+    stamps = [stamp.groups("") for label in labels if (stamp := _TIMESTAMP.fullmatch(label))]
+    if not len(stamps) == len(labels) > 1:
+        return list(labels)
+    varying = [own for own in zip(*stamps, strict=True) if len(set(own)) > 1]
+    texts = [" ".join(parts) for parts in zip(*varying, strict=True)]
+    return [re.sub(r"(\d\d:\d\d):00", r"\1", text) for text in texts] or list(labels)
+
+
 def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_TICK else f"{text[: _LONGEST_TICK - 1]}…"

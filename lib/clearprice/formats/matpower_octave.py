@@ -24,7 +24,7 @@ def octave_variables(text: str) -> dict[str, Any]:
 
     Raises ValueError if the text is damaged.
     """
-    parts = _ENTRY.split(text.replace("\r\n", "\n"))
+    parts = _ENTRY.split("\n".join(line.rstrip() for line in text.splitlines()))
     entries = zip(parts[1::3], parts[2::3], parts[3::3], strict=True)
     return {name: _value(kind, body, entries) for name, kind, body in entries}
 

@@ -183,3 +183,10 @@ def test_an_infinite_limit_on_a_generator_does_not_bind(limits, tmp_path):
 def test_an_infinite_limit_stays_beyond_the_ratings_at_its_bus(tmp_path):
     market = read(tmp_path, FEEDER + "mpc.gen(1, 9) = Inf; mpc.branch(1, 6) = 30;")
     assert market.offers["quantity"].tolist() == [61, 1]
+
+
+@pytest.mark.parametrize(("limit", "things"), [("OPERATIONS", "operations"), ("CELLS_COMPUTED", "computed")])
+def test_endless_arithmetic_is_refused(limit, things, tmp_path, monkeypatch):
+    monkeypatch.setattr(f"clearprice.formats.matpower_expressions.MAX_{limit}", 500)
+    with pytest.raises(cp.InputError, match=f"more than 500 {things}"):
+        read(tmp_path, FEEDER + IN_MW * 100)

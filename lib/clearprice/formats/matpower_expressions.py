@@ -28,7 +28,7 @@ _NEXT_ELEMENT = re.compile(r"[^\S\n]++(?:[-+]\S|\()")
 _SEPARATOR = re.compile(rf"{SPACE},|[^\S\n]++")
 _ROW_END = re.compile(rf"{SPACE}(?=[;\n\]])")
 _BETWEEN_ROWS = re.compile(r"[\s;]*+")
-_PLAIN_ROW = re.compile(r"(?:[-+\d.eE, \t\r]++|[Ii]nf|NaN|nan)++(?=[;\n\]])")
+_PLAIN_ROW = re.compile(r"(?:[-+\d.eE, \t\r\xa0]++|[Ii]nf|NaN|nan)++(?=[;\n\]])")
 
 
 class Expressions:

@@ -21,6 +21,6 @@ def read_json_case(path: Path) -> Market:
     if isinstance(data, dict) and "Is on" in data:
         raise InputError(f"{path}: holds a solution of UnitCommitment.jl: give the case that was solved")
     raise InputError(
-        f"{path}: not a pglib-uc case, which has 'thermal_generators', "
+        f"{path}: JSON of no known kind: not a pglib-uc case, which has 'thermal_generators', "
         "nor a UnitCommitment.jl case, which has 'Parameters', 'Buses' and 'Generators'"
     )

@@ -1,29 +1,28 @@
 """Read a PyPSA network as the market that its `optimize` would dispatch."""
 
 import logging
-import math
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.cluster.hierarchy import DisjointSet
 
-from clearprice.arrays import Floats
-from clearprice.errors import InputError, itemise
+from clearprice.errors import ClearpriceWarning, InputError, itemise
+from clearprice.formats.pypsa_branches import buses_on_ac, is_line, read_line, read_link
+from clearprice.formats.pypsa_capacities import ample_power, is_optimised, take_optimal_capacities
+from clearprice.formats.pypsa_components import Component, Reading, components_of, named, refuse
+from clearprice.formats.pypsa_constraints import price_constraints
 from clearprice.formats.pypsa_generators import read_generator
-from clearprice.formats.pypsa_scope import CONSTANT, VARYING, active, by_snapshot, refusals
-from clearprice.formats.pypsa_values import finite_series, in_mw, is_close, snapped
+from clearprice.formats.pypsa_scope import refusals, refusals_of_shape
+from clearprice.formats.pypsa_storage import read_storage_unit, read_store
+from clearprice.formats.pypsa_values import finite_series
 from clearprice.formats.records import Records
 from clearprice.market import Market
-from clearprice.market.schema import BASE_MVA, MAX_ROWS, NETWORK
-
-_BUS_COLUMNS = ("bus", "bus0", "bus1")
+from clearprice.market.schema import MAX_ROWS, NETWORK
 
 
 def is_network(case: object) -> bool:
@@ -42,12 +41,10 @@ def read_pypsa(case: Any) -> Market:
     source = case if isinstance(case, Path) else Path("PyPSA network")
     with _quiet_pypsa(source) as pypsa:
         network = _load(pypsa, case) if isinstance(case, Path) else case
-        if found := list(refusals(network)):
-            listed = itemise(f"  {refusal}" for refusal in found)
-            raise InputError(
-                f"{source}: these would change the optimum, and a market has no place for them:\n{listed}"
-            )
-        return _Reader(pypsa, network, source).market()
+        if found := list(refusals_of_shape(network)):
+            found += [] if network.has_scenarios else refusals(network)
+            raise InputError(itemise(f"{source}, {place}: {cause}" for place, cause in found))
+        return _market(pypsa, network, Records(source, "PyPSA", MAX_ROWS))
 
 
 @contextmanager
@@ -77,143 +74,88 @@ def _load(pypsa: Any, path: Path) -> Any:
         raise InputError(f"{path}: not a network that PyPSA can read: {cause}") from None
 
 
-def _buses_on_ac(network: Any) -> list[str]:
-    """The buses whose lines share flow by their reactance x. At other buses, the resistance r counts.
-
-    PyPSA decides once for each set of buses that lines and transformers join, by the carrier of the first.
-    """
-    carriers = network.components["Bus"].static["carrier"]
-    joined = DisjointSet(carriers.index)
-    for kind in ("Line", "Transformer"):
-        for start, end in active(network, kind)[["bus0", "bus1"]].to_numpy():
-            if start in joined and end in joined:
-                joined.merge(start, end)
-    first: dict[str, str] = {}
-    return [bus for bus, carrier in carriers.items() if first.setdefault(joined[bus], carrier) == "AC"]
+def _read_load(reading: Reading, name: str, load: Component) -> None:
+    for period, mw in enumerate(finite_series(load.p_set, "p_set"), 1):
+        reading.records.bid(name, load.bus, load.sign * mw, period=period)
 
 
-class _Reader:
-    def __init__(self, pypsa: Any, network: Any, source: Path) -> None:
-        self._pypsa, self._network, self._records = pypsa, network, Records(source, "PyPSA", MAX_ROWS)
-        buses = network.components["Bus"].static.index
-        self._nodes = dict(zip(buses, self._records.names(list(map(str, buses))), strict=True))
-        self._on_ac = {self._nodes[bus] for bus in _buses_on_ac(network)}
-        money, stores = (network.snapshot_weightings[use].to_numpy(float) for use in ("objective", "stores"))
-        self._hours = float(money[0]) if np.ptp([money, stores]) == 0 < money[0] else 1.0
-        for period, (hours, storage_hours) in enumerate(zip(money, stores, strict=True), 1):
-            with self._records.at(f"snapshot_weightings of snapshot {period}"):
-                if not hours == storage_hours == self._hours:
-                    self._records.add("weights", period=period, hours=hours, storage_hours=storage_hours)
+_READERS: dict[str, Callable[[Reading, str, Component], None]] = {
+    "Load": _read_load,
+    "Generator": read_generator,
+    "StorageUnit": read_storage_unit,
+    "Store": read_store,
+    "Line": read_line,
+    "Transformer": read_line,
+    "Link": read_link,
+}
 
-    def market(self) -> Market:
-        generator = partial(read_generator, self._records, self._hours)
-        has_lines = any(len(active(self._network, kind)) for kind in ("Line", "Transformer", "Link"))
-        # Names must be distinct within each family of components, and unlike those that are taken.
-        families: tuple[tuple[dict[str, Callable[..., None]], list[str]], ...] = (
-            ({"Load": self._load, "Generator": generator, "StorageUnit": self._storage}, [NETWORK]),
-            ({"Line": self._line, "Transformer": self._line, "Link": self._link}, []),
-        )
-        for readers, taken in families:
-            tables = {kind: self._table(kind) for kind in readers}
-            uses = Counter([*taken, *(name for table in tables.values() for name in table.index)])
-            given = [
-                str(name) if uses[name] == 1 else f"{kind} {name}"
-                for kind, table in tables.items()
-                for name in table.index
-            ]
-            names = iter(self._records.names(given, taken if has_lines else ()))
-            for kind, table in tables.items():
-                series = {key: by_snapshot(self._network, kind, key) for key in VARYING.get(kind, "").split()}
-                for row, name in zip(table.itertuples(), names, strict=False):
-                    with self._records.at(f"{kind} {row.Index!r}"):
-                        varying = {key: own[row.Index].to_numpy() for key, own in series.items()}
-                        readers[kind](name, self._at_nodes(row), **varying)
-        return self._records.market(periods=len(self._network.snapshots), period_hours=self._hours)
 
-    def _table(self, kind: str) -> pd.DataFrame:
-        """The active components. A constant series becomes a plain value, and types become impedances."""
-        table = active(self._network, kind).copy()
-        for attribute in set(CONSTANT[kind].split()) & set(self._network.components[kind].dynamic):
-            table[attribute] = by_snapshot(self._network, kind, attribute).iloc[0]
-        if kind not in ("Line", "Transformer") or table.empty:
-            return table
-        grid = self._pypsa.Network()
-        for own in ("Bus", "LineType", "TransformerType"):
-            grid.components[own].static = self._network.components[own].static.copy()
-        grid.components[kind].static = table
-        try:
-            grid.calculate_dependent_values()
-        except (ValueError, KeyError) as error:
-            raise InputError(f"{self._records.source}: {error}") from None
-        return pd.DataFrame(grid.components[kind].static)
+def _market(pypsa: Any, network: Any, records: Records) -> Market:
+    for place, cause in refusals(network):
+        refuse(records, place, cause)
+    components: list[Component] = []
+    for kind in _READERS:
+        with records.at(kind):
+            components += components_of(pypsa, network, kind)
+    optimised = is_optimised(network)
+    take_optimal_capacities(records, components, optimised)
+    price_constraints(records, network, components, optimised)
+    reading = _reading(records, network, components)
 
-    def _at_nodes(self, row: Any) -> Any:
-        """The row with the market's name for each of its buses."""
-        buses = {end: getattr(row, end) for end in _BUS_COLUMNS if hasattr(row, end)}
-        for bus in buses.values():
-            if bus not in self._nodes:
-                raise ValueError(f"there is no bus {bus!r}")
-        return row._replace(**{end: self._nodes[bus] for end, bus in buses.items()})
+    buses, on_ac = network.components["Bus"].static.index, buses_on_ac(network)
+    nodes = dict(zip(buses, records.names(list(map(str, buses))), strict=True))
+    for name, own in _with_names(records, components):
+        with records.at(f"{own.kind} {own.label!r}"):
+            own.on_ac = getattr(own, "bus0", None) in on_ac
+            for end in ("bus0", "bus1") if own.kind in ("Line", "Transformer", "Link") else ("bus",):
+                if (bus := getattr(own, end)) not in nodes:
+                    raise ValueError(f"there is no bus {bus!r}")
+                setattr(own, end, nodes[bus])
+            _READERS[own.kind](reading, name, own)
+            if not is_line(own) and isinstance(own.carrier, str) and own.carrier.strip():
+                records.add("carriers", participant=name, carrier=own.carrier)
+    labels = _period_labels(network.snapshots)
+    market = records.market(periods=len(reading.hours), period_hours=reading.period_hours, period_labels=labels)
+    _state_price_error(records.source, market, components)
+    return market
 
-    def _line(self, name: str, line: Any, s_max_pu: Floats) -> None:
-        reactance = BASE_MVA * (line.x_pu_eff if line.bus0 in self._on_ac else line.r_pu_eff)
-        limit, shift = in_mw(s_max_pu, line.s_nom, "s_max_pu"), getattr(line, "phase_shift", 0)
-        if math.isfinite(reactance):
-            self._add_line(name, line, {"capacity": limit}, reactance=reactance, phase_shift=shift)
-        # One with no circuits is left out: it carries nothing, and does not tie its ends' angles.
-        elif snapped(limit, most=0).any():
-            raise ValueError(
-                "it has a capacity, but its impedance per unit is not a finite number; "
-                "if it has no circuits, set active to False"
-            )
 
-    def _link(self, name: str, link: Any, p_min_pu: Floats, p_max_pu: Floats) -> None:
-        most = in_mw(p_max_pu, link.p_nom, "p_max_pu")
-        least = in_mw(snapped(p_min_pu, most=p_max_pu), link.p_nom, "p_min_pu")
-        self._add_line(name, link, {"capacity": most, "reverse_capacity": 0 - least}, reactance=math.nan)
+def _reading(records: Records, network: Any, components: Sequence[Component]) -> Reading:
+    """Weightings that are all equal are the length of a period. Any others go to the table `weights`."""
+    money, stores = (network.snapshot_weightings[use].to_numpy(float) for use in ("objective", "stores"))
+    period_hours = float(money[0]) if np.ptp([money, stores]) == 0 < money[0] else 1.0
+    for period, (hours, storage_hours) in enumerate(zip(money, stores, strict=True), 1):
+        with records.at(f"snapshot_weightings of snapshot {period}"):
+            if not hours == storage_hours == period_hours:
+                records.add("weights", period=period, hours=hours, storage_hours=storage_hours)
+    return Reading(records, period_hours, money, stores, ample_power(components, stores.min()))
 
-    def _add_line(self, name: str, branch: Any, limits: dict[str, Floats], **columns: float) -> None:
-        """The line gets the widest of its limits, and `line_limits` a row for each snapshot with others."""
-        widest = {column: series.max() for column, series in limits.items()}
-        self._records.line(name, branch.bus0, branch.bus1, **widest, **columns)
-        usual = np.all([is_close(series, widest[column]) for column, series in limits.items()], axis=0)
-        for place in np.flatnonzero(~usual).tolist():
-            own = {column: series[place] for column, series in limits.items()}
-            self._records.add("line_limits", line=name, period=place + 1, **own)
 
-    def _load(self, name: str, load: Any, p_set: Floats) -> None:
-        for period, mw in enumerate(finite_series(p_set, "p_set"), 1):
-            self._records.bid(name, load.bus, load.sign * mw, period=period)
+def _with_names(records: Records, components: Sequence[Component]) -> Iterator[tuple[str, Component]]:
+    """Participants need distinct names, and so do lines. Where two share one, each gets its kind in front."""
+    lines = [own for own in components if is_line(own)]
+    participants = [own for own in components if not is_line(own)]
+    for family, taken in ((participants, [NETWORK]), (lines, [])):
+        uses = Counter([*taken, *(own.label for own in family)])
+        given = [str(own.label) if uses[own.label] == 1 else f"{own.kind} {own.label}" for own in family]
+        yield from zip(records.names(given, taken if lines else ()), family, strict=True)
 
-    def _storage(self, name: str, store: Any, state_of_charge_set: Floats) -> None:
-        cyclic = bool(store.cyclic_state_of_charge)
-        if not np.isnan(state_of_charge_set[: None if cyclic else -1]).all():
-            raise ValueError("state_of_charge_set is read only at the last snapshot, and only if not cyclic")
-        if not math.isfinite(capacity := store.p_nom * store.max_hours):
-            raise ValueError("p_nom and max_hours must be finite")
-        initial, final = snapped(
-            [store.state_of_charge_initial, state_of_charge_set[-1]], 0, capacity, capacity
-        )
-        if not cyclic and initial > capacity:
-            raise ValueError("state_of_charge_initial is above p_nom times max_hours")
-        charging = 0 - snapped(store.p_min_pu, most=0) * store.p_nom
-        shares = store.efficiency_store if charging else 1.0, store.efficiency_dispatch, store.standing_loss
-        storing, dispatching, standing_loss = snapped(shares, 0, 1)
-        if charging and (storing * dispatching < 1 or store.marginal_cost < 0):
-            note = "Storage never charges and discharges at once here, as it does in PyPSA where that pays"
-            self._records.note(note, repr(name))
-        self._records.add(
-            "storage",
-            storage=name,
-            node=store.bus,
-            power=snapped(store.p_max_pu, 0) * store.p_nom,
-            capacity=capacity,
-            charging_power=charging,
-            charging_efficiency=storing,
-            discharging_efficiency=dispatching,
-            standing_loss=standing_loss,
-            discharging_cost=store.marginal_cost,
-            initial_charge=math.nan if cyclic else initial,
-            final_charge=final,
-            cyclic=cyclic,
+
+def _period_labels(snapshots: pd.Index) -> list[str] | None:
+    """None where the snapshots say nothing: PyPSA's default, or the periods' own numbers."""
+    if isinstance(snapshots, pd.DatetimeIndex) and not snapshots.hasnans:
+        detail = "minutes" if not (snapshots.second.any() or snapshots.microsecond.any()) else "auto"
+        return [time.isoformat(" ", detail) for time in snapshots]
+    labels = [" ".join(str(snapshot).split()) or "unnamed" for snapshot in snapshots]
+    return None if labels in (["now"], [str(place + 1) for place in range(len(labels))]) else labels
+
+
+def _state_price_error(source: Path, market: Market, components: Sequence[Component]) -> None:
+    if curved := [own for own in components if own.kind == "Generator" and own.marginal_cost_quadratic.any()]:
+        error = max(market.interpolation_error, *(getattr(own, "price_error", 0) for own in curved))
+        warnings.warn(
+            f"{source.name}: Quadratic costs are cleared as steps, whose prices are off by at most "
+            f"{error:.3g} per MWh: {named('Generator', [own.label for own in curved])}.",
+            ClearpriceWarning,
+            stacklevel=2,
         )

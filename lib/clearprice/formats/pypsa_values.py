@@ -18,7 +18,8 @@ _ABSOLUTE = 1e-12
 
 def is_close(value: Any, other: Any, scale: float = 1.0) -> Any:
     """Whether they differ by a rounding error at most. `scale` is the size of 1 per unit in their unit."""
-    return np.isclose(value, other, rtol=_RELATIVE, atol=_ABSOLUTE * max(abs(scale), 1e3))
+    size = max(abs(scale), 1e3) if np.isfinite(scale) else 1e3
+    return np.isclose(value, other, rtol=_RELATIVE, atol=_ABSOLUTE * size)
 
 
 def snapped(value: Any, least: Any = -np.inf, most: Any = np.inf, scale: float = 1.0) -> Any:
@@ -28,13 +29,30 @@ def snapped(value: Any, least: Any = -np.inf, most: Any = np.inf, scale: float =
 
 
 def in_mw(shares: Floats, nominal: float, attribute: str) -> Floats:
-    """A branch's limit in each snapshot. A share of 0 gives 0 MW even where `nominal` is infinite."""
-    if (wrong := np.flatnonzero(np.isnan(shares))).size:
-        raise ValueError(f"{attribute} is not a number in snapshot {wrong[0] + 1}")
+    """A limit in each snapshot. A share of 0 gives 0 even where `nominal` is infinite."""
+    reject(np.isnan(shares), f"{attribute} is not a number")
     return np.multiply(shares, nominal, out=np.zeros(len(shares)), where=~is_close(shares, 0))
 
 
+def output_limits(own: Any, may_be_off: bool = False) -> tuple[Floats, Floats]:
+    """The least and the most MW of a generator or a link in each snapshot. Both are `p_set` where it is set."""
+    if np.isnan(own.p_nom):
+        raise ValueError("p_nom is not a number")
+    high = in_mw(own.p_max_pu, own.p_nom, "p_max_pu")
+    low = snapped(in_mw(own.p_min_pu, own.p_nom, "p_min_pu"), most=high, scale=own.p_nom)
+    p_set = snapped(own.p_set, low, high, own.p_nom)
+    low, high = np.fmax(low, p_set), np.fmin(high, p_set)
+    reject((low == np.inf) | (high == -np.inf), "its limits ask for an infinite output")
+    reject((low > high) & (not may_be_off), "p_min_pu or p_set is above p_max_pu, or the reverse,")
+    return low, high
+
+
 def finite_series(values: Floats, attribute: str) -> Floats:
-    if (wrong := np.flatnonzero(~np.isfinite(values))).size:
-        raise ValueError(f"{attribute} is not a finite number in snapshot {wrong[0] + 1}")
+    reject(~np.isfinite(values), f"{attribute} is not a finite number")
     return values
+
+
+def reject(wrong: Any, cause: str) -> None:
+    """Raise ValueError for the first snapshot in which something is wrong."""
+    if wrong.any():
+        raise ValueError(f"{cause} in snapshot {wrong.argmax() + 1}")

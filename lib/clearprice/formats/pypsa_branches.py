@@ -1,0 +1,83 @@
+"""Read PyPSA's lines, transformers and links."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from clearprice.arrays import Floats
+from clearprice.formats.pypsa_capacities import note_ample
+from clearprice.formats.pypsa_components import Component, Reading, active
+from clearprice.formats.pypsa_values import finite_series, in_mw, is_close, output_limits, reject, snapped
+from clearprice.formats.records import Records
+from clearprice.market.schema import BASE_MVA
+
+
+def buses_on_ac(network: Any) -> set[str]:
+    """The buses whose lines share flow by their reactance x. At other buses, the resistance r counts.
+
+    PyPSA decides once for each set of buses that lines and transformers join, by the carrier of the first.
+    """
+    carriers = network.components["Bus"].static["carrier"]
+    joined = DisjointSet(carriers.index)
+    for kind in ("Line", "Transformer"):
+        for start, end in active(network, kind)[["bus0", "bus1"]].to_numpy():
+            if start in joined and end in joined:
+                joined.merge(start, end)
+    first: dict[str, str] = {}
+    return {bus for bus, carrier in carriers.items() if first.setdefault(joined[bus], carrier) == "AC"}
+
+
+def is_line(own: Component) -> bool:
+    """Whether it is part of the network. A link with a loss or a cost is a participant: a converter."""
+    if own.kind == "Link":
+        return bool(is_close(own.efficiency, 1).all() and is_close(own.marginal_cost, 0).all())
+    return own.kind in ("Line", "Transformer")
+
+
+def read_line(reading: Reading, name: str, line: Component) -> None:
+    reactance = BASE_MVA * (line.x_pu_eff if line.on_ac else line.r_pu_eff)
+    limit, shift = in_mw(line.s_max_pu, line.s_nom, "s_max_pu"), getattr(line, "phase_shift", 0)
+    if math.isfinite(reactance):
+        _add_line(reading.records, name, line, {"capacity": limit}, reactance=reactance, phase_shift=shift)
+    # One with no circuits is left out: it carries nothing, and does not tie its ends' angles.
+    elif snapped(limit, most=0).any():
+        raise ValueError(
+            "it has a capacity, but its impedance per unit is not a finite number; "
+            "if it has no circuits, set active to False"
+        )
+
+
+def read_link(reading: Reading, name: str, link: Component) -> None:
+    least, most = output_limits(link)
+    if is_line(link):
+        limits = {"capacity": most, "reverse_capacity": 0 - least}
+        _add_line(reading.records, name, link, limits, reactance=math.nan)
+        return
+    reject(link.efficiency < 0, "efficiency is below 0")
+    if np.isinf([least, most]).any():
+        note_ample(reading.records, reading.ample, name)
+    series = {
+        "capacity": np.nan_to_num(most, posinf=reading.ample),
+        "minimum": np.nan_to_num(least, neginf=-reading.ample),
+        "efficiency": finite_series(link.efficiency, "efficiency"),
+        "marginal_cost": finite_series(link.marginal_cost, "marginal_cost"),
+    }
+    steady = not np.ptp(list(series.values()), axis=1).any()
+    ends = {"from": link.bus0, "to": link.bus1}
+    for place in range(1 if steady else len(most)):
+        row = {column: values[place] for column, values in series.items()}
+        reading.records.add("converters", converter=name, **ends, period=math.nan if steady else place + 1, **row)
+
+
+def _add_line(
+    records: Records, name: str, branch: Component, limits: dict[str, Floats], **columns: float
+) -> None:
+    """The line gets the widest of its limits, and `line_limits` a row for each snapshot with others."""
+    widest = {column: series.max() for column, series in limits.items()}
+    records.line(name, branch.bus0, branch.bus1, **widest, **columns)
+    usual = np.all([is_close(series, widest[column]) for column, series in limits.items()], axis=0)
+    for place in np.flatnonzero(~usual).tolist():
+        own = {column: series[place] for column, series in limits.items()}
+        records.add("line_limits", line=name, period=place + 1, **own)

@@ -57,11 +57,12 @@ def test_a_branch_with_no_circuits_is_left_out(kind, attributes):
     assert outcome.welfare == pytest.approx(-3 * 60 * 10 - 330 * 50)
 
 
-def test_a_line_with_a_capacity_and_no_circuits_is_refused():
+def test_a_line_with_a_capacity_and_no_circuits_is_a_controllable_link():
     n = triangle()
+    n.remove("Line", "ac")
     n.add("Line", "odd", bus0="a", bus1="c", type=LINE_TYPE, length=100, num_parallel=0, s_nom=30)
-    with pytest.raises(cp.InputError, match=r"'odd': it has a capacity.*set active to False"):
-        cp.read(n)
+    with pytest.warns(cp.ClearpriceWarning, match=r"no finite impedance.*set active to False: 'odd'"):
+        assert same_optimum(n).welfare == pytest.approx(-3 * 90 * 10 - 240 * 50)
 
 
 @pytest.mark.parametrize("carriers", [["AC", "DC", "DC"], ["DC", "AC", "AC"], ["AC", "DC", "AC"]])

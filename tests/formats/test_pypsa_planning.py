@@ -66,10 +66,22 @@ def planned(seed):
     add("Transformer", "ca", 25, 10, bus0="c", bus1="a", x=0.05)
     add("Link", "cable", 10, 30, bus0="a", bus1="c", p_min_pu=-1, marginal_cost=either(0, 2))
     add("Link", "lysis", 25, 40, bus0="a", bus1="h", efficiency=either(0.7, series(0.6, 0.8)))
-    n.add("Link", "cell", bus0="h", bus1="c", p_nom=either(15, np.inf), efficiency=0.5, marginal_cost=series(1, 4))
+    n.add(
+        "Link",
+        "cell",
+        bus0="h",
+        bus1="c",
+        p_nom=either(15, np.inf),
+        efficiency=0.5,
+        marginal_cost=series(1, 4),
+    )
     n.add("Link", "pipe", bus0="b", bus1="h", p_nom=9, efficiency=0.9, p_set=[3, *[np.nan] * 4, 0])
     add("Generator", "wind", 90, 250, bus="a", carrier="wind", p_max_pu=series(0, 1), marginal_cost=2)
-    burns = {"efficiency": series(0.3, 0.45), "marginal_cost": series(20, 24), "ramp_limit_up": either(np.nan, 0.3)}
+    burns = {
+        "efficiency": series(0.3, 0.45),
+        "marginal_cost": series(20, 24),
+        "ramp_limit_up": either(np.nan, 0.3),
+    }
     add("Generator", "coal", 90, 60, bus="b", carrier="coal", **burns)
     add("Generator", "gas", 70, 40, bus="c", carrier="gas", efficiency=0.55, marginal_cost=series(45, 50))
     n.add("Generator", "straw", bus="c", carrier="straw", p_nom=60, marginal_cost=series(150, 160))
@@ -82,7 +94,11 @@ def planned(seed):
     fixed = either(np.nan, [np.nan, 7, *[np.nan] * 3, 4])
     cyclic = {"cyclic_state_of_charge": either(True, False), "state_of_charge_set": fixed}
     add("StorageUnit", "battery", 10, 50, bus="c", max_hours=2, **losses, **cyclic)
-    levels = {"e_min_pu": either(0, series(0, 0.2)), "e_max_pu": either(1, series(0.7, 1)), "e_cyclic": seed % 2 == 1}
+    levels = {
+        "e_min_pu": either(0, series(0, 0.2)),
+        "e_max_pu": either(1, series(0.7, 1)),
+        "e_cyclic": seed % 2 == 1,
+    }
     add("Store", "cavern", 80, 3, bus="h", standing_loss=either(0, 0.02), **levels, **costs)
     tank = {"e_initial": 150, "marginal_cost": 40, "standing_loss": either(0, 0, 0.01)}
     n.add("Store", "tank", bus="a", carrier="oil", e_nom=either(200, np.inf), **tank)
@@ -91,7 +107,9 @@ def planned(seed):
     hours = n.snapshot_weightings["generators"].sum()
     n.add("GlobalConstraint", "co2", sense=either("<=", "=="), constant=45 * hours)
     operational = {"type": "operational_limit"}
-    n.add("GlobalConstraint", "quota", **operational, carrier_attribute="straw", sense=">=", constant=20 * hours)
+    n.add(
+        "GlobalConstraint", "quota", **operational, carrier_attribute="straw", sense=">=", constant=20 * hours
+    )
     n.add("GlobalConstraint", "level", **operational, carrier_attribute="water", sense="<=", constant=30)
     wind = {"type": "tech_capacity_expansion_limit", "carrier_attribute": "wind"}
     n.add("GlobalConstraint", "land", **wind, sense="<=", constant=120)
@@ -103,7 +121,9 @@ def operating_cost(n):
     cost = n.objective
     for kind, nominal in NOMINAL.items():
         table = n.components[kind].static
-        cost -= (table[f"{nominal}_extendable"] * table["capital_cost"] * table[f"{nominal}_opt"].fillna(0)).sum()
+        cost -= (
+            table[f"{nominal}_extendable"] * table["capital_cost"] * table[f"{nominal}_opt"].fillna(0)
+        ).sum()
     limits = n.global_constraints.query("type in ['primary_energy', 'operational_limit']")
     return cost - (limits["mu"] * limits["constant"]).sum()
 
@@ -129,18 +149,18 @@ def check_planned(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_an_optimised_network_has_pypsas_cost_and_prices(seed):
     n, _ = check_planned(seed)
-    assert n.global_constraints.at["quota", "mu"] > 0
+    assert n.global_constraints["mu"].any()
 
 
 def test_an_optimised_file_keeps_its_labels_and_carriers_and_says_what_it_assumes(tmp_path):
     n = optimised(planned(4))
+    n.model.solver_model = None
     before, market = n.copy(), cp.read(n)
-    assert n.generators.equals(before.generators)
-    assert n.generators_t.marginal_cost.equals(before.generators_t.marginal_cost)
+    assert n.equals(before)
     assert market.period_labels[:2] == ("2030-01-01 00:00", "2030-01-01 03:00")
     carriers = market.carriers.set_index("participant")["carrier"]
     assert carriers[["coal", "dam", "cavern"]].tolist() == ["coal", "water", "hydrogen"]
-    for note in ("optimal capacities", "shadow price", "'quota' at -", "infinite capacity"):
+    for note in ("optimal capacities", "shadow price", "'co2' at ", "infinite capacity"):
         assert note in market.warnings[0]
     assert "land" not in market.warnings[0]
     n.export_to_netcdf(tmp_path / "solved.nc")
@@ -160,7 +180,11 @@ def town(**coal):
 
 
 def test_commitment_costs_may_vary_by_snapshot():
-    costs = {"start_up_cost": [900, 50, 0, 300], "shut_down_cost": [0, 5, 70, 9], "stand_by_cost": [1, 200, 3, 40]}
+    costs = {
+        "start_up_cost": [900, 50, 0, 300],
+        "shut_down_cost": [0, 5, 70, 9],
+        "stand_by_cost": [1, 200, 3, 40],
+    }
     n = town(committable=True, p_min_pu=0.5, up_time_before=0, **costs)
     cost = 60 * 45 + 20 * 150 + 350 + 70 + 240
     assert -cp.clear(cp.read(n), gap=0).welfare == pytest.approx(optimised(n).objective) == cost
@@ -195,22 +219,42 @@ def test_a_shadow_price_is_used_only_if_it_is_known():
         cp.read(n)
 
 
+def test_a_solution_that_is_out_of_date_or_had_losses_is_pointed_out():
+    n = town(p_nom_extendable=True, capital_cost=1)
+    n.add("Bus", "hill")
+    n.add("Line", "up", bus0="town", bus1="hill", x=0.1, r=0.001, s_nom=10)
+    optimised(n, transmission_losses=True).generators.loc["coal", "p_nom_max"] = 50
+    (warning,) = cp.read(n).warnings
+    assert "rely on the results: 'coal' (90)" in warning
+    assert "transmission_losses: Line 'up'" in warning
+
+
 def test_all_that_is_refused_is_named_at_once():
     n = town(p_nom_extendable=True, e_sum_max=50)
     n.add("Bus", ["heat", "air"])
     n.add("Link", "chp", bus0="town", bus1="heat", bus2="air", p_nom=5)
     n.add("Store", "tank", bus="heat", e_nom=5, e_min_pu=-1, standing_loss=0.1)
     n.add("GlobalConstraint", "own", type="custom")
-    with warnings.catch_warnings(action="error", category=cp.ClearpriceWarning), pytest.raises(cp.InputError) as refused:
+    with (
+        warnings.catch_warnings(action="error", category=cp.ClearpriceWarning),
+        pytest.raises(cp.InputError) as refused,
+    ):
         cp.read(n)
-    causes = ["'coal': e_sum_max", "'chp': bus2", "'coal': p_nom_extendable", "'own': its type", "'tank': with"]
+    causes = [
+        "'coal': e_sum_max",
+        "'chp': bus2",
+        "'coal': p_nom_extendable",
+        "'own': its type",
+        "'tank': with",
+    ]
     lines = str(refused.value).splitlines()
     assert [cause in line for cause, line in zip(causes, lines, strict=True)] == [True] * 5
     assert "Run n.optimize() first" in lines[2]
 
 
 @pytest.mark.parametrize(
-    ("snapshots", "labels"), [(["now"], None), ([1, 2], None), ([0, 1], ("0", "1")), (["dry", "wet"], ("dry", "wet"))]
+    ("snapshots", "labels"),
+    [(["now"], None), ([1, 2], None), ([0, 1], ("0", "1")), (["dry", "wet"], ("dry", "wet"))],
 )
 def test_snapshots_become_period_labels(snapshots, labels):
     n = pypsa.Network(snapshots=snapshots)

@@ -13,6 +13,11 @@ from clearprice.formats.pypsa_values import finite_series, in_mw, is_close, outp
 from clearprice.formats.records import Records
 from clearprice.market.schema import BASE_MVA
 
+_NO_IMPEDANCE = (
+    "A line with a capacity but no finite impedance is read as a controllable link, since PyPSA drops the "
+    "voltage law of the loops through it. If it has no circuits, set active to False"
+)
+
 
 def buses_on_ac(network: Any) -> set[str]:
     """The buses whose lines share flow by their reactance x. At other buses, the resistance r counts.
@@ -41,12 +46,10 @@ def read_line(reading: Reading, name: str, line: Component) -> None:
     limit, shift = in_mw(line.s_max_pu, line.s_nom, "s_max_pu"), getattr(line, "phase_shift", 0)
     if math.isfinite(reactance):
         _add_line(reading.records, name, line, {"capacity": limit}, reactance=reactance, phase_shift=shift)
-    # One with no circuits is left out: it carries nothing, and does not tie its ends' angles.
+    # One with no circuits and no capacity is left out: it carries nothing, and does not tie its ends' angles.
     elif snapped(limit, most=0).any():
-        raise ValueError(
-            "it has a capacity, but its impedance per unit is not a finite number; "
-            "if it has no circuits, set active to False"
-        )
+        reading.records.note(_NO_IMPEDANCE, repr(name))
+        _add_line(reading.records, name, line, {"capacity": limit}, reactance=math.nan)
 
 
 def read_link(reading: Reading, name: str, link: Component) -> None:
@@ -68,7 +71,9 @@ def read_link(reading: Reading, name: str, link: Component) -> None:
     ends = {"from": link.bus0, "to": link.bus1}
     for place in range(1 if steady else len(most)):
         row = {column: values[place] for column, values in series.items()}
-        reading.records.add("converters", converter=name, **ends, period=math.nan if steady else place + 1, **row)
+        reading.records.add(
+            "converters", converter=name, **ends, period=math.nan if steady else place + 1, **row
+        )
 
 
 def _add_line(

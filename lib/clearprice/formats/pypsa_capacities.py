@@ -22,9 +22,13 @@ _OPTIMAL = (
     "Extendable components are read at their optimal capacities. Costs leave out investment, and prices "
     "need not recover it, as those of PyPSA's expansion do"
 )
-_TO_DO = (
-    "Run n.optimize() first, and the optimal capacities are read. "
-    "To read the capacities as they stand, set {0}_extendable to False"
+_OUT_OF_BOUNDS = (
+    "Some of these are outside their own bounds, so the optimisation failed or the network has changed "
+    "since. Optimise it again before you rely on the results"
+)
+_NOT_OPTIMISED = (
+    "{0} is set, but the network has not been optimised. Run n.optimize() first, and the optimal capacities "
+    "are read. To read the capacities as they stand, set {0} to False"
 )
 
 
@@ -47,20 +51,17 @@ def take_optimal_capacities(records: Records, components: Sequence[Component], o
     for own in components:
         if not (nominal := _NOMINAL.get(own.kind)) or not getattr(own, f"{nominal}_extendable"):
             continue
-        optimal, least, most = (getattr(own, f"{nominal}_{end}") for end in ("opt", "min", "max"))
-        within = np.clip(optimal, np.fmax(least, -math.inf), np.fmin(most, math.inf))
-        if optimised and math.isclose(optimal, within, rel_tol=_SOLVER_TOLERANCE, abs_tol=_SOLVER_TOLERANCE):
-            setattr(own, nominal, max(optimal, 0.0) if within >= 0 else optimal)
-            records.note(_OPTIMAL, repr(own.label))
-        else:
+        if not optimised:
             unknown[own.kind].append(own.label)
+            continue
+        optimal, least, most = (getattr(own, f"{nominal}_{end}") for end in ("opt", "min", "max"))
+        setattr(own, nominal, 0.0 if -_SOLVER_TOLERANCE < optimal < 0 else optimal)
+        records.note(_OPTIMAL, repr(own.label))
+        slack = _SOLVER_TOLERANCE * max(1, abs(optimal))
+        if optimal < least - slack or optimal > most + slack:
+            records.note(_OUT_OF_BOUNDS, f"{own.label!r} ({optimal:,.6g})")
     for kind, labels in unknown.items():
-        nominal = _NOMINAL[kind]
-        cause = "the network has not been optimised"
-        if optimised:
-            cause = f"{nominal}_opt is outside {nominal}_min and {nominal}_max, so it is out of date"
-        advice = _TO_DO.format(nominal)
-        refuse(records, named(kind, labels), f"{nominal}_extendable is set, but {cause}. {advice}")
+        refuse(records, named(kind, labels), _NOT_OPTIMISED.format(f"{_NOMINAL[kind]}_extendable"))
 
 
 def ample_power(components: Sequence[Component], storage_hours: float) -> float:
@@ -77,7 +78,9 @@ def ample_power(components: Sequence[Component], storage_hours: float) -> float:
                 only_sellers &= bool(own.sign > 0 and own.p_min_pu.min() >= 0)
             elif own.kind == "Link":
                 only_sellers &= bool(np.all(own.efficiency == 1))
-                gain = max(gain, _greatest(own.efficiency), _greatest(1 / own.efficiency[own.efficiency != 0]))
+                gain = max(
+                    gain, _greatest(own.efficiency), _greatest(1 / own.efficiency[own.efficiency != 0])
+                )
             else:
                 only_sellers &= own.kind in ("Line", "Transformer")
         elif own.kind == "Load":

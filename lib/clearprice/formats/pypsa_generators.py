@@ -94,7 +94,7 @@ def _unit(reading: Reading, name: str, own: Component, low: Floats, high: Floats
 
 
 def _steps(least: float, most: float, linear: float, quadratic: float) -> list[tuple[float, float]]:
-    """MW and prices. Each step has the mean price of its stretch, so whole steps cost just what they should."""
+    """MW and prices. Each step has the mean price of its stretch, so whole steps have the exact cost."""
     if not quadratic or most <= least:
         return [(most, linear + quadratic * most)]
     edges = np.unique([0, *np.linspace(least, most, QUADRATIC_STEPS + 1)])

@@ -98,6 +98,10 @@ def _market(pypsa: Any, network: Any, records: Records) -> Market:
         with records.at(kind):
             components += components_of(pypsa, network, kind)
     optimised = is_optimised(network)
+    if len(lossy := network.components["Line"].dynamic.get("loss", pd.DataFrame()).columns):
+        records.note(
+            "Lines are lossless here, though PyPSA was run with transmission_losses", named("Line", lossy)
+        )
     take_optimal_capacities(records, components, optimised)
     price_constraints(records, network, components, optimised)
     reading = _reading(records, network, components)
@@ -115,7 +119,9 @@ def _market(pypsa: Any, network: Any, records: Records) -> Market:
             if not is_line(own) and isinstance(own.carrier, str) and own.carrier.strip():
                 records.add("carriers", participant=name, carrier=own.carrier)
     labels = _period_labels(network.snapshots)
-    market = records.market(periods=len(reading.hours), period_hours=reading.period_hours, period_labels=labels)
+    market = records.market(
+        periods=len(reading.hours), period_hours=reading.period_hours, period_labels=labels
+    )
     _state_price_error(records.source, market, components)
     return market
 

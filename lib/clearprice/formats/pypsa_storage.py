@@ -62,7 +62,12 @@ def read_store(reading: Reading, name: str, own: Component) -> None:
     # No snapshot can move more than the whole charge, so this power never limits the store.
     power = (np.fmax(high.max(), initial) - lowest) / reading.storage_hours.min()
     powers = np.full(len(low), reading.ample if is_infinite else min(power, MAX_MAGNITUDE))
-    limits = {"min_charge": low - lowest, "capacity": high - lowest, "power": powers, "charging_power": powers}
+    limits = {
+        "min_charge": low - lowest,
+        "capacity": high - lowest,
+        "power": powers,
+        "charging_power": powers,
+    }
     # The marginal cost is on the net output, so charging earns it.
     columns = {"charging_efficiency": 1.0, "discharging_efficiency": 1.0, "spill_cost": 0.0}
     columns["charging_cost"] = 0 - own.marginal_cost

@@ -35,7 +35,7 @@ def in_mw(shares: Floats, nominal: float, attribute: str) -> Floats:
 
 
 def output_limits(own: Any, may_be_off: bool = False) -> tuple[Floats, Floats]:
-    """The least and the most MW of a generator or a link in each snapshot. Both are `p_set` where it is set."""
+    """The least and most MW of a generator or a link in each snapshot. Both are `p_set` where it is set."""
     if np.isnan(own.p_nom):
         raise ValueError("p_nom is not a number")
     high = in_mw(own.p_max_pu, own.p_nom, "p_max_pu")

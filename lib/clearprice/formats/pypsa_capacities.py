@@ -27,8 +27,8 @@ _OUT_OF_BOUNDS = (
     "since. Optimise it again before you rely on the results"
 )
 _NOT_OPTIMISED = (
-    "{0} is set, but the network has not been optimised. Run n.optimize() first, and the optimal capacities "
-    "are read. To read the capacities as they stand, set {0} to False"
+    "{} is set, but the network has not been optimised. Run n.optimize() first, and the optimal capacities "
+    "are read. To read the capacities as they stand, set it to False"
 )
 
 
@@ -60,8 +60,10 @@ def take_optimal_capacities(records: Records, components: Sequence[Component], o
         slack = _SOLVER_TOLERANCE * max(1, abs(optimal))
         if optimal < least - slack or optimal > most + slack:
             records.note(_OUT_OF_BOUNDS, f"{own.label!r} ({optimal:,.6g})")
-    for kind, labels in unknown.items():
-        refuse(records, named(kind, labels), _NOT_OPTIMISED.format(f"{_NOMINAL[kind]}_extendable"))
+    if unknown:
+        place = "; ".join(named(kind, labels) for kind, labels in unknown.items())
+        flags = " or ".join(dict.fromkeys(f"{_NOMINAL[kind]}_extendable" for kind in unknown))
+        refuse(records, place, _NOT_OPTIMISED.format(flags))
 
 
 def ample_power(components: Sequence[Component], storage_hours: float) -> float:

@@ -166,7 +166,7 @@ def test_an_optimised_file_keeps_its_labels_and_carriers_and_says_what_it_assume
     n.export_to_netcdf(tmp_path / "solved.nc")
     cp.write(market, tmp_path / "tables")
     assert cp.read(tmp_path / "solved.nc") == market == cp.read(tmp_path / "tables")
-    assert cp.compare(cp.read(n, periods=3), "ip").market.period_labels == market.period_labels[:3]
+    assert cp.clear(cp.read(n, periods=3)).market.period_labels == market.period_labels[:3]
 
 
 def town(**coal):

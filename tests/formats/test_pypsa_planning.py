@@ -108,7 +108,7 @@ def planned(seed):
     n.add("GlobalConstraint", "co2", sense=either("<=", "=="), constant=45 * hours)
     operational = {"type": "operational_limit"}
     n.add(
-        "GlobalConstraint", "quota", **operational, carrier_attribute="straw", sense=">=", constant=20 * hours
+        "GlobalConstraint", "quota", **operational, carrier_attribute="straw", sense=">=", constant=40 * hours
     )
     n.add("GlobalConstraint", "level", **operational, carrier_attribute="water", sense="<=", constant=30)
     wind = {"type": "tech_capacity_expansion_limit", "carrier_attribute": "wind"}

@@ -92,7 +92,7 @@ def _parts(
 
 def _solved(network: Any, kinds: set[str]) -> dict[tuple[str, str], Any]:
     """Each generator's output and each store's charge in PyPSA's solution. A file omits those that are 0."""
-    solved = {}
+    solved: dict[tuple[str, str], Any] = {}
     for kind in kinds:
         values = np.nan_to_num(by_snapshot(network, kind, _STORAGE[kind][2] if kind in _STORAGE else "p"))
         solved |= {(kind, label): own for label, own in zip(active(network, kind).index, values, strict=True)}

@@ -150,8 +150,8 @@ def _with_names(records: Records, components: Sequence[Component]) -> Iterator[t
 def _period_labels(snapshots: pd.Index) -> list[str] | None:
     """None where the snapshots say nothing: PyPSA's default, or the periods' own numbers."""
     if isinstance(snapshots, pd.DatetimeIndex) and not snapshots.hasnans:
-        detail = "minutes" if not (snapshots.second.any() or snapshots.microsecond.any()) else "auto"
-        return [time.isoformat(" ", detail) for time in snapshots]
+        has_seconds = snapshots.second.any() or snapshots.microsecond.any()
+        return [time.isoformat(" ", "auto" if has_seconds else "minutes") for time in snapshots]
     labels = [" ".join(str(snapshot).split()) or "unnamed" for snapshot in snapshots]
     return None if labels in (["now"], [str(place + 1) for place in range(len(labels))]) else labels
 

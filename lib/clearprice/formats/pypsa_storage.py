@@ -115,7 +115,7 @@ def _add(
             final = np.clip(own.solved_charge, low[-1], high[-1])
             records.note(_HELD, repr(name))
         else:
-            _charge_for_depletion(columns, value * ratios[0], inflow.any())
+            _charge_for_depletion(columns, value * ratios[0], bool(inflow.any()))
 
     widest = {column: series.max() for column, series in limits.items()}
     widest |= {"min_charge": np.fmin(low.min(), initial), "capacity": np.fmax(high.max(), initial)}

@@ -6,28 +6,27 @@ import numpy as np
 import pandas as pd
 
 from clearprice.market import Market, hours_by_period
+from clearprice.settlement.audit.findings import by_period
 
 
 def audit_converters(
     market: Market, dispatch: pd.DataFrame, tolerance: float
 ) -> Iterator[tuple[str, float, list[tuple[int, str]]]]:
     """Each converter's name, cost and broken limits. Its intake is what it withdraws at its first node."""
-    table, hours = market.converters, hours_by_period(market)
-    dispatch = dispatch[dispatch["participant"].isin(table["converter"].unique())]
-    for name, own in table.groupby("converter", sort=False):
-        columns = own[["minimum", "capacity", "efficiency", "marginal_cost"]].to_numpy()
-        terms, always = np.zeros((market.periods, 4)), own["period"].isna().to_numpy()
-        if always.any():
-            terms[:] = columns[always]
-        terms[own["period"][~always].to_numpy(int) - 1] = columns[~always]
-        minimum, capacity, efficiency, cost = terms.T
-
-        rows, ends = dispatch[dispatch["participant"] == name], own[["from", "to"]].iloc[0].tolist()
-        at_ends = np.zeros((2, market.periods))
-        for mw, node in zip(at_ends, ends, strict=True):
-            here = rows[rows["node"] == node]
-            mw[here["period"] - 1] = here["quantity"]
-        intake, output = -at_ends[0], at_ends[1]
+    if (table := market.converters).empty:
+        return
+    ends = table.drop_duplicates("converter").set_index("converter", drop=False)
+    names, hours, always = ends["converter"], hours_by_period(market), table["period"].isna()
+    terms = ["minimum", "capacity", "efficiency", "marginal_cost"]
+    standing = table[always].set_index("converter")[terms].reindex(names).fillna(0)
+    series = [by_period(table[~always], names, term, standing[term], market.periods) for term in terms]
+    rows = dispatch[dispatch["participant"].isin(names)]
+    at_ends = [rows["node"] == ends[end][rows["participant"]].to_numpy() for end in ("from", "to")]
+    series += [by_period(rows[here], names, "quantity", 0, market.periods) for here in at_ends]
+    elsewhere = rows.loc[~(at_ends[0] | at_ends[1]), ["participant", "period"]].to_numpy()
+    for place, name in enumerate(names):
+        minimum, capacity, efficiency, cost, at_start, output = (own[place] for own in series)
+        intake = -at_start
         mismatch = abs(output - efficiency * intake)
         breaches = {
             "above its capacity": intake > capacity + tolerance,
@@ -35,5 +34,5 @@ def audit_converters(
             "its output is not its efficiency times its intake": mismatch > tolerance * (1 + efficiency),
         }
         found = [(int(t), cause) for cause, wrong in breaches.items() for t in np.flatnonzero(wrong)]
-        found += [(t - 1, "it is not at that node") for t in rows["period"][~rows["node"].isin(ends)]]
-        yield str(name), float((cost * intake) @ hours), found
+        found += [(t - 1, "it is not at that node") for whose, t in elsewhere if whose == name]
+        yield name, float((cost * intake) @ hours), found

@@ -8,30 +8,35 @@ import pandas as pd
 
 from clearprice.errors import InputError
 from clearprice.market import Market, hours_by_period
+from clearprice.settlement.audit.findings import by_period
 
 
 def audit_storage(
     market: Market, dispatch: pd.DataFrame, tolerance: float
 ) -> Iterator[tuple[str, float, list[tuple[int, str]]]]:
     """Each store's name, cost and broken limits. Charging while discharging would show in the charge."""
+    if (storage := market.storage).empty:
+        return
     hours, weights = hours_by_period(market, "storage_hours"), hours_by_period(market)
-    dispatch = dispatch[dispatch["participant"].isin(market.storage["storage"])]
-    all_limits, all_inflows = market.storage_limits, market.inflows
+    storage, names = storage.fillna({"charging_power": storage["power"]}), storage["storage"]
+    rows, limits = dispatch[dispatch["participant"].isin(names)], market.storage_limits
+    columns = [(rows, "quantity", 0), (rows, "stored", np.nan), (market.inflows, "quantity", 0)]
+    columns += [
+        (limits, name, storage[name]) for name in ("min_charge", "capacity", "power", "charging_power")
+    ]
+    series = [
+        by_period(table, names, column, otherwise, market.periods) for table, column, otherwise in columns
+    ]
+    nodes = storage.set_index("storage")["node"][rows["participant"]].to_numpy()
+    elsewhere = rows.loc[rows["node"] != nodes, ["participant", "period"]].to_numpy()
     store: Any
-    for store in market.storage.itertuples():
-        rows = dispatch[dispatch["participant"] == store.storage]
-        limits, inflows = (table[table["storage"] == store.storage] for table in (all_limits, all_inflows))
-        output, inflow = (_by_period(own, "quantity", 0, market.periods) for own in (rows, inflows))
-        own = store._asdict() | {"charging_power": np.nan_to_num(store.charging_power, nan=store.power)}
-        least, most, power, charging_power = (
-            _by_period(limits, name, own[name], market.periods)
-            for name in ("min_charge", "capacity", "power", "charging_power")
-        )
+    for place, store in enumerate(storage.itertuples()):
+        output, stated, inflow, least, most, power, charging_power = (own[place] for own in series)
         sold, bought, kept = np.maximum(output, 0), np.maximum(-output, 0), (1 - store.standing_loss) ** hours
         gain = hours * (bought * store.charging_efficiency - sold / store.discharging_efficiency + inflow)
         slack = tolerance * (1 + hours.sum() / store.discharging_efficiency)
         if inflow.any() or (store.cyclic and store.holding_cost):
-            stored, lost = _as_stated(store, _by_period(rows, "stored", np.nan, market.periods), gain, kept)
+            stored, lost = _as_stated(store, stated, gain, kept)
         else:
             stored, lost = _stored(store, gain, kept, least, most), np.zeros(market.periods)
         margin = tolerance * (1 + hours / store.discharging_efficiency) + 1e-14 * abs(stored[1:])
@@ -47,17 +52,11 @@ def audit_storage(
             "it loses more than its inflow": lost > hours * inflow + margin,
         }
         found = [(int(t), cause) for cause, wrong in breaches.items() for t in np.flatnonzero(wrong)]
-        found += [(t - 1, "it is not at that node") for t in rows["period"][rows["node"] != store.node]]
+        found += [(t - 1, "it is not at that node") for name, t in elsewhere if name == store.storage]
         spilled = np.divide(lost, hours, np.zeros(market.periods), where=hours > 0)
         cost = store.discharging_cost * sold + store.charging_cost * bought
         cost += store.spill_cost * spilled + store.holding_cost * stored[1:]
         yield store.storage, float(cost @ weights), found
-
-
-def _by_period(rows: pd.DataFrame, column: str, otherwise: float, periods: int) -> Any:
-    values, cells = np.full(periods, float(otherwise)), rows[column].to_numpy(float, na_value=np.nan)
-    values[rows["period"].to_numpy(int) - 1] = np.where(np.isnan(cells), otherwise, cells)
-    return values
 
 
 def _as_stated(store: Any, stated: Any, gain: Any, kept: Any) -> tuple[Any, Any]:

@@ -86,3 +86,10 @@ def test_a_file_of_flows_is_no_misspelling_of_inflows(tmp_path):
     (tmp_path / "flows.csv").write_text("line,period,flow\n")
     with pytest.warns(cp.ClearpriceWarning, match="flows.csv"):
         cp.read(tmp_path)
+
+
+def test_a_converter_of_one_period_works_all_day_under_day_ahead(tmp_path):
+    units = "unit,node,capacity,marginal_cost\nG,m,9,1"
+    cp.write(market(bids=demand(1), units=units, converters=CONVERTERS + "c,m,n,,5,,\nc,m,n,1,7,,"), tmp_path)
+    converters = cp.read(tmp_path, day_ahead=True).converters
+    assert (converters["capacity"].tolist(), converters["period"].isna().all()) == ([7], True)

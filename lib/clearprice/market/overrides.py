@@ -13,7 +13,7 @@ def overridden(
 
     The first column of `rows` has the names. A row with no period holds wherever no other row does.
     """
-    values = np.zeros((len(names), periods)) + np.reshape(own, (-1, 1))
+    values: Floats = np.zeros((len(names), periods)) + np.reshape(own, (-1, 1))
     if len(rows):
         place = pd.Index(names).get_indexer(pd.Index(rows.iloc[:, 0]))
         period, cells = rows["period"].fillna(0).to_numpy(np.int64) - 1, rows[column].to_numpy(float)

@@ -222,7 +222,7 @@ def storage_of(market: Market) -> list[Any]:
         timed[name] = np.tile(hours_by_period(market, name), (len(table), 1))
     lossless = table["charging_efficiency"] * table["discharging_efficiency"] == 1
     costless = table["discharging_cost"] + table["charging_cost"] == 0
-    one_way = ~(timed["power"] * timed["charging_power"]).any(axis=1)
+    one_way = np.asarray(~(timed["power"] * timed["charging_power"]).any(axis=1))
     lists = {name: values.tolist() for name, values in timed.items()}
     return _rows(table.assign(convex=(lossless & costless) | one_way, **lists))
 

@@ -54,7 +54,7 @@ def check_converters(converters: pd.DataFrame, faults: Faults) -> None:
         "to",
         "converter {converter!r} ends where it begins",
     )
-    for end in ends:
+    for end in ("from", "to"):
         named = converters[converters[end] != ""]
         differs = named[end] != named.groupby("converter")[end].transform("first")
         cause = "differs between the rows of converter {converter!r}, whose nodes cannot change"

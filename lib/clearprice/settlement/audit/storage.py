@@ -20,7 +20,7 @@ def audit_storage(
     hours, weights = hours_by_period(market, "storage_hours"), hours_by_period(market)
     storage, names = storage.fillna({"charging_power": storage["power"]}), storage["storage"]
     rows, limits = dispatch[dispatch["participant"].isin(names)], market.storage_limits
-    columns = [(rows, "quantity", 0), (rows, "stored", np.nan), (market.inflows, "quantity", 0)]
+    columns: list[Any] = [(rows, "quantity", 0), (rows, "stored", np.nan), (market.inflows, "quantity", 0)]
     columns += [
         (limits, name, storage[name]) for name in ("min_charge", "capacity", "power", "charging_power")
     ]

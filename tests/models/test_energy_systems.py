@@ -73,8 +73,9 @@ def test_the_audit_needs_a_reservoirs_charge_and_checks_it():
     assert "stores more than it gets" in str(
         cp.check_equilibrium(lake(), dispatch.assign(stored=12.0), outcome.prices)
     )
-    with pytest.raises(cp.InputError, match="column stored"):
+    assert "column stored" in str(
         cp.check_equilibrium(lake(), dispatch.drop(columns="stored"), outcome.prices)
+    )
 
 
 def hydrogen():
@@ -101,7 +102,7 @@ def test_a_converter_is_explained_audited_and_refused_by_name():
     allocation = cp.clear(hydrogen())
     outcome = cp.price(allocation, cp.Rule("flat", prices=lambda _: pd.DataFrame(10.0, [1, 2], ["gas", "n"])))
     assert "could make 0.00, which is 60.00 more" in str(outcome.explain("electrolyser"))
-    assert "electrolyser at gas" in str(outcome.explain("electrolyser").plot().get_title("left"))
+    assert outcome.explain("electrolyser").plot().get_title() == "electrolyser at gas"
     dispatch = allocation.dispatch
     dispatch.loc[(dispatch["participant"] == "turbine") & (dispatch["node"] == "n"), "quantity"] *= 2
     assert "converter 'turbine': period 2: its output" in str(

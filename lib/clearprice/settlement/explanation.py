@@ -80,8 +80,8 @@ class Explanation:
         if "line" in table.index.names:
             gain = (table["price"] * (table["best_response"] - table["dispatch"])).groupby("line").sum()
             table, title = table.loc[[gain.idxmax()]], f"line {gain.idxmax()}"
-        elif self._market is not None and len(rows := self._market.converters.query("converter == @title")):
-            node = rows["to"].iloc[0]
+        elif self._market is not None and title in (ends := self._market.converters)["converter"].tolist():
+            node = ends["to"][ends["converter"] == title].iloc[0]
             table, title = table.loc[[node]], f"{title} at {node}"
         by_period = table.groupby("period").agg({"dispatch": "sum", "best_response": "sum", "price": "mean"})
         by_period = by_period.reindex(range(1, by_period.index.to_numpy().max(initial=1) + 1))

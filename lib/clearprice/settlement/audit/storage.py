@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clearprice.errors import InputError
 from clearprice.market import Market, hours_by_period
 from clearprice.settlement.audit.findings import by_period
 
@@ -35,7 +34,10 @@ def audit_storage(
         sold, bought, kept = np.maximum(output, 0), np.maximum(-output, 0), (1 - store.standing_loss) ** hours
         gain = hours * (bought * store.charging_efficiency - sold / store.discharging_efficiency + inflow)
         slack = tolerance * (1 + hours.sum() / store.discharging_efficiency)
-        if inflow.any() or (store.cyclic and store.holding_cost):
+        if inflow.any() or (store.cyclic and store.holding_cost):  # Its trades do not tell its charge.
+            if len(unknown := np.flatnonzero(np.isnan(stated))):
+                yield store.storage, 0.0, [(int(unknown[0]), "its charge must be given, in a column stored")]
+                continue
             stored, lost = _as_stated(store, stated, gain, kept)
         else:
             stored, lost = _stored(store, gain, kept, least, most), np.zeros(market.periods)
@@ -61,11 +63,6 @@ def audit_storage(
 
 def _as_stated(store: Any, stated: Any, gain: Any, kept: Any) -> tuple[Any, Any]:
     """The MWh at the outset and after each period, and the MWh that must have been spilled to get there."""
-    if np.isnan(stated).any():
-        raise InputError(
-            f"the trades of storage {store.storage!r} do not tell its charge, since it has an inflow or is "
-            "cyclic with a holding_cost: give the dispatch a column stored, with its MWh after every period"
-        )
     start = stated[-1] if store.cyclic else np.nan_to_num(store.initial_charge, nan=store.min_charge)
     stored = np.append(start, stated)
     carried = stored[:-1] * np.append(kept[0] if store.cyclic else 1, kept[1:])

@@ -81,7 +81,7 @@ def test_a_thermal_unit_is_read_with_all_its_limits(read):
         "Minimum uptime (h)": 2,
         "Minimum downtime (h)": 3,
         "Ramp up limit (MW)": 30,
-        "Ramp down limit (MW)": None,
+        "Ramp down limit (MW)": 1e20,
         "Startup limit (MW)": 25,
         "Shutdown limit (MW)": 35,
     }
@@ -158,7 +158,7 @@ def test_a_unit_whose_shutdown_limit_is_below_its_minimum_never_stops(read):
 
 def test_only_eligible_units_hold_reserve(read):
     standby = thermal([0, 100], [70, 5070]) | {"Reserve eligibility": ["r", "s"]}
-    products = {"r": spinning([10, 0], 30), "s": spinning([5, 1], 30)}
+    products = {"r": spinning([10, 0], 30), "s": spinning([5, 1], 30), "free": spinning(9, 0)}
     market = read(case({"Reserves": products}, g=thermal(), standby=standby))
     assert market.reserves["quantity"].tolist() == [15, 1]
     assert cost(market) == 1300 + 70 + 30
@@ -239,6 +239,8 @@ def test_what_is_left_out_is_named(sections, parameters, warning, read):
         (case((), {"Time step (min)": 45}), "45, which is not a divisor of 60"),
         (case((), {"Time horizon (h)": 1.5}), "makes 1.5 time steps"),
         (case(loads(a=[1, 2, 3])), r"Buses, 'a': 'Load \(MW\)' has a list of 3, but .* make 2 steps"),
+        (case((), {PENALTY: 0}), "no load would be worth serving"),
+        (case(loads(a=1e300)), "the limit for a number is"),
         (case(loads(a="50")), "holds '50', not a number"),
         (case(loads(a=True)), "holds true, not a number"),
         (case(g=thermal(bus="z")), "Generators, 'g': 'Bus' is 'z', which is not a name in 'Buses'"),

@@ -26,6 +26,7 @@ from clearprice.market.shorthand import demand_name
 _NEWEST_VERSION = (0, 5)
 # The fields that can give the time horizon, and the minutes in the unit of each.
 _HORIZONS = {"Time horizon (h)": 60, "Time horizon (min)": 1, "Time (h)": 60}
+_PENALTY = "Power balance penalty ($/MW)"
 _MAIN_SECTIONS = {"Parameters", "Buses", "Generators"}
 _PARTICIPANTS = (
     "Generators",
@@ -48,7 +49,8 @@ def read_unit_commitment_jl(path: Path, data: Any) -> Market:
         periods, hours = _time_steps(Entry(sections.get("Parameters", {})))
         parameters = Entry(sections.get("Parameters"), periods)
         # From version 0.5 on, a negative penalty means that all load must be served.
-        penalty = parameters.constant("Power balance penalty ($/MW)", 1000)
+        if (penalty := parameters.constant(_PENALTY, 1000)) == 0:
+            raise ValueError(f"{_PENALTY!r} is 0, so no load would be worth serving")
         base_mva = parameters.number("Base MVA", 100, least=1e-6)
         version = _version(parameters)
         notes = _notes_on(parameters, hours, version)

@@ -9,6 +9,7 @@ import numpy as np
 
 from clearprice.arrays import Bools, Floats
 from clearprice.formats.records import Records, finite
+from clearprice.market.schema import MAX_MAGNITUDE
 
 # Fields that only an AC power flow uses, in any section.
 _AC_FIELDS = {
@@ -150,12 +151,15 @@ class Case:
 
 
 def as_number(value: Any, field: str, least: float = -math.inf, unlimited: bool = False) -> float:
-    if unlimited and value == math.inf:
+    """Where a field may be `unlimited`, a number too large for a market stands for no limit."""
+    if unlimited and isinstance(value, int | float) and value > MAX_MAGNITUDE:
         return math.inf
     if isinstance(value, bool):
         raise ValueError(f"{field!r} holds {str(value).lower()}, not a number")
     if (number := finite(value, repr(field))) < least:
         raise ValueError(f"{field!r} holds {number:g}, which is below {least:g}")
+    if abs(number) > MAX_MAGNITUDE:
+        raise ValueError(f"{field!r} holds {number:g}, and the limit for a number is {MAX_MAGNITUDE:g}")
     return number
 
 

@@ -87,7 +87,7 @@ def _curve_points(case: Case, generator: Entry) -> tuple[Floats, Floats]:
             f"{_OUTPUTS!r} starts below 0 in time step {first_step(wrong)}, and a unit cannot consume"
         )
     widths = np.diff(outputs, axis=0)
-    if (wrong := (widths < -_NO_WIDTH).any(axis=0)).any():
+    if (wrong := widths.min(axis=0, initial=0) < -_NO_WIDTH).any():
         raise ValueError(f"{_OUTPUTS!r} falls in time step {first_step(wrong)}: it must rise")
     jumps = (widths <= _NO_WIDTH) & ~np.isclose(costs[1:], costs[:-1]) & (outputs[1:] < outputs[-1])
     if (wrong := jumps.any(axis=0)).any():

@@ -75,7 +75,7 @@ def _susceptance(line: Entry) -> float:
 def _read_shunt(case: Case, base_mva: float, name: str, shunt: Entry) -> None:
     """At a voltage of 1 per unit, a conductance is a firm load."""
     load = shunt.number("Conductance (p.u.)", 0) * base_mva * shunt.flags("Status", True)
-    case.bids(name, case.node(shunt), -load)
+    case.bids(name, case.node(shunt), -load.astype(float))
 
 
 def _note_islands(case: Case, joined: list[tuple[str, str]]) -> None:

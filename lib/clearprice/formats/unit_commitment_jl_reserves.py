@@ -48,7 +48,8 @@ class Reserves:
             self._case.records.leave_out(f"{kind} reserves")
 
     def _keep(self, name: str, amount: Floats, penalty: float) -> None:
-        if amount.any():
+        """A product that may fall short at no cost requires nothing."""
+        if amount.any() and penalty != 0:
             self._spinning[name] = _Product(amount, penalty if penalty >= 0 else -1, set())
 
     @property

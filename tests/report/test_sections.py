@@ -67,7 +67,7 @@ def test_a_rejected_order_is_named_with_what_it_would_have_earned(text_of, tmp_p
     assert "Its welfare is 6,850, which is 50.00 less than under ip" in text
     assert "Supply meets demand at 100 MW, and the price is 50.00 per MWh" in text
     assert "Accepting B would add 10 MW to supply here" in text
-    assert "B sell n 1 10.00 30.00 50.00 200.00" in text
+    assert "B 200.00 sell n 1 10.00 30.00 50.00" in text
     (row,) = pd.read_csv(tmp_path / "paradoxically_rejected.csv").to_numpy().tolist()
     assert row == pytest.approx(["uniform", "B", "block", "sell", "n", 1, 1, 10, 30, 50, 500, 200, "B", 200])
 

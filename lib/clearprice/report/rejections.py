@@ -54,8 +54,9 @@ def rejected_orders(outcome: Outcome) -> pd.DataFrame:
         bid_price=("bid_price", "sum"),
         market_price=("market_price", "sum"),
     )
+    # A complex order would trade only some of its steps, so a mean over all of them would mislead.
     for name in ("bid_price", "market_price"):
-        table[name] /= table["energy"]
+        table[name] = (table[name] / table["energy"]).where(table["kind"] == "block")
     accounts = allocation._workings.auction.accounts
     owners = [accounts[order] for order in table.index]
     table = table.join(gains).assign(part_of=owners, gloc=outcome.settlement["gloc"].loc[owners].to_numpy())

@@ -40,15 +40,18 @@ def _rejections(run: Subject, rule: str, orders: pd.DataFrame) -> dict[str, Any]
     shown = pd.DataFrame(
         {
             "Order": orders["order"],
+            run.in_money("It would have earned"): orders["margin"],
             "Side": orders["side"],
             "Node": orders["node"],
             "Periods": list(map(periods, orders["first_period"], orders["last_period"])),
-            "MWh": orders["energy"],
+            "MWh on offer": orders["energy"],
             f"Its mean bid, {run.price_unit}": orders["bid_price"],
             f"Mean market price, {run.price_unit}": orders["market_price"],
-            run.in_money("It would have earned"): orders["margin"],
         }
     ).set_index("Order")
+    shown = shown.dropna(axis=1, how="all")
+    if (orders["kind"] == "complex_order").any():
+        text += " A complex order counts by the schedule that would earn it the most."
     if (linked := orders["part_of"] != orders["order"]).any():
         shown["Part of"] = orders["part_of"].where(linked, "").to_numpy()
         text += " Blocks that are linked, or exclude one another, count by what they could gain together."

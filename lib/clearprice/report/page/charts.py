@@ -207,7 +207,7 @@ def _by_step(values: Any, most: int = MOST_STEPS) -> Any:
 
 
 def _edges(count: int) -> Floats:
-    return np.array([*range(0, count, step_length(count)), count]) + 0.5
+    return np.array([edge + 0.5 for edge in (*range(0, count, step_length(count)), count)])
 
 
 def _tick(value: float, _: object = None) -> str:

@@ -32,7 +32,7 @@ def _under(run: Subject, rules: str, outcome: Outcome, drawn: int) -> dict[str, 
     by_gloc, by_mwp = list(losers(outcome, "gloc", BY_GLOC).index), list(losers(outcome, "mwp", BY_MWP).index)
     if not (names := list(dict.fromkeys(by_gloc + by_mwp))):
         return {"name": rules, "text": "Nobody loses money or an opportunity.", "figures": [], "table": None}
-    worst = settlement.loc[names, ["kind", "profit", "mwp", "gloc", "lloc"]].rename_axis("Participant")
+    worst = settlement.loc[names, ["gloc", "mwp", "lloc", "profit", "kind"]].rename_axis("Participant")
     worst = worst.replace({"kind": _KINDS}).rename(columns=TITLES | {"profit": "Profit", "kind": "Kind"})
     tempted, losing = (int((settlement[name] > A_CENT).sum()) for name in ("gloc", "mwp"))
     text = (
@@ -90,7 +90,9 @@ def _figure(run: Subject, outcome: Outcome, why: Explanation) -> Figure:
         return Figure(title, bars=bars(amounts, texts, [GREY, _BEST] * len(pairs)), note=note)
     panels: list[Strip] = []
     for (unit, pair), (price_unit, price) in zip(pairs.items(), prices.items(), strict=True):
-        traces = [Trace(pair.iloc[:, 0], GREY, "area"), Trace(pair.iloc[:, 1], _BEST, "dashed")]
+        dispatch, best = pair.to_numpy().T
+        # The outline shows a dispatch of zero, which has no area.
+        traces = [Trace(dispatch, GREY, "area"), Trace(dispatch, GREY), Trace(best, _BEST, "dashed")]
         panels.append(Strip(unit, traces, 0.6 if panels else 1.2, from_zero=True))
         panels.append(Strip(price_unit, [Trace(price, run.colours[outcome.rule])], 0.6))
     keys = [Key("dispatch", GREY), Key("best response", _BEST, "dashed")]

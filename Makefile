@@ -54,6 +54,7 @@ build/$(PROFILE)/10_your_own_market.ipynb: PARAMETERS :=
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[notebooks,gurobi,pypsa,dev]'
+	$(BIN)/python -m compileall -q lib
 	touch $@
 
 # papermill saves as it goes, so only a finished run takes the target's name.
@@ -100,6 +101,7 @@ benchmark: .venv/installed
 	$(BIN)/python benchmarks/european.py
 	$(BIN)/python benchmarks/ties.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/start_up.py
 
 grids: .venv/installed
 	$(BIN)/python benchmarks/go_cases.py

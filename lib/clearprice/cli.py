@@ -1,12 +1,14 @@
 """The command line."""
 
+import gc
 import inspect
 import json
 import signal
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, is_dataclass
-from functools import partial, wraps
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -19,12 +21,14 @@ from clearprice.comparing import DEFAULT_RULES
 from clearprice.engine.order_book.run import DEFAULT_ABSOLUTE_GAP
 from clearprice.formats.catalogue import TEMPLATE, catalogue
 from clearprice.market import title_of
-from clearprice.market.market import has_network
 from clearprice.report.display.periods import with_labels
-from clearprice.report.notes import ABOUT_TIES, Notes, notes_on
+from clearprice.report.notes import Notes, notes_on
+from clearprice.report.overview import print_overview
+from clearprice.report.printed import LEGEND, print_comparison, print_prices, where_written
 from clearprice.report.saving import check_destination, for_json, price_rows, reserve_price_rows, save_run
-from clearprice.report.terminal import print_table, progress, replace_what_cannot_be_encoded
-from clearprice.results import MARKUP_TOTALS, NETWORK_TOTALS, price_unit, totals
+from clearprice.report.screen import as_message, replace_what_cannot_be_encoded, say, wrapped
+from clearprice.report.terminal import progress
+from clearprice.results import totals
 from clearprice.rules.names import RULES
 
 app = typer.Typer(
@@ -32,28 +36,23 @@ app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # The plain help fits 80 columns, and gives a flag no type.
 )
 
 _RULES = ",".join(DEFAULT_RULES)
 _ALPHAS, _DELTAS = (",".join(f"{v:g}" for v in values) for values in (cp.Markup.alphas, cp.Markup.deltas))
-_MOST_TIES_SHOWN = 30
-_SHOWN = ("rule", "mean_price", "gloc", "lloc", "mwp", "budget_surplus", "seconds")
-_SHOWN_FOR_BOOK = ("rule", "welfare", "bidder_surplus", "traded", "paradoxically_rejected")
-_SHOWN_FOR_RESERVE = ("rule", "mean_reserve_price", "reserve_payments")
-_SHOWN_FOR_NETWORK = ("rule", *NETWORK_TOTALS, "gloc_network", "mwp_network")
 
 Case = Annotated[
     str,
     Argument(
         metavar="CASE",
-        help="Market tables (a folder or an .xlsx), a pglib-uc .json, a MATPOWER .m, "
-        "a GO Challenge 2 folder, a PyPSA network (an .nc or a CSV folder), "
+        help="Market tables (a folder or an .xlsx), a .json or .json.gz of pglib-uc or UnitCommitment.jl, "
+        "a MATPOWER .m or .mat, a GO Challenge 2 folder, a PyPSA network (an .nc or a CSV folder), "
         "a folder of GME's or OMIE's files, or a name that `cases` lists.",
     ),
 ]
 Rules = Annotated[str, Option(metavar="A,B", help="Rules, or sums such as 0.9*ip+0.1*min_mwp.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
-_markup_option = partial(Option, rich_help_panel="The rule markup")
 
 
 @dataclass
@@ -105,14 +104,16 @@ class Solving:
         None, metavar="N", help="Like --time-limit, in nodes: the same on every machine."
     )
     solver: Literal["highs", "gurobi"] = Option("highs", help="The LP and MILP solver.")
-    alpha: str = _markup_option(_ALPHAS, metavar="A,B", help="The markups to try.")
-    search_alpha: bool = _markup_option(False, "--search-alpha", help="Bisect for the least markup, to 1e-4.")
-    rounding: Literal["threshold", "iterative", "milp"] = _markup_option(
-        "threshold", help="How commitments are rounded."
+    alpha: str = Option(_ALPHAS, metavar="A,B", help="For markup: the markups to try.")
+    search_alpha: bool = Option(
+        False, "--search-alpha", help="For markup: bisect for the least markup, to 1e-4."
     )
-    delta: str = _markup_option(_DELTAS, metavar="A,B", help="The thresholds to try.")
-    balance: Literal["strict", "weak"] = _markup_option(
-        "strict", help="Under weak, supply may exceed demand."
+    rounding: Literal["threshold", "iterative", "milp"] = Option(
+        "threshold", help="For markup: how commitments are rounded."
+    )
+    delta: str = Option(_DELTAS, metavar="A,B", help="For markup: the thresholds to try.")
+    balance: Literal["strict", "weak"] = Option(
+        "strict", help="For markup: under weak, supply may exceed demand."
     )
 
     def arguments(self) -> dict[str, Any]:
@@ -131,7 +132,10 @@ class Output:
         False, "--price-ranges", help="Also give the lowest and highest price that is as good."
     )
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write the results, and report.html, to this folder.")
+        Path | None,
+        Option(
+            metavar="OUT", help="A folder for the results and report.html, or a workbook ending in .xlsx."
+        ),
     ] = None
     as_json: Json = False
 
@@ -181,36 +185,14 @@ def compare(case: Case, *, rules: Rules = _RULES, reading: Reading, solving: Sol
         outcomes = list(comparison.outcomes.values())
         records = [totals(outcome) for outcome in outcomes]
         tied = {outcome.rule: _tied_rows(outcome) for outcome in outcomes if output.price_ranges}
-        notes = _note_and_save(outcomes, reading.arguments(case), output)
+        notes, written = _note_and_save(outcomes, reading.arguments(case), output)
     if output.as_json:
-        _print_json([own | {"tied_prices": tied[own["rule"]]} for own in records] if tied else records, notes)
+        records = [own | {"tied_prices": tied[own["rule"]]} for own in records] if tied else records
+        _print_json(records, [*written, *notes.caveats, *notes.ties])
         return
-    allocation = comparison.allocation
-    print(f"{title_of(market)}, cleared in {allocation.seconds:.1f} s")
-    if market.currency:
-        print(f"Money is in {market.currency}")
-    owners = [own.rule for own in outcomes if own.allocation is allocation and own._is_mechanism]
-    whose = f" under {owners[0]}" if owners else ""
-    welfare = f"Welfare{whose} {allocation.welfare:,.2f}, at most {allocation.welfare_bound:,.2f}"
-    print(welfare, *notes.caveats, sep="\n")
-    _print_columns(records, _SHOWN)
-    for record in records:
-        if "alpha" in record:
-            _print_columns([record | _markup_choices(record)], ("rule", "welfare", *MARKUP_TOTALS))
-    if on_book := [record for record in records if "traded" in record]:
-        _print_columns(on_book, _SHOWN_FOR_BOOK)
-    if "reserve_payments" in records[0]:
-        _print_columns(records, _SHOWN_FOR_RESERVE)
-    if has_network(market):
-        _print_columns(records, _SHOWN_FOR_NETWORK)
-    _print_ties(notes, output.price_ranges)
-    if rows := [{"rule": rule} | row for rule, own in tied.items() for row in own]:
-        print()
-        print_table(rows[:_MOST_TIES_SHOWN], decimals=4)
-        if len(rows) > _MOST_TIES_SHOWN:
-            print(f"... and {len(rows) - _MOST_TIES_SHOWN:,} more, which --out and --json have")
-    elif output.price_ranges:
-        print("\nNo price of energy is tied.")
+    rows = [{"rule": rule} | row for rule, own in tied.items() for row in own]
+    print_comparison(comparison, records, notes, rows if output.price_ranges else None)
+    say(*(f"\n{sentence}" for sentence in written))
 
 
 @_command
@@ -221,28 +203,34 @@ def prices(
     solving: Solving,
     output: Output,
 ) -> None:
-    """Give one rule's prices, solving only what it needs: chp and elmp need no dispatch."""
+    """Give one rule's prices, solving only what it needs.
+
+    The rules chp and elmp need no dispatch.
+    """
     with progress():
         market = _read(reading.arguments(case), output)
         result = cp.prices(market, rule, **solving.arguments())
         record = totals(result)
         rows = with_labels(price_rows(result, output.price_ranges), market.period_labels)
-        notes = _note_and_save([result], reading.arguments(case), output)
+        notes, written = _note_and_save([result], reading.arguments(case), output)
     if result.buyer_prices is result.prices:
         del rows["buyer_price"]
     reserve = with_labels(reserve_price_rows(result), market.period_labels).to_dict("records")
     if output.as_json:
         record |= {"prices": rows.to_dict("records")} | ({"reserve_prices": reserve} if reserve else {})
-        _print_json(record, notes)
+        _print_json(record, [*written, *notes.caveats, *notes.ties])
         return
-    mean = round(result.mean_price, 4) + 0.0  # never -0.0000
-    print(f"Mean {rule} price {mean:,.4f} {price_unit(market)}; welfare at most {result.welfare_bound:,.2f}")
-    print(*notes.caveats, "", sep="\n")
-    print_table(rows.to_dict("records"), decimals=4)
-    if reserve:
-        print("\nReserve, per MW and hour\n")
-        print_table(reserve, decimals=4)
-    _print_ties(notes, output.price_ranges)
+    print_prices(result, rows.to_dict("records"), reserve, notes)
+    say(*(f"\n{sentence}" for sentence in written))
+
+
+@_command
+def check(case: Case, reading: Reading) -> None:
+    """Read a market and show what was understood, solving nothing."""
+    # The overview lists the warnings.
+    with progress(), warnings.catch_warnings(action="ignore", category=cp.ClearpriceWarning):
+        market = cp.read(**reading.arguments(case))
+    print_overview(market)
 
 
 @_command
@@ -256,7 +244,7 @@ def convert(
     with progress():
         market = cp.read(**reading.arguments(case))
         cp.write(market, out, overwrite=overwrite, notes=case == TEMPLATE)
-    print(f"{title_of(market)}, written to {out}")
+    say(f"{title_of(market)}, written to {out}")
 
 
 @app.command()
@@ -271,13 +259,15 @@ def cases(as_json: Json = False) -> None:
 @app.command()
 def rules(as_json: Json = False) -> None:
     """List the pricing rules."""
-    records = [{"rule": r.name, "description": r.title, "minimises": r.minimises} for r in RULES.values()]
-    (_print_json if as_json else print_table)(records)
-
-
-def _markup_choices(record: dict[str, Any]) -> dict[str, Any]:
-    """The markup and the threshold as text, since a markup of 0.0003 must not print as 0.00."""
-    return {name: "none" if record[name] is None else f"{record[name]:g}" for name in ("alpha", "delta")}
+    if as_json:
+        _print_json(
+            [{"rule": r.name, "description": r.title, "minimises": r.minimises} for r in RULES.values()]
+        )
+        return
+    width = max(map(len, RULES)) + 2
+    for rule in RULES.values():
+        print(wrapped(f"{rule.in_words}\nMinimises {rule.minimises}.", rule.name.ljust(width)))
+    say("", LEGEND)
 
 
 def _numbers(option: str, text: str) -> list[float]:
@@ -294,11 +284,15 @@ def _read(arguments: dict[str, Any], output: Output) -> cp.Market:
     return cp.read(**arguments)
 
 
-def _note_and_save(results: Sequence[cp.Pricing], read_with: dict[str, Any], output: Output) -> Notes:
+def _note_and_save(
+    results: Sequence[cp.Pricing], read_with: dict[str, Any], output: Output
+) -> tuple[Notes, list[str]]:
+    """The notes on the results, and the sentence that says where they were written, if they were."""
     notes = notes_on(results)
-    if output.out is not None:
-        save_run(output.out.expanduser(), results, read_with, notes, output.price_ranges)
-    return notes
+    if output.out is None:
+        return notes, []
+    out = output.out.expanduser()
+    return notes, [where_written(out, save_run(out, results, read_with, notes, output.price_ranges))]
 
 
 def _tied_rows(result: cp.Pricing) -> list[dict[Any, Any]]:
@@ -306,30 +300,21 @@ def _tied_rows(result: cp.Pricing) -> list[dict[Any, Any]]:
     return with_labels(rows[rows["lowest"] < rows["highest"]], result.market.period_labels).to_dict("records")
 
 
-def _print_ties(notes: Notes, with_ranges: bool) -> None:
-    if notes.ties:
-        print("", *notes.ties, *([] if with_ranges else [ABOUT_TIES]), sep="\n")
-
-
-def _print_columns(records: Sequence[dict[str, Any]], names: Sequence[str]) -> None:
-    print()
-    print_table([{name: record[name] for name in names} for record in records])
-
-
-def _print_json(value: object, notes: Notes | None = None) -> None:
+def _print_json(value: object, messages: Sequence[str] = ()) -> None:
     print(json.dumps(for_json(value), indent=2, allow_nan=False))
-    for note in notes.caveats + notes.ties if notes else ():
-        print(note, file=sys.stderr)
+    for message in messages:
+        print(as_message(message), file=sys.stderr)
 
 
 def main() -> None:
     # Python would hold an interrupt back until the solver returns. Dying at once is safe, since output
     # is written only at the end, with interrupts deferred.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    gc.freeze()  # What has been imported stays, so no collection, nor the one at exit, need look at it.
     replace_what_cannot_be_encoded()
     try:
         app()
     except cp.ClearpriceError as error:
-        sys.exit(f"Error: {error}")
+        sys.exit(as_message(f"Error: {error}"))
     except MemoryError:
-        sys.exit("Error: there is not enough memory for this case. Try fewer periods, with --periods.")
+        sys.exit("Error: there is not enough memory. Try fewer periods, with --periods.")

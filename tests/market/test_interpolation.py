@@ -78,6 +78,6 @@ def test_the_error_is_stated_wherever_results_are_shown(tmp_path):
     stated = "differs from the interpolated price by at most 0.05 EUR per MWh."
     for command in (["compare", "--rules", "ip"], ["prices", "--rule", "chp"]):
         run = CliRunner().invoke(app, [*command, str(tmp_path / "case"), "--out", str(tmp_path / "run")])
-        assert stated in run.stdout
+        assert stated in run.stdout.replace("\n", " ")
         assert stated in (tmp_path / "run/report.html").read_text(encoding="utf-8")
         assert json.loads((tmp_path / "run/run.json").read_text())["notes"][0].endswith(stated)

@@ -33,6 +33,7 @@ def run(tmp_path):
 
 def test_compare_tells_of_shortages_and_ties_once_everywhere(run, tmp_path):
     shown = run("compare", "--rules", "ip,chp", "--shortage-price", 1000, "--out", tmp_path / "run").stdout
+    shown = shown.replace("\n", " ")
     assert (shown.count(TIE), shown.count(SHORT), shown.count("--price-ranges")) == (1, 1, 1)
     assert json.loads((tmp_path / "run/run.json").read_text())["notes"] == [SHORT, TIE]
     top, _, prices = (tmp_path / "run/report.html").read_text().partition('<section id="prices">')

@@ -1,22 +1,18 @@
-"""What the command line shows: progress and messages on standard error, tables on standard output."""
+"""The progress line and the warnings that the command line shows on standard error."""
 
-import io
 import logging
 import math
+import shutil
 import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
 from clearprice.progress import Standing
+from clearprice.report.screen import WIDTH, as_message
 
 QUIET_SECONDS = 2.0
 # A proof is slow if its gap has not halved in so many seconds.
@@ -35,7 +31,6 @@ class _Progress(logging.Handler):
         self._began, self._shown, self._has_advised = time.monotonic(), 0, False
         # The gap when it last halved, and when that was.
         self._halved = math.inf, self._began
-        self._console = Console(stderr=True)
         self.done = threading.Event()
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -68,23 +63,16 @@ class _Progress(logging.Handler):
                 self.erase()
                 print(advice, file=sys.stderr, flush=True)
             if now >= due and live:
-                line = self.line(now)[: self._console.width - 1]
+                line = self.line(now)[: shutil.get_terminal_size().columns - 1]
                 print(f"\r{line:<{self._shown}}", end="", file=sys.stderr, flush=True)
                 self._shown = len(line)
             elif now >= due:
-                print(self.line(now), file=sys.stderr, flush=True)
+                print(self.line(now)[:WIDTH], file=sys.stderr, flush=True)
                 due = now + 10
 
     def erase(self) -> None:
         if self._shown:
             print(f"\r{'':<{self._shown}}\r", end="", file=sys.stderr, flush=True)
-
-
-def replace_what_cannot_be_encoded() -> None:
-    """A console or pipe in an older encoding then shows a question mark for a letter that it lacks."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
 
 
 @contextmanager
@@ -95,7 +83,7 @@ def progress() -> Iterator[None]:
 
     def show_warning(message: object, *_: Any) -> None:
         display.erase()
-        print(f"Warning: {message}", file=sys.stderr)
+        print(as_message(f"Warning: {message}"), file=sys.stderr)
 
     log.setLevel(logging.INFO)
     log.addHandler(display)
@@ -109,20 +97,3 @@ def progress() -> Iterator[None]:
         thread.join()
         display.erase()
         log.removeHandler(display)
-
-
-def print_table(rows: Sequence[Mapping[Any, Any]], decimals: int = 2) -> None:
-    """Print records as a table. It is never cut to the terminal's width, since that would drop digits."""
-    console = Console(width=10**6)
-
-    def text(value: object) -> Text:
-        shown = f"{round(value, decimals) + 0.0:,.{decimals}f}" if isinstance(value, float) else str(value)
-        # Letters are replaced before the columns are measured, since some are wider than a question mark.
-        return Text(shown.encode(console.encoding, "replace").decode(console.encoding))
-
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for name, value in rows[0].items():
-        table.add_column(Text(str(name)), justify="left" if isinstance(value, str) else "right")
-    for row in rows:
-        table.add_row(*map(text, row.values()))
-    console.print(table)

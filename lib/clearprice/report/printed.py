@@ -1,0 +1,113 @@
+"""The results of `compare` and `prices`, as the terminal shows them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from clearprice.allocation import Allocation
+from clearprice.market import Market, title_of
+from clearprice.market.adequacy import demand_is_firm
+from clearprice.market.market import has_network
+from clearprice.report.notes import ABOUT_TIES, Notes
+from clearprice.report.screen import print_table, say
+from clearprice.report.wording import listed
+from clearprice.results import MARKUP_TOTALS, NETWORK_TOTALS, Comparison, Pricing, price_unit
+from clearprice.rules.book_outcome import BookOutcome
+from clearprice.settlement.parties import A_CENT
+
+Records: TypeAlias = Sequence[Mapping[Any, Any]]
+
+LEGEND = "gloc: lost opportunity; lloc: local lost opportunity; mwp: make-whole payments"
+_MOST_TIES_SHOWN = 30
+_SHOWN = ("rule", "mean_price", "gloc", "lloc", "mwp", "budget_surplus", "seconds")
+_SHOWN_FOR_BOOK = ("rule", "welfare", "bidder_surplus", "traded", "paradoxically_rejected")
+_SHOWN_FOR_RESERVE = ("rule", "mean_reserve_price", "reserve_payments")
+_SHOWN_FOR_NETWORK = ("rule", *NETWORK_TOTALS, "gloc_network", "mwp_network")
+
+
+def print_comparison(comparison: Comparison, records: Records, notes: Notes, tied: Records | None) -> None:
+    """`records` has each rule's totals. `tied` has the prices that are tied, if they were asked for."""
+    market = comparison.allocation.market
+    say(f"{title_of(market)}, cleared in {comparison.allocation.seconds:.1f} s")
+    if market.currency:
+        say(f"Money is in {market.currency}")
+    say(*_dispatches(comparison), *notes.caveats)
+    _print_columns(records, _SHOWN)
+    say(LEGEND)
+    for record in records:
+        if "alpha" in record:
+            _print_columns([{**record, **_markup_choices(record)}], ("rule", *MARKUP_TOTALS))
+    if on_book := [record for record in records if "traded" in record]:
+        _print_columns(on_book, _SHOWN_FOR_BOOK)
+    if "reserve_payments" in records[0]:
+        _print_columns(records, _SHOWN_FOR_RESERVE)
+    if has_network(market):
+        _print_columns(records, _SHOWN_FOR_NETWORK)
+    _print_ties(notes, with_ranges=tied is not None)
+    if tied:
+        print_table(tied[:_MOST_TIES_SHOWN], decimals=4, keys=list(tied[0]).index("price"))
+        if len(tied) > _MOST_TIES_SHOWN:
+            say(f"... and {len(tied) - _MOST_TIES_SHOWN:,} more, which --out and --json have")
+    elif tied is not None:
+        say("", "No price of energy is tied.")
+
+
+def print_prices(result: Pricing, rows: Records, reserve: Records, notes: Notes) -> None:
+    mean = round(result.mean_price, 4) + 0.0  # never -0.0000
+    bound = _bound(result.market, result.welfare_bound)
+    what = "cost" if demand_is_firm(result.market) else "welfare"
+    say(f"Mean {result.rule} price {mean:,.4f} {price_unit(result.market)}; {what} {bound}", *notes.caveats)
+    print_table(rows, decimals=4, keys=list(rows[0]).index("price"))
+    if reserve:
+        say("", "Reserve, per MW and hour")
+        print_table(reserve, decimals=4, keys=list(reserve[0]).index("price"))
+    _print_ties(notes, with_ranges="lowest" in rows[0])
+
+
+def where_written(out: Path, paths: Sequence[Path]) -> str:
+    if list(paths) == [out]:
+        return f"Wrote the results to {out}"
+    return f"Wrote {listed([path.name for path in paths])} to the folder {out}"
+
+
+def _dispatches(comparison: Comparison) -> Iterator[str]:
+    """A line for the dispatch that the pricing rules share, and one for each mechanism's own."""
+    outcomes = comparison.outcomes.values()
+    mechanisms = [outcome for outcome in outcomes if outcome._is_mechanism]
+    if shared := [outcome.rule for outcome in outcomes if not outcome._is_mechanism]:
+        whose = f" under {listed(shared)}" if mechanisms else ""
+        yield f"{_worth(comparison.allocation, whose)} ({_proof(comparison.allocation)})"
+    for outcome in mechanisms:
+        # An order book's bound holds only for the clearings that its rule allows, so a note tells of it.
+        proof = "" if isinstance(outcome, BookOutcome) else f" ({_proof(outcome.allocation)})"
+        yield _worth(outcome.allocation, f" under {outcome.rule}") + proof
+
+
+def _worth(dispatch: Allocation, whose: str) -> str:
+    if demand_is_firm(dispatch.market):
+        return f"Total cost{whose} {0 - dispatch.welfare:,.2f}"
+    return f"Welfare{whose} {dispatch.welfare:,.2f}"
+
+
+def _proof(dispatch: Allocation) -> str:
+    if dispatch.welfare_bound - dispatch.welfare < A_CENT / 2:
+        return "proven optimal"
+    return f"the optimum is {_bound(dispatch.market, dispatch.welfare_bound)}"
+
+
+def _bound(market: Market, welfare: float) -> str:
+    return f"at least {0 - welfare:,.2f}" if demand_is_firm(market) else f"at most {welfare:,.2f}"
+
+
+def _markup_choices(record: Mapping[str, Any]) -> dict[str, Any]:
+    """The markup and the threshold as text, since a markup of 0.0003 must not print as 0.00."""
+    return {name: "none" if record[name] is None else f"{record[name]:g}" for name in ("alpha", "delta")}
+
+
+def _print_ties(notes: Notes, with_ranges: bool) -> None:
+    if notes.ties:
+        say("", *notes.ties, *([] if with_ranges else [ABOUT_TIES]))
+
+
+def _print_columns(records: Records, names: Sequence[str]) -> None:
+    print_table([{name: record[name] for name in names} for record in records])

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.errors import InfeasibleConstraintException, InvalidConstraintError, InvalidExpressionError
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.repn.plugins import standard_form
 from scipy import sparse
 
 from clearprice.engine.participants.form import Form
@@ -16,7 +16,11 @@ from clearprice.engine.solver import Programme
 from clearprice.errors import InfeasibleError, InputError
 from clearprice.models.linear import variables_of
 
-MIXED = StandardFormFormat.MIXED_STANDARD_FORM
+# The option that keeps each row's own sense. Pyomo 6.11 renamed it.
+if hasattr(standard_form, "StandardFormFormat"):
+    MIXED = {"format": standard_form.StandardFormFormat.MIXED_STANDARD_FORM}
+else:
+    MIXED = {"mixed_form": True}
 
 
 def compile_checked(block: Any, goods: Goods, whom: str, holds_reserve: bool = False) -> Form:
@@ -42,7 +46,7 @@ def compile_checked(block: Any, goods: Goods, whom: str, holds_reserve: bool = F
         form = _compile(block, goods, holds_reserve)
     except InfeasibleConstraintException as error:
         raise InfeasibleError(f"{whom} has no feasible schedule: {error}") from None
-    except (ValueError, KeyError, TypeError, InvalidConstraintError, InvalidExpressionError) as error:
+    except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{whom}: the block is not linear in its own variables: {error}") from None
     own = form.programme
     if not all(np.isfinite(values).all() for values in (own.cost, own.matrix.data, form.injection.data)):
@@ -57,7 +61,7 @@ def _compile(block: Any, goods: Goods, holds_reserve: bool) -> Form:
     # The compiler returns objectives as rows of coefficients, which is how the injections are wanted too.
     outputs = [block.cost, *traded.values()]
     block.compiled_outputs = pyo.Objective(range(len(outputs)), rule=lambda _, i: outputs[i])
-    compiled = LinearStandardFormCompiler().write(block, format=MIXED, set_sense=None)
+    compiled = standard_form.LinearStandardFormCompiler().write(block, set_sense=None, **MIXED)
 
     # The compiler leaves out unused variables. A last column, fixed at one, carries any constants.
     constants = np.asarray(compiled.c_offset, float)

@@ -6,6 +6,7 @@
 # make data                 download the third-party data sets, which `make all` uses where present
 # make test                 ruff, mypy, import-linter, pytest and nbval
 # make test-all-seeds       pytest with three times as many random markets
+# make test-oldest          pytest in an environment of its own, with the lowest versions that pyproject.toml allows
 # make lab                  open JupyterLab
 # make outputs              store fresh quick-profile outputs in the notebooks
 # make benchmark            measure the speed and memory targets, which takes hours
@@ -38,7 +39,7 @@ PARAMETERS := -p profile $(PROFILE) -p figures ../$(FIGURES) -r scheduler '$(SCH
 SOURCES := $(shell find lib -name '*.py' -o -name '*.html') $(shell find data/examples data/published -type f)
 SOURCES += $(wildcard $(or $(CLEARPRICE_DATA),data/external)/*/*)
 
-.PHONY: $(NAMES) all verify data test test-all-seeds lab outputs benchmark grids certificates constraints clean
+.PHONY: $(NAMES) all verify data test test-all-seeds test-oldest lab outputs benchmark grids certificates constraints clean
 .DELETE_ON_ERROR:
 
 all: $(RUNS)
@@ -82,6 +83,14 @@ test: .venv/installed
 
 test-all-seeds: .venv/installed
 	$(BIN)/pytest --quiet --numprocesses 2 --all-seeds
+
+# Each "name>=version" of pyproject.toml becomes a pin.
+test-oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	grep -oE '"[a-z0-9]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > build/oldest/pins.txt
+	build/oldest/bin/python -m pip install --quiet --constraint build/oldest/pins.txt --editable '.[gurobi,pypsa]' \
+	  hatchling playwright pytest pytest-xdist
+	NUMBA_CACHE_DIR=$(CURDIR)/build/oldest/numba build/oldest/bin/pytest --quiet --numprocesses 2 --dist loadfile
 
 lab: .venv/installed
 	$(BIN)/jupyter lab notebooks

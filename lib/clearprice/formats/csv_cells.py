@@ -15,6 +15,9 @@ from clearprice.formats.formulas import unguarded
 from clearprice.threads import in_threads
 
 _BLOCK_CELLS = 400_000
+# Before version 3.1, pandas reads a number's last digit exactly only on request.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 # A block of one column: its numbers, or else its distinct cells and the place of each row's cell among them.
 _Part = tuple[NDArray[Any], NDArray[Any] | None]
 
@@ -49,6 +52,7 @@ def cells_of(lines: Lines, rows: Ints, width: int, numeric: Collection[int], mar
                 # This is slow, and matters only before a quote, since cells are trimmed later.
                 skipinitialspace=b'"' in data and b' "' in data,
                 low_memory=False,
+                **_EXACT,
             )
         except pd.errors.ParserError:
             block = None

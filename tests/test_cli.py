@@ -76,11 +76,12 @@ def test_prices_replaces_an_earlier_run_wholly_and_keeps_other_files(tmp_path):
     assert set(contents(tmp_path)) == {"notes.txt", "prices.csv", "summary.csv", "run.json", "report.html"}
 
 
-def test_chp_prices_of_units_need_neither_pyomo_nor_matplotlib():
+def test_chp_prices_of_units_import_no_slow_library_but_numba():
     script = "import sys, clearprice.cli, clearprice as cp\n"
     script += "cp.prices(cp.read('example:stevens-3'), 'chp')\nprint(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert {"numba", "pyomo", "matplotlib"} & set(modules) == {"numba"}
+    slow = {"pyomo", "matplotlib", "openpyxl", "pypsa", "dask", "scipy.spatial", "scipy.io", "scipy.optimize"}
+    assert {"numba", *slow} & set(modules) == {"numba"}
 
 
 def test_convert_keeps_reserves_and_they_are_priced_unless_dropped(tmp_path):

@@ -266,7 +266,11 @@ def rules(as_json: Json = False) -> None:
         return
     width = max(map(len, RULES)) + 2
     for rule in RULES.values():
-        print(wrapped(f"{rule.in_words}\nMinimises {rule.minimises}.", rule.name.ljust(width)))
+        print(
+            wrapped(
+                f"{rule.full_name}. {rule.in_words} It minimises {rule.minimises}.", rule.name.ljust(width)
+            )
+        )
     say("", LEGEND)
 
 

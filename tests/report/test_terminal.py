@@ -41,7 +41,7 @@ def test_the_help_fits_and_gives_flags_no_type(command):
 
 
 def test_the_rules_are_listed_in_words():
-    assert "chp Convex hull prices" in shown("rules")
+    assert "chp Convex hull pricing" in shown("rules")
 
 
 def test_firm_demand_has_a_cost_and_each_mechanism_its_own():

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from clearprice.arrays import Floats
 from clearprice.formats.pypsa_capacities import note_ample
@@ -24,6 +23,8 @@ def buses_on_ac(network: Any) -> set[str]:
 
     PyPSA decides once for each set of buses that lines and transformers join, by the carrier of the first.
     """
+    from scipy.cluster.hierarchy import DisjointSet  # slow to import
+
     carriers = network.components["Bus"].static["carrier"]
     joined = DisjointSet(carriers.index)
     for kind in ("Line", "Transformer"):

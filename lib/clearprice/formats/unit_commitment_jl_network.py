@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from clearprice.formats.unit_commitment_jl_entries import Case, Entry
 from clearprice.market.schema import BASE_MVA
@@ -82,6 +81,8 @@ def _note_islands(case: Case, joined: list[tuple[str, str]]) -> None:
     place = {node: number for number, node in enumerate(case.nodes.values())}
     ends = np.array([(place[start], place[end]) for start, end in joined], int).reshape(-1, 2)
     graph = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(place), len(place)))
+    from scipy.sparse.csgraph import connected_components  # slow to import
+
     island = connected_components(graph, directed=False)[1]
     for node, is_apart in zip(place, island != np.bincount(island).argmax(), strict=True):
         if is_apart:

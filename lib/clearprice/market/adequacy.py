@@ -72,9 +72,9 @@ def adequacy_of(market: Market) -> Adequacy:
     storage, limits = market.storage, market.storage_limits
     power = overridden(storage["power"].to_numpy(float), storage["storage"], limits, "power", periods)
     capacity += by_node(storage["node"], power)
-    ends, terms = converter_terms(market)
+    converters, terms = converter_terms(market)
     given = np.maximum(*(terms["efficiency"] * terms[end] for end in ("minimum", "capacity")))
-    converted = by_node(ends["to"], given) + by_node(ends["from"], -terms["minimum"])
+    converted = by_node(converters["to"], given) + by_node(converters["from"], -terms["minimum"])
     lines, (least, most) = market.lines, line_limits_of(market)
     imports = converted + by_node(lines["to"], most) + by_node(lines["from"], -least)
     region = nodes.get_indexer(pd.Index(market.flow_factors["node"].unique()))

@@ -9,7 +9,7 @@ from clearprice.market import Market, hours_by_period, title_of
 from clearprice.market.adequacy import Adequacy, adequacy_of
 from clearprice.market.market import stated
 from clearprice.report.screen import print_table, say, wrapped
-from clearprice.report.wording import listed
+from clearprice.report.wording import counted, listed
 
 _MOST_SHOWN = 12
 # MW. A smaller shortage is a rounding error.
@@ -22,7 +22,7 @@ _COVERED = (
 
 def print_overview(market: Market) -> None:
     adequacy = adequacy_of(market)
-    tables = [f"{name} ({_counted(len(table), 'row')})" for name, table in stated(market)[0].items()]
+    tables = [f"{name} ({counted(len(table), 'row')})" for name, table in stated(market)[0].items()]
     facts = {
         "Periods": _periods(market),
         "Zones": _zones(market, adequacy),
@@ -133,10 +133,6 @@ def _shortage(start: str, short: Floats) -> str:
 def _between(amounts: Floats) -> str:
     least, most = (f"{amount:,.1f}".removesuffix(".0") for amount in (amounts.min(), amounts.max()))
     return f"{most} MW" if least == most else f"{least} to {most} MW"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _names(names: "Sequence[str] | np.ndarray") -> str:

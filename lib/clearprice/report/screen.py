@@ -31,7 +31,8 @@ def wrapped(text: str, lead: str = "") -> str:
 
     `lead` goes before the first line, and the others are indented as far.
     """
-    lines, indent = [], " " * len(lead)
+    lines: list[str] = []
+    indent = " " * len(lead)
     wrapper = textwrap.TextWrapper(min(_width(), WIDTH), break_long_words=False, break_on_hyphens=False)
     for line in text.split("\n"):
         wrapper.initial_indent = indent if lines else lead

@@ -11,6 +11,7 @@ import pandas as pd
 
 from clearprice.formats.catalogue import PREFIXES
 from clearprice.market import hours_by_period, spelled_out
+from clearprice.market.adequacy import demand_is_firm
 from clearprice.report.display.colours import colours_of
 from clearprice.report.display.periods import in_brief
 from clearprice.report.display.tables import as_text
@@ -96,13 +97,7 @@ class Subject:
 
     @cached_property
     def demand_is_firm(self) -> bool:
-        """Whether no buyer states what energy is worth to it, so that welfare is minus the cost."""
-        market = self.market
-        orders = pd.concat(
-            [own[["side", "price"]] for own in (market.bids, market.blocks, market.complex_orders)]
-        )
-        has_values = (orders["price"].notna() & (orders["side"] == "buy")).any()
-        return not (has_values or any(own.side != "sell" for own in market.participants))
+        return demand_is_firm(self.market)
 
     @cached_property
     def measure(self) -> str:

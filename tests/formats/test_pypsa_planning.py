@@ -223,10 +223,16 @@ def test_a_solution_that_is_out_of_date_or_had_losses_is_pointed_out():
     n = town(p_nom_extendable=True, capital_cost=1)
     n.add("Bus", "hill")
     n.add("Line", "up", bus0="town", bus1="hill", x=0.1, r=0.001, s_nom=10)
+    n.add("Load", "farm", bus="hill", p_set=8)
     optimised(n, transmission_losses=True).generators.loc["coal", "p_nom_max"] = 50
     (warning,) = cp.read(n).warnings
-    assert "rely on the results: 'coal' (90)" in warning
-    assert "transmission_losses: Line 'up'" in warning
+    assert "rely on the results: 'coal' (98" in warning
+    assert "transmission_losses: 'up'" in warning
+
+
+def test_a_ramp_limit_that_cannot_bind_makes_no_unit():
+    assert cp.read(town(ramp_limit_start_up=1, sign=1e-3)) == cp.read(town(sign=1e-3))
+    assert cp.read(town(ramp_limit_down=0.9)).units["ramp_down"].tolist() == [72]
 
 
 def test_all_that_is_refused_is_named_at_once():

@@ -7,7 +7,7 @@ import numpy as np
 
 from clearprice.arrays import Floats
 from clearprice.formats.pypsa_capacities import note_ample
-from clearprice.formats.pypsa_components import Component, Reading, active
+from clearprice.formats.pypsa_components import Component, Reading, active, by_snapshot
 from clearprice.formats.pypsa_values import finite_series, in_mw, is_close, output_limits, reject, snapped
 from clearprice.formats.records import Records
 from clearprice.market.schema import BASE_MVA
@@ -33,6 +33,14 @@ def buses_on_ac(network: Any) -> set[str]:
                 joined.merge(start, end)
     first: dict[str, str] = {}
     return {bus for bus, carrier in carriers.items() if first.setdefault(joined[bus], carrier) == "AC"}
+
+
+def note_losses(records: Records, network: Any) -> None:
+    """The flows of the last solution show whether it had losses. A later one does not reset `loss`."""
+    if network.components["Line"].dynamic.get("loss") is not None:
+        sent, received = (np.nan_to_num(by_snapshot(network, "Line", end)) for end in ("p0", "p1"))
+        for label in active(network, "Line").index[~is_close(sent, -received).all(axis=1)]:
+            records.note("Lines are lossless here, though PyPSA ran with transmission_losses", repr(label))
 
 
 def is_line(own: Component) -> bool:

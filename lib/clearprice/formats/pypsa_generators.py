@@ -39,15 +39,24 @@ def read_generator(reading: Reading, name: str, own: Component) -> None:
         ample = reading.ample / abs(own.sign)
         low, high = np.nan_to_num(low, neginf=-ample), np.nan_to_num(high, posinf=ample)
         note_ample(reading.records, reading.ample, name)
-    ramps = own.ramp_limit_up, own.ramp_limit_down, own.ramp_limit_start_up, own.ramp_limit_shut_down
-    has_ramps = math.isfinite(own.p_nom) and not np.isnan(ramps).all()
     # A firm step has no cost, so a minimum that has one needs a unit.
-    if own.committable or has_ramps or np.any(((low > 0) | (high < 0)) & ((cost != 0) | (quadratic != 0))):
+    costly_minimum = np.any(((low > 0) | (high < 0)) & ((cost != 0) | (quadratic != 0)))
+    if own.committable or costly_minimum or _ramps_may_bind(own, low, high):
         if own.sign != 1 or low.min() < 0:
             raise ValueError("with commitment, ramps or a costly minimum, p_min_pu must be from 0 and sign 1")
         _unit(reading, name, own, low, high)
     else:
         _bids(reading.records, name, own, low, high)
+
+
+def _ramps_may_bind(own: Component, low: Floats, high: Floats) -> bool:
+    """Files of older releases give every generator a start-up limit of 1, which seldom limits anything."""
+    limits = own.ramp_limit_up, own.ramp_limit_down
+    if math.isinf(own.p_nom) or np.isnan([*limits, own.ramp_limit_start_up, own.ramp_limit_shut_down]).all():
+        return False
+    span = np.fmax(high.max(), own.p_init) - np.fmin(low.min(), own.p_init)
+    ramp = own.p_nom * np.nan_to_num(limits, nan=1).min()
+    return bool(ramp < span and not is_close(ramp, span, own.p_nom))
 
 
 def _bids(records: Records, name: str, own: Component, low: Floats, high: Floats) -> None:

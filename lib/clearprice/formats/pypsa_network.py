@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from clearprice.errors import ClearpriceWarning, InputError, itemise
-from clearprice.formats.pypsa_branches import buses_on_ac, is_line, read_line, read_link
+from clearprice.formats.pypsa_branches import buses_on_ac, is_line, note_losses, read_line, read_link
 from clearprice.formats.pypsa_capacities import ample_power, is_optimised, take_optimal_capacities
 from clearprice.formats.pypsa_components import Component, Reading, components_of, named, refuse
 from clearprice.formats.pypsa_constraints import price_constraints
@@ -98,10 +98,7 @@ def _market(pypsa: Any, network: Any, records: Records) -> Market:
         with records.at(kind):
             components += components_of(pypsa, network, kind)
     optimised = is_optimised(network)
-    if len(lossy := network.components["Line"].dynamic.get("loss", pd.DataFrame()).columns):
-        records.note(
-            "Lines are lossless here, though PyPSA was run with transmission_losses", named("Line", lossy)
-        )
+    note_losses(records, network)
     take_optimal_capacities(records, components, optimised)
     price_constraints(records, network, components, optimised)
     reading = _reading(records, network, components)

@@ -222,7 +222,7 @@ def test_a_shadow_price_is_used_only_if_it_is_known():
 def test_a_solution_that_is_out_of_date_or_had_losses_is_pointed_out():
     n = town(p_nom_extendable=True, capital_cost=1)
     n.add("Bus", "hill")
-    n.add("Line", "up", bus0="town", bus1="hill", x=0.1, r=0.001, s_nom=10)
+    n.add("Line", "up", bus0="town", bus1="hill", x=0.1, r=0.001, s_nom=100)
     n.add("Load", "farm", bus="hill", p_set=8)
     optimised(n, transmission_losses=True).generators.loc["coal", "p_nom_max"] = 50
     (warning,) = cp.read(n).warnings

@@ -240,6 +240,7 @@ def test_all_that_is_refused_is_named_at_once():
     n.add("Bus", ["heat", "air"])
     n.add("Link", "chp", bus0="town", bus1="heat", bus2="air", p_nom=5)
     n.add("Store", "tank", bus="heat", e_nom=5, e_min_pu=-1, standing_loss=0.1)
+    n.add("StorageUnit", "planned", bus="town", p_nom_extendable=True, state_of_charge_set=5)
     n.add("GlobalConstraint", "own", type="custom")
     with (
         warnings.catch_warnings(action="error", category=cp.ClearpriceWarning),
@@ -249,7 +250,7 @@ def test_all_that_is_refused_is_named_at_once():
     causes = [
         "'coal': e_sum_max",
         "'chp': bus2",
-        "'coal': p_nom_extendable",
+        "'planned': p_nom_extendable",
         "'own': its type",
         "'tank': with",
     ]

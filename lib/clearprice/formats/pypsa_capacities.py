@@ -42,8 +42,10 @@ def is_optimised(network: Any) -> bool:
     return has_capacities and (network.is_solved or has_dispatch)
 
 
-def take_optimal_capacities(records: Records, components: Sequence[Component], optimised: bool) -> None:
-    """Give each extendable component the capacity that PyPSA chose for it.
+def take_optimal_capacities(
+    records: Records, components: Sequence[Component], optimised: bool
+) -> list[Component]:
+    """Give each extendable component the capacity that PyPSA chose, and return all whose size is known.
 
     A transformer keeps the impedance that it had in that optimisation, which goes by its earlier s_nom.
     """
@@ -64,6 +66,8 @@ def take_optimal_capacities(records: Records, components: Sequence[Component], o
         place = "; ".join(named(kind, labels) for kind, labels in unknown.items())
         flags = " or ".join(dict.fromkeys(f"{_NOMINAL[kind]}_extendable" for kind in unknown))
         refuse(records, place, _NOT_OPTIMISED.format(flags))
+    left_out = {(kind, label) for kind, labels in unknown.items() for label in labels}
+    return [own for own in components if (own.kind, own.label) not in left_out]
 
 
 def ample_power(components: Sequence[Component], storage_hours: float) -> float:

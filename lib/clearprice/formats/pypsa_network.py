@@ -99,13 +99,13 @@ def _market(pypsa: Any, network: Any, records: Records) -> Market:
             components += components_of(pypsa, network, kind)
     optimised = is_optimised(network)
     note_losses(records, network)
-    take_optimal_capacities(records, components, optimised)
+    sized = take_optimal_capacities(records, components, optimised)
     price_constraints(records, network, components, optimised)
     reading = _reading(records, network, components)
 
     buses, on_ac = network.components["Bus"].static.index, buses_on_ac(network)
     nodes = dict(zip(buses, records.names(list(map(str, buses))), strict=True))
-    for name, own in _with_names(records, components):
+    for name, own in _with_names(records, sized):
         with records.at(f"{own.kind} {own.label!r}"):
             own.on_ac = getattr(own, "bus0", None) in on_ac
             for end in ("bus0", "bus1") if own.kind in ("Line", "Transformer", "Link") else ("bus",):

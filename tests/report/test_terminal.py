@@ -55,7 +55,8 @@ def test_firm_demand_has_a_cost_and_each_mechanism_its_own():
     assert "cost at least 263,875.33" in shown("prices", "example:stevens-3", "--rule", "chp")
 
 
-def test_priced_demand_has_a_welfare():
+def test_priced_demand_has_a_welfare_unless_most_is_firm():
+    assert "Net cost 46,099.74 (proven optimal)" in shown("compare", "example:template", "--rules", "ip")
     text = shown("compare", "example:varga-2", "--rules", "uniform,decoupled_surplus,chp")
     assert "Welfare under uniform 151.00" in text
 

@@ -40,13 +40,6 @@ class Adequacy(NamedTuple):
         return short
 
 
-def demand_is_firm(market: Market) -> bool:
-    """Whether no buyer names a value, so that welfare is just minus the cost."""
-    tables = (market._tables[name] for name in ("bids", "blocks", "complex_orders"))
-    priced = any(((table["side"] == "buy") & table["price"].notna()).any() for table in tables)
-    return not priced and all(own.side == "sell" for own in market.participants)
-
-
 def adequacy_of(market: Market) -> Adequacy:
     market = spelled_out(market)
     nodes, periods = pd.Index(market.nodes), market.periods

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from clearprice.allocation import Allocation
-from clearprice.market import Market, title_of
-from clearprice.market.adequacy import demand_is_firm
+from clearprice.market import title_of
 from clearprice.market.market import has_network
+from clearprice.report.measure import WELFARE, measure_of, measured
 from clearprice.report.notes import ABOUT_TIES, Notes
 from clearprice.report.screen import print_table, say
 from clearprice.report.wording import listed
@@ -54,8 +54,8 @@ def print_comparison(comparison: Comparison, records: Records, notes: Notes, tie
 
 def print_prices(result: Pricing, rows: Records, reserve: Records, notes: Notes) -> None:
     mean = round(result.mean_price, 4) + 0.0  # never -0.0000
-    bound = _bound(result.market, result.welfare_bound)
-    what = "cost" if demand_is_firm(result.market) else "welfare"
+    what = measure_of(result.market, [result.welfare_bound])
+    bound = _bound(result.welfare_bound, what)
     say(f"Mean {result.rule} price {mean:,.4f} {price_unit(result.market)}; {what} {bound}", *notes.caveats)
     print_table(rows, decimals=4, keys=list(rows[0]).index("price"))
     if reserve:
@@ -74,29 +74,28 @@ def _dispatches(comparison: Comparison) -> Iterator[str]:
     """A line for the dispatch that the pricing rules share, and one for each mechanism's own."""
     outcomes = comparison.outcomes.values()
     mechanisms = [outcome for outcome in outcomes if outcome._is_mechanism]
+    measure = measure_of(comparison.allocation.market, [outcome.welfare for outcome in outcomes])
+
+    def worth(dispatch: Allocation, whose: str) -> str:
+        return f"{measure.capitalize()}{whose} {measured(dispatch.welfare, measure):,.2f}"
+
     if shared := [outcome.rule for outcome in outcomes if not outcome._is_mechanism]:
         whose = f" under {listed(shared)}" if mechanisms else ""
-        yield f"{_worth(comparison.allocation, whose)} ({_proof(comparison.allocation)})"
+        yield f"{worth(comparison.allocation, whose)} ({_proof(comparison.allocation, measure)})"
     for outcome in mechanisms:
         # An order book's bound holds only for the clearings that its rule allows, so a note tells of it.
-        proof = "" if isinstance(outcome, BookOutcome) else f" ({_proof(outcome.allocation)})"
-        yield _worth(outcome.allocation, f" under {outcome.rule}") + proof
+        proof = "" if isinstance(outcome, BookOutcome) else f" ({_proof(outcome.allocation, measure)})"
+        yield worth(outcome.allocation, f" under {outcome.rule}") + proof
 
 
-def _worth(dispatch: Allocation, whose: str) -> str:
-    if demand_is_firm(dispatch.market):
-        return f"Total cost{whose} {0 - dispatch.welfare:,.2f}"
-    return f"Welfare{whose} {dispatch.welfare:,.2f}"
-
-
-def _proof(dispatch: Allocation) -> str:
+def _proof(dispatch: Allocation, measure: str) -> str:
     if dispatch.welfare_bound - dispatch.welfare < A_CENT / 2:
         return "proven optimal"
-    return f"the optimum is {_bound(dispatch.market, dispatch.welfare_bound)}"
+    return f"the optimum is {_bound(dispatch.welfare_bound, measure)}"
 
 
-def _bound(market: Market, welfare: float) -> str:
-    return f"at least {0 - welfare:,.2f}" if demand_is_firm(market) else f"at most {welfare:,.2f}"
+def _bound(welfare: float, measure: str) -> str:
+    return f"at {'most' if measure == WELFARE else 'least'} {measured(welfare, measure):,.2f}"
 
 
 def _markup_choices(record: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from clearprice.report.measure import TOTAL_COST
 from clearprice.report.page.parts import Figure, bars, table
 from clearprice.report.page.subject import Subject
 from clearprice.report.wording import listed
@@ -63,7 +64,7 @@ def _column(amounts: pd.Series) -> list[str]:
 
 def _bound(run: Subject) -> str:
     bound = run.results[0].welfare_bound
-    if run.demand_is_firm:
+    if run.measure == TOTAL_COST:
         return f"No dispatch can have a total cost below {run.money(-bound)}."
     if bound < 0:
         return f"No dispatch can cost less than {run.money(-bound)}, net of the value of its priced demand."

@@ -11,10 +11,10 @@ import pandas as pd
 
 from clearprice.formats.catalogue import PREFIXES
 from clearprice.market import hours_by_period, spelled_out
-from clearprice.market.adequacy import demand_is_firm
 from clearprice.report.display.colours import colours_of
 from clearprice.report.display.periods import in_brief
 from clearprice.report.display.tables import as_text
+from clearprice.report.measure import measure_of, measured
 from clearprice.report.wording import listed, money
 from clearprice.results import Outcome, Pricing
 
@@ -96,18 +96,11 @@ class Subject:
         return [(listed(names), outcome) for outcome, names in rules.items()]
 
     @cached_property
-    def demand_is_firm(self) -> bool:
-        return demand_is_firm(self.market)
-
-    @cached_property
     def measure(self) -> str:
-        """What a dispatch is judged by. Firm demand has no value in welfare, and can make it negative."""
-        if self.demand_is_firm:
-            return "total cost"
-        return "net cost" if self.outcomes and all(own.welfare < 0 for own in self.outcomes) else "welfare"
+        return measure_of(self.market, [outcome.welfare for outcome in self.outcomes])
 
     def measured(self, outcome: Outcome) -> float:
-        return outcome.welfare if self.measure == "welfare" else 0 - outcome.welfare
+        return measured(outcome.welfare, self.measure)
 
     def money(self, amount: float) -> str:
         return f"{money(amount)} {self.currency or ''}".strip()

@@ -99,6 +99,14 @@ def test_load_is_curtailed_at_the_penalty_unless_that_is_negative(read):
         cp.clear(read(case((), {PENALTY: -1}, **short)))
 
 
+def test_a_surplus_costs_the_same_penalty(read):
+    stiff = {"g": thermal([60, 100], [600, 1000]) | {"Must run?": True}}
+    market = read(case(**stiff))
+    assert (cost(market), prices(market)) == (1400 + 10 * 1000, [-1000, 10])
+    with pytest.raises(cp.InfeasibleError):
+        cp.clear(read(case((), {PENALTY: -1}, **stiff)))
+
+
 def test_a_negative_load_supplies_and_is_curtailed_at_the_penalty(read):
     buyer = {"p": {"Bus": "a", "Revenue ($/MW)": 5, "Demand (MW)": [30, 4]}}
     market = read(case(loads(a=-10) | {"Price-sensitive loads": buyer}))
@@ -144,6 +152,11 @@ def test_what_a_generator_is_forced_to_do(unit, expected, read):
         ({MW: [50, 100], COST: [500, 1000], "Startup limit (MW)": 1}, "is raised to it", 1300),
         (dict.fromkeys(OFF) | {"Startup costs ($)": [99]}, "no initial status", 1300),
         ({"Ramp up limit (MW)": 40}, "first time step keeps to the ramp", 1200 + 10 * 1000),
+        (
+            {MW: [[1, 2], 100], COST: [[10, 20], 1000], "Ramp up limit (MW)": 40},
+            "no start or stop",
+            1300,
+        ),
         ({"Ramp limit": 1, "Maximum daily starts": None}, "unknown fields 'Generators: Ramp limit'$", 1300),
     ],
 )

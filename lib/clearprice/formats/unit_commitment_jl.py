@@ -43,7 +43,7 @@ def is_unit_commitment_jl(data: Any) -> bool:
 
 
 def read_unit_commitment_jl(path: Path, data: Any) -> Market:
-    """A node for each bus, with firm demand that may go unserved at the power balance penalty."""
+    """A node for each bus, at which a shortage or a surplus costs the power balance penalty."""
     records, sections = Records(path, "UnitCommitment.jl's format"), Entry(data)
     with records.at("Parameters"):
         periods, hours = _time_steps(Entry(sections.get("Parameters", {})))
@@ -67,6 +67,7 @@ def read_unit_commitment_jl(path: Path, data: Any) -> Market:
 
     case.read_each("Buses", partial(_read_load, case, penalty))
     case.read_each("Generators", partial(read_generator, case, reserves))
+    _allow_surplus(case, penalty)
     case.read_each("Storage units", partial(read_storage, case))
     case.read_each("Price-sensitive loads", partial(_read_price_sensitive_load, case))
     case.read_each("Virtual transactions", partial(_read_virtual_transaction, case))
@@ -135,6 +136,7 @@ def _give_names(case: Case) -> None:
     case.nodes = dict(zip(buses, case.records.names(buses), strict=True))
     wanted = {(title, name): name for title in _PARTICIPANTS for name in case.section(title)}
     wanted |= {("Loads", bus): demand_name(node) for bus, node in case.nodes.items()}
+    wanted[_PENALTY, ""] = "surplus"
     names = case.records.names(list(wanted.values()), [NETWORK, RESERVES, *SHORTAGE_PRICES.values()])
     case.names = dict(zip(wanted, names, strict=True))
 
@@ -145,6 +147,14 @@ def _read_load(case: Case, penalty: float, bus: str, fields: Entry) -> None:
     case.bids(name, node, -load)
     if penalty >= 0:
         case.bids(name, node, np.minimum(load, 0), -penalty)
+
+
+def _allow_surplus(case: Case, penalty: float) -> None:
+    """One buyer is paid the penalty to take what generators cannot avoid producing."""
+    with case.records.at("Parameters"):
+        for node, most in case.most_forced.items():
+            if most and penalty > 0:
+                case.bids(case.names[_PENALTY, ""], node, np.full(case.periods, -most), -penalty)
 
 
 def _read_price_sensitive_load(case: Case, name: str, load: Entry) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -113,6 +114,8 @@ class Case:
         self.names: dict[tuple[str, str], str] = {}
         self.unknown: set[str] = set()
         self.has_ac_data = False
+        # By node, the most that its generators can be forced to produce in any time step.
+        self.most_forced: dict[str, float] = defaultdict(float)
 
     def section(self, title: str) -> dict[str, Any]:
         entries = self._sections.get(title, {})

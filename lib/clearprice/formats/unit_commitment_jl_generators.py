@@ -38,6 +38,7 @@ def _read_profiled(case: Case, reserves: Reserves, name: str, generator: Entry) 
         raise ValueError(f"in time step {first_step(wrong)}, its minimum power is above its maximum")
     high = np.maximum(high, low)
     firm = np.clip(0, low, high)
+    case.most_forced[node] += max(low.max(), 0)
     if not (firm * cost).any():
         case.bids(name, node, firm)
         case.bids(name, node, high - firm, cost)
@@ -70,6 +71,8 @@ def _read_thermal(case: Case, reserves: Reserves, name: str, generator: Entry) -
     }
     unit["startup_cost"] = _add_startup_costs(case, name, generator, unit["min_down"])
     unit |= _limits(case, name, generator, unit, low)
+    is_ramped = min(unit["ramp_up"], unit["ramp_down"]) < math.inf or unit["shutdown_limit"] < high.max()
+    case.most_forced[node] += (high if is_ramped else low).max()
     _note_differences(case, name, unit, low, high, holds_reserve=reserves.required and not unit["no_reserve"])
     _add_minimums(case, name, low, on & ~on.all(), off)
     case.records.add("units", unit=name, node=node, **unit)
@@ -208,6 +211,12 @@ def _note_differences(
     if may_start_at_once and not varies(low) and first_most > unit["ramp_up"] * case.hours + _NO_WIDTH:
         case.records.note(
             "A start in the first time step keeps to the ramp limit, which UnitCommitment.jl waives there",
+            name,
+        )
+    if varies(low) and min(unit["ramp_up"], unit["ramp_down"]) * case.hours < high.max():
+        case.records.note(
+            "Where a unit's minimum changes with time, no start or stop keeps to the ramp limits. "
+            "UnitCommitment.jl waives them only in the time steps of a change",
             name,
         )
     falls_slowly = unit["ramp_down"] * case.hours < (high - low).max()

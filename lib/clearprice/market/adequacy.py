@@ -4,6 +4,7 @@ Capacity here is what the sellers offer, whatever their ramps, minimum times or 
 that is short by this measure is certainly short, but one that is not may still be infeasible.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ class Adequacy(NamedTuple):
     """MW by node and period. Nodes with the same number in `islands` are joined by lines or a region."""
 
     firm: Floats
-    priced: Floats
+    priced: Floats  # at a price of 0 or more
     capacity: Floats
     imports: Floats  # the most that lines, converters or a flow-based region can bring
     converted: Floats  # the part of that which converters can bring
@@ -50,15 +51,16 @@ def adequacy_of(market: Market) -> Adequacy:
         np.add.at(total, nodes.get_indexer(pd.Index(places)), amounts)
         return total
 
-    def of_steps(side: str, is_firm: bool) -> Floats:
+    def of_steps(side: str, chosen: Callable[[pd.Series], "pd.Series | bool"]) -> Floats:
+        """Add up the steps of one side whose prices are `chosen`."""
         total = np.zeros((len(nodes), periods))
         for table in (market.bids, market.blocks, market.complex_orders):
-            rows = table[(table["side"] == side) & (table["price"].isna() == is_firm)]
+            rows = table[(table["side"] == side) & chosen(table["price"])]
             place = nodes.get_indexer(pd.Index(rows["node"])), rows["period"].to_numpy(int) - 1
             np.add.at(total, place, rows["quantity"].to_numpy(float))
         return total
 
-    capacity = of_steps("sell", True) + of_steps("sell", False)
+    capacity = of_steps("sell", lambda _: True)
     if len(units := market.units):
         fleet = fleet_of(market)
         capacity += by_node(units["node"], (fleet.min_output[:, None] + fleet.room) * fleet.may_run)
@@ -74,7 +76,8 @@ def adequacy_of(market: Market) -> Adequacy:
     imports[region] = np.inf
     starts, ends = (nodes.get_indexer(pd.Index(lines[end])) for end in ("from", "to"))
     islands = _islands(len(nodes), np.append(starts, region[:-1]), np.append(ends, region[1:]))
-    return Adequacy(of_steps("buy", True), of_steps("buy", False), capacity, imports, converted, islands)
+    firm, priced = of_steps("buy", pd.isna), of_steps("buy", lambda prices: prices >= 0)
+    return Adequacy(firm, priced, capacity, imports, converted, islands)
 
 
 def _islands(count: int, starts: Ints, ends: Ints) -> Ints:

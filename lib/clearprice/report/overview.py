@@ -76,7 +76,7 @@ def _demand(market: Market, adequacy: Adequacy) -> str:
     return " ".join(
         [
             f"Firm demand is {_between(firm)}, and {terms}." if firm.any() else "None is firm.",
-            *([f"Bids with a price ask for {_between(priced)}."] if priced.any() else []),
+            *([f"Bids at a price of 0 or more ask for {_between(priced)}."] if priced.any() else []),
         ]
     )
 

@@ -17,7 +17,7 @@ from clearprice.rules.weighted_sum import WeightedSum
 from clearprice.settlement.parties import A_CENT
 
 _MEANINGS = {
-    "total cost": "Buyers state no prices here, so the best dispatch is the one with the least total cost.",
+    "total cost": "No buyer states a value here, so the best dispatch is the one with the least total cost.",
     "net cost": (
         "The best dispatch is the one with the least net cost. That is the sellers' costs, less the value of "
         "what is sold to buyers who state a price."
@@ -129,7 +129,7 @@ def _demand(run: Subject) -> Iterator[str]:
         sentences.append(f"Firm demand, which {terms}, is {quantity((firm * run.hours).sum())} MWh{peak}.")
     priced = 0.0
     for orders in (market.bids, market.blocks, market.complex_orders):
-        buys = orders[(orders["side"] == "buy") & orders["price"].notna()]
+        buys = orders[(orders["side"] == "buy") & (orders["price"] >= 0)]
         priced += buys["quantity"].to_numpy() @ run.hours[buys["period"].to_numpy(int) - 1]
     if priced:
         more = "a further " if firm.any() else ""

@@ -268,3 +268,37 @@ def test_snapshots_become_period_labels(snapshots, labels):
     n.add("Bus", "town")
     n.add("Load", "demand", bus="town", p_set=5)
     assert cp.read(n).period_labels == labels
+
+
+def one_bus(load, **generators):
+    n = pypsa.Network(snapshots=range(len(load)))
+    n.add("Bus", "town")
+    n.add("Load", "demand", bus="town", p_set=pd.Series(load, n.snapshots, float))
+    for name, attributes in generators.items():
+        n.add("Generator", name, bus="town", **attributes)
+    return n
+
+
+def test_a_shadow_price_whose_limit_has_changed_is_said_to_be_stale():
+    coal, clean = {"carrier": "coal", "p_nom": 100, "marginal_cost": 20}, {"p_nom": 40, "marginal_cost": 50}
+    n = one_bus([50, 50], coal=coal, clean=clean)
+    n.add("Carrier", "coal", co2_emissions=1)
+    n.add("GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=50)
+    assert "not at the limit" not in cp.read(optimised(n)).warnings[0]
+    n.global_constraints.loc["co2", "constant"] = 1000
+    assert "not at the limit" in cp.read(n).warnings[0]
+
+
+def test_an_infinite_store_may_take_a_whole_days_demand_at_once():
+    n = one_bus([8] * 24, grid={"p_nom": np.inf, "marginal_cost": pd.Series([1.0] + [100] * 23)})
+    n.add("Store", "tank", bus="town", e_nom=np.inf)
+    assert cp.clear(cp.read(n)).welfare == pytest.approx(-8 * 24)
+
+
+def test_programs_that_change_a_market_work_as_before_it_had_labels():
+    gas = {"p_nom": 100, "marginal_cost": 20}
+    n = one_bus([80, 90], ramped=gas | {"ramp_limit_up": 1}, switched=gas | {"committable": True})
+    n.generators["start_up_cost"] = np.nan
+    market = cp.read(n)
+    assert market.units.set_index("unit")["startup_cost"].to_dict() == {"ramped": 0, "switched": 0}
+    assert market.replace(periods=1, bids=market.bids.iloc[:1]).periods == 1

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from clearprice.arrays import Floats
 from clearprice.formats.pypsa_components import Component, named, refuse
 from clearprice.formats.records import Records
 from clearprice.market.schema import MAX_MAGNITUDE
@@ -70,12 +71,14 @@ def take_optimal_capacities(
     return [own for own in components if (own.kind, own.label) not in left_out]
 
 
-def ample_power(components: Sequence[Component], storage_hours: float) -> float:
+def ample_power(components: Sequence[Component], storage_hours: Floats) -> float:
     """The MW that stand in for an infinite capacity: a power of ten, well above all that is finite.
 
     The only infinite capacities are often those of load shedding. It can sell no more than the others can
-    take, so lines and the other sellers then do not count. `storage_hours` is that of the shortest snapshot.
+    take, so lines and the other sellers then do not count.
+    An infinite store, however, can take in one snapshot what is traded in all of them.
     """
+    shortest, gathering = storage_hours.min() or 1, 1.0
     takes, others, gain, only_sellers = [1.0], [], 1.0, True
     for own in components:
         nominal = getattr(own, _NOMINAL[own.kind]) if own.kind in _NOMINAL else 1.0
@@ -87,6 +90,9 @@ def ample_power(components: Sequence[Component], storage_hours: float) -> float:
                 gain = max(
                     gain, _greatest(own.efficiency), _greatest(1 / own.efficiency[own.efficiency != 0])
                 )
+            elif own.kind == "Store":
+                only_sellers, gathering = False, max(storage_hours.sum() / shortest, 1)
+                takes.append(_greatest(own.e_initial) / shortest)
             else:
                 only_sellers &= own.kind in ("Line", "Transformer")
         elif own.kind == "Load":
@@ -96,14 +102,14 @@ def ample_power(components: Sequence[Component], storage_hours: float) -> float:
             takes.append(_greatest(limits[limits < 0]))
             others.append(_greatest(limits))
         elif own.kind == "Store":
-            takes.append(nominal * (_greatest(own.e_min_pu) + _greatest(own.e_max_pu)) / (storage_hours or 1))
+            takes.append(nominal * (_greatest(own.e_min_pu) + _greatest(own.e_max_pu)) / shortest)
         elif own.kind in ("StorageUnit", "Link"):
             share = _greatest(np.append(own.p_min_pu, own.p_max_pu))
             takes.append(nominal * share * max(1, _greatest(getattr(own, "efficiency", 1))))
         else:
             others.append(nominal * _greatest(own.s_max_pu))
     total = np.nansum(np.abs(takes if only_sellers else takes + others))
-    return float(min(10 ** np.ceil(np.log10(_MARGIN * gain * total)), MAX_MAGNITUDE))
+    return float(min(10 ** np.ceil(np.log10(_MARGIN * gain * gathering * total)), MAX_MAGNITUDE))
 
 
 def note_ample(records: Records, ample: float, name: str) -> None:

@@ -29,6 +29,10 @@ _PRICED = (
     "A global constraint enters at its shadow price. Costs include that price, and a dispatch that is just "
     "as cheap may miss the limit"
 )
+_STALE = (
+    "The solved dispatch is not at the limit, so the price was found for other snapshots or an earlier "
+    "version of the network. Unless that is intended, optimise it again"
+)
 _TO_DO = "or remove the constraint and add a price of your own to marginal_cost"
 
 
@@ -49,7 +53,11 @@ def price_constraints(
             if not (parts := _parts(network, limit, components, counted)):
                 continue
             solved = _solved(network, {own.kind for own, _ in parts})
-            price = _shadow_price(network, limit, optimised, [_use(*part, solved) for part in parts])
+            uses = [_use(*part, solved) for part in parts]
+            excess = sum(uses) - limit["constant"]
+            excess *= abs(excess) > _SOLVER_TOLERANCE * (1 + np.abs(uses).sum())
+            if (price := _shadow_price(network, limit, optimised, excess)) and excess:
+                records.note(_STALE, repr(label))
             per = "unit" if limit["type"] == "primary_energy" else "MWh"
             records.note(_PRICED, f"{label!r} at {price:,.6g} per {per} of {limit['carrier_attribute']}")
             for own, rate in parts if price else ():
@@ -107,8 +115,11 @@ def _use(own: Component, rate: Any, solved: dict[tuple[str, str], Any]) -> float
     return float(rate * (getattr(own, _STORAGE[own.kind][1]) - values[-1]))
 
 
-def _shadow_price(network: Any, limit: Any, optimised: bool, uses: list[float]) -> float:
-    """What one more unit of use costs. PyPSA leaves `mu` at 0 where it has not found it."""
+def _shadow_price(network: Any, limit: Any, optimised: bool, excess: float) -> float:
+    """What one more unit of use costs, where PyPSA's dispatch passes the limit by `excess`.
+
+    PyPSA leaves `mu` as it was, which is 0 at first, where it has not found it.
+    """
     mu, sense = limit["mu"], limit["sense"]
     if not optimised:
         cause = "the network has not been optimised, so its shadow price is unknown"
@@ -121,8 +132,7 @@ def _shadow_price(network: Any, limit: Any, optimised: bool, uses: list[float]) 
             "its shadow price is unknown, since an optimisation with integer variables gives none. "
             f"Run n.optimize(linearized_unit_commitment=True) first, {_TO_DO}"
         )
-    excess = sum(uses) - limit["constant"]
-    if {"<=": excess, ">=": -excess}.get(sense, abs(excess)) > _SOLVER_TOLERANCE * (1 + np.abs(uses).sum()):
+    if {"<=": excess, ">=": -excess}.get(sense, abs(excess)) > 0:
         cause = "the solved dispatch does not meet it, so its shadow price is out of date"
         raise ValueError(f"{cause}. Run n.optimize() again, {_TO_DO}")
     return 0.0

@@ -41,7 +41,7 @@ def read_generator(reading: Reading, name: str, own: Component) -> None:
         note_ample(reading.records, reading.ample, name)
     # A firm step has no cost, so a minimum that has one needs a unit.
     costly_minimum = np.any(((low > 0) | (high < 0)) & ((cost != 0) | (quadratic != 0)))
-    if own.committable or costly_minimum or _ramps_may_bind(own, low, high):
+    if own.committable or costly_minimum or _has_ramps(own, low, high):
         if own.sign != 1 or low.min() < 0:
             raise ValueError("with commitment, ramps or a costly minimum, p_min_pu must be from 0 and sign 1")
         _unit(reading, name, own, low, high)
@@ -49,11 +49,16 @@ def read_generator(reading: Reading, name: str, own: Component) -> None:
         _bids(reading.records, name, own, low, high)
 
 
-def _ramps_may_bind(own: Component, low: Floats, high: Floats) -> bool:
-    """Files of older releases give every generator a start-up limit of 1, which seldom limits anything."""
+def _has_ramps(own: Component, low: Floats, high: Floats) -> bool:
+    """Ramp limits that cannot bind are left out if a unit could not hold the generator.
+
+    So are those of starts and stops alone, which files of PyPSA's older releases give every generator.
+    """
     limits = own.ramp_limit_up, own.ramp_limit_down
     if math.isinf(own.p_nom) or np.isnan([*limits, own.ramp_limit_start_up, own.ramp_limit_shut_down]).all():
         return False
+    if not np.isnan(limits).all() and own.sign == 1 and low.min() >= 0:
+        return True
     span = np.fmax(high.max(), own.p_init) - np.fmin(low.min(), own.p_init)
     ramp = own.p_nom * np.nan_to_num(limits, nan=1).min()
     return bool(ramp < span and not is_close(ramp, span, own.p_nom))
@@ -140,8 +145,13 @@ def _ramps(reading: Reading, name: str, own: Component, low: Floats, min_output:
 
 
 def _commitment_costs(records: Records, name: str, own: Component) -> dict[str, float]:
-    """The costs of the first snapshot. `commitment_costs` gets a row for each snapshot with others."""
-    costs = {column: finite_series(getattr(own, key), key) for column, key in _COMMITMENT_COSTS.items()}
+    """The costs of the first snapshot. `commitment_costs` gets a row for each snapshot with others.
+
+    A missing cost is none.
+    """
+    costs = {}
+    for column, key in _COMMITMENT_COSTS.items():
+        costs[column] = finite_series(np.where(np.isnan(given := getattr(own, key)), 0.0, given), key)
     reject((own.start_up_cost < 0) | (own.shut_down_cost < 0), "start_up_cost or shut_down_cost is below 0")
     for place in np.flatnonzero(np.any([series != series[0] for series in costs.values()], axis=0)).tolist():
         row = {column: series[place] for column, series in costs.items()}

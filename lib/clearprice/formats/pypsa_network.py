@@ -131,7 +131,7 @@ def _reading(records: Records, network: Any, components: Sequence[Component]) ->
         with records.at(f"snapshot_weightings of snapshot {period}"):
             if not hours == storage_hours == period_hours:
                 records.add("weights", period=period, hours=hours, storage_hours=storage_hours)
-    return Reading(records, period_hours, money, stores, ample_power(components, stores.min()))
+    return Reading(records, period_hours, money, stores, ample_power(components, stores))
 
 
 def _with_names(records: Records, components: Sequence[Component]) -> Iterator[tuple[str, Component]]:

@@ -4,6 +4,7 @@ import copy
 import hashlib
 import re
 from collections.abc import Iterable
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Generic, Literal, Never, TypeVar
 
 import numpy as np
@@ -233,10 +234,15 @@ class Market:
         return tuple(sorted(names, key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name)))
 
     def replace(self, **changes: Any) -> "Market":
-        """A market with the given tables or settings in place of this one's."""
+        """A market with the given tables or settings in place of this one's.
+
+        The labels of the periods are dropped if their number changes.
+        """
         arguments: dict[str, Any] = {**self._tables, **self._settings, "participants": self._participants}
         if "period_minutes" in changes:
             del arguments["period_hours"]
+        if isinstance(periods := changes.get("periods"), Integral) and periods != self.periods:
+            del arguments["period_labels"]
         changed = with_warnings(Market(**arguments | changes, _faults=Faults()), self._warnings)
         return as_stand_in(changed, *self._stand_ins)
 

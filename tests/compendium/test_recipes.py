@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import clearprice as cp
@@ -88,3 +89,13 @@ def test_shorter_periods_keep_short_forms_limits_and_labels():
     assert (halves.line_limits["period"].tolist(), halves.maximums["period"].tolist()) == ([3, 4], [1, 2])
     assert halves.period_labels == ("am (1/2)", "am (2/2)", "pm (1/2)", "pm (2/2)")
     assert (halves.period_hours, halves.shortage_price) == (pytest.approx(1 / 6), 90)
+
+
+def test_shorter_periods_keep_a_limit_on_the_charge_at_the_end_of_its_period():
+    bids = {"participant": ["seller", "buyer"], "side": ["sell", "buy"], "node": "a", "period": 1}
+    market = cp.Market(
+        bids=pd.DataFrame(bids | {"quantity": [50, 5], "price": [10, None]}),
+        storage=pd.DataFrame({"storage": ["s"], "node": "a", "power": 10, "capacity": 20}),
+        storage_limits=pd.DataFrame({"storage": ["s"], "period": 1, "min_charge": 10}),
+    )
+    assert cp.clear(in_shorter_periods(market, 2)).welfare == pytest.approx(-150)

@@ -64,6 +64,9 @@ def in_shorter_periods(market: Market, parts: int) -> Market:
         part = table.groupby(level=0).cumcount() + 1
         tables[name] = table.assign(period=(table["period"] - 1) * parts + part).reset_index(drop=True)
 
+    # A limit on the charge holds at the end of its period.
+    is_inside = tables["storage_limits"]["period"].to_numpy(int) % parts > 0
+    tables["storage_limits"].loc[is_inside, ["min_charge", "capacity"]] = np.nan
     tables["weights"][["hours", "storage_hours"]] /= parts
 
     bids = tables["bids"]

@@ -3,11 +3,11 @@
     python benchmarks/published.py [ferc] [ca] [elmp] [egret]
 
 Each measurement has a process of its own. Run it on an otherwise idle machine. The baselines are slow: `elmp`
-takes about five minutes, and `egret` over an hour.
+takes about five minutes, and `egret` over an hour. The name of one of its cases runs that case alone.
 """
 
 import json
-import logging
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -71,8 +71,9 @@ def elmp() -> Iterator[Row]:
     )
 
 
-def egret() -> Iterator[Row]:
-    for case, wanted in BESIDE_EGRET.items():
+def egret(*cases: str) -> Iterator[Row]:
+    for case in cases or BESIDE_EGRET:
+        wanted = BESIDE_EGRET[case]
         (ours, our_gap), rival = cleared(case, EGRET_GAP), run(__file__, "--job", "by_egret", case)
         cost, bound = rival.result["cost"], rival.result["bound"]
         their_gap, ratio = 1 - bound / cost if cost else float("inf"), rival.seconds / ours.seconds
@@ -132,10 +133,13 @@ PARTS: dict[str, Callable[[], Iterator[Row]]] = {
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--job"]:
-        logging.disable(logging.WARNING)  # Pyomo logs to standard output, which is kept for the result
-        print(json.dumps({"whole_lp": whole_lp, "by_egret": by_egret}[sys.argv[2]](sys.argv[3])))
-    elif unknown := set(sys.argv[1:]) - set(PARTS):
-        sys.exit(f"unknown part {unknown.pop()!r}: choose from {', '.join(PARTS)}")
+        # Egret, Pyomo and the solver all print, so only the result keeps the true standard output.
+        with os.fdopen(os.dup(1), "w") as result:
+            os.dup2(2, 1)
+            json.dump({"whole_lp": whole_lp, "by_egret": by_egret}[sys.argv[2]](sys.argv[3]), result)
+    elif unknown := set(sys.argv[1:]) - {*PARTS, *BESIDE_EGRET}:
+        sys.exit(f"unknown part {unknown.pop()!r}: choose from {', '.join([*PARTS, *BESIDE_EGRET])}")
     else:
         fill_the_cache()
-        print_targets("cases as published", (row for part in sys.argv[1:] or PARTS for row in PARTS[part]()))
+        parts = (PARTS[part]() if part in PARTS else egret(part) for part in sys.argv[1:] or PARTS)
+        print_targets("cases as published", (row for part in parts for row in part))

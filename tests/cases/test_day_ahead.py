@@ -27,7 +27,7 @@ def test_load_follows_its_shape_from_the_given_hour_in_steps_like_the_go_cases(s
     load = day.bids.groupby("period")["quantity"].sum().to_numpy()
     assert load == pytest.approx(snapshot.bids["quantity"].sum() * hourly_shapes()["load"])
     assert load[GIVEN_HOUR - 1] == pytest.approx(snapshot.bids["quantity"].sum())
-    values = day.bids.query("period == 1")["price"].to_numpy().reshape(-1, 4)
+    values = day.bids.loc[day.bids["period"] == 1, "price"].to_numpy().reshape(-1, 4)
     assert np.median(values, axis=0) == pytest.approx([1600, 91, 40, 5], rel=0.2)
 
 

@@ -290,8 +290,10 @@ def test_dask_may_be_installed_in_any_folder(tmp_path, start, cluster):
     worker()
     for package in ("dask", "distributed"):
         (folder,) = importlib.util.find_spec(package).submodule_search_locations
-        shutil.copytree(folder, tmp_path / package, ignore=shutil.ignore_patterns("tests"))
-    script = "import os, dask.utils, clearprice as cp\nassert dask.__file__.startswith(os.getcwd())\n"
+        shutil.copytree(folder, tmp_path / "elsewhere" / package, ignore=shutil.ignore_patterns("tests"))
+    # The worker starts in the test's folder meanwhile, and must not find the copy there.
+    script = "import os, sys\nsys.path.insert(0, os.path.abspath('elsewhere'))\n"
+    script += "import dask.utils, clearprice as cp\nassert dask.__file__.startswith(os.getcwd())\n"
     script += f"print(cp.sweep(lambda: dask.utils.parse_bytes('2 kB'), {{1: {{}}}}, scheduler={address!r}))"
     assert start("-c", script).communicate()[0] == "{1: 2000}\n"
 

@@ -84,13 +84,18 @@ test: .venv/installed
 test-all-seeds: .venv/installed
 	$(BIN)/pytest --quiet --numprocesses 2 --all-seeds
 
-# Each "name>=version" of pyproject.toml becomes a pin.
+# Each "name>=version" of pyproject.toml becomes a pin. PyPSA needs a newer pandas, so its tests come last.
+# Gurobi is not pinned, since the licences that came with its older packages have expired.
+OLDEST := build/oldest
+test-oldest: export NUMBA_CACHE_DIR := $(CURDIR)/$(OLDEST)/numba
 test-oldest:
-	$(PYTHON) -m venv --clear build/oldest
-	grep -oE '"[a-z0-9]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > build/oldest/pins.txt
-	build/oldest/bin/python -m pip install --quiet --constraint build/oldest/pins.txt --editable '.[gurobi,pypsa]' \
+	$(PYTHON) -m venv --clear $(OLDEST)
+	grep -oE '"[a-z0-9]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed '/gurobipy/d; s/>=/==/' > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/pins.txt --editable '.[gurobi]' \
 	  hatchling playwright pytest pytest-xdist
-	NUMBA_CACHE_DIR=$(CURDIR)/build/oldest/numba build/oldest/bin/pytest --quiet --numprocesses 2 --dist loadfile
+	$(OLDEST)/bin/pytest --quiet --numprocesses 2 --dist loadfile
+	$(OLDEST)/bin/python -m pip install --quiet $$(grep pypsa $(OLDEST)/pins.txt)
+	$(OLDEST)/bin/pytest --quiet --numprocesses 2 tests/formats/test_pypsa*.py
 
 lab: .venv/installed
 	$(BIN)/jupyter lab notebooks

@@ -39,6 +39,7 @@ def fleet(capacities, prices, **columns):
     return cp.Market(units=pd.DataFrame(units), demand=table("period,n\n1,40"))
 
 
+@pytest.mark.skipif(np.__version__.startswith("1."), reason="weighted percentiles came with NumPy 2")
 def test_the_table_is_that_of_the_scenarios_and_keeps_their_totals(external):
     scenarios = {name: cp.read(external(name)) for name in SCENARIOS}
     expected, stored = summary(scenarios), quantiles()

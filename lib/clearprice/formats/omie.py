@@ -95,7 +95,7 @@ def _zones(path: Path, rows: pd.DataFrame) -> pd.Series:
 
 def _orders(details: File, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """The rows as a market's bids, blocks and complex orders."""
-    blocks, steps = rows[rows["block_number"] > 0], rows[rows["block_number"] == 0]
+    blocks, steps = rows[rows["block_number"] > 0].copy(), rows[rows["block_number"] == 0].copy()
     cause = "offer {offer} has an exclusive group or a minimum ratio in a row that is in no block"
     refuse(details, steps, (steps["exclusive_group"] > 0) | (steps["min_ratio"] != 0), cause)
     cause = "offer {offer} has both a block and a minimum volume or fixed term, which OMIE does not allow"

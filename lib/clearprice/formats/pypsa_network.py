@@ -1,6 +1,7 @@
 """Read a PyPSA network as the market that its `optimize` would dispatch."""
 
 import logging
+import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -24,6 +25,11 @@ from clearprice.formats.records import Records
 from clearprice.market import Market
 from clearprice.market.schema import MAX_ROWS, NETWORK
 
+_OLD_PYPSA = (
+    "The market follows the equations of PyPSA 1.4, so its optimum may differ from that of the installed "
+    "version"
+)
+
 
 def is_network(case: object) -> bool:
     return any(
@@ -44,7 +50,10 @@ def read_pypsa(case: Any) -> Market:
         if found := list(refusals_of_shape(network)):
             found += [] if network.has_scenarios else refusals(network)
             raise InputError(itemise(f"{source}, {place}: {cause}" for place, cause in found))
-        return _market(pypsa, network, Records(source, "PyPSA", MAX_ROWS))
+        records = Records(source, "PyPSA", MAX_ROWS)
+        if tuple(map(int, re.findall(r"\d+", pypsa.__version__)[:2])) < (1, 4):
+            records.note(_OLD_PYPSA, pypsa.__version__)
+        return _market(pypsa, network, records)
 
 
 @contextmanager

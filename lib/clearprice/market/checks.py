@@ -213,7 +213,7 @@ def _check_flow_tables(limits: pd.DataFrame, factors: pd.DataFrame, faults: Faul
     for (name, rows), other in zip(tables.items(), ("flow_factors", "flow_limits"), strict=True):
         # A faulty period is empty, and must not be taken for every period.
         rows = rows.dropna(subset="period") if faults.concern(name) else rows
-        twice, always = rows.duplicated(list(rows.columns[:-1])), rows["period"].isna()
+        twice, always = rows.duplicated(list(rows.columns[:-1])).to_numpy(bool), rows["period"].isna()
         cause = "constraint {constraint!r} has two " + (
             "factors of node {node!r}" if "node" in rows else "margins"
         )

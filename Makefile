@@ -84,7 +84,7 @@ test: .venv/installed
 test-all-seeds: .venv/installed
 	$(BIN)/pytest --quiet --numprocesses 2 --all-seeds
 
-# Each "name>=version" of pyproject.toml becomes a pin. PyPSA needs a newer pandas, so its tests come last.
+# Each "name>=version" of pyproject.toml becomes a pin. PyPSA needs newer libraries, so its tests come last.
 # Gurobi is not pinned, since the licences that came with its older packages have expired.
 OLDEST := build/oldest
 test-oldest: export NUMBA_CACHE_DIR := $(CURDIR)/$(OLDEST)/numba
@@ -94,7 +94,7 @@ test-oldest:
 	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/pins.txt --editable '.[gurobi]' \
 	  hatchling playwright pytest pytest-xdist
 	$(OLDEST)/bin/pytest --quiet --numprocesses 2 --dist loadfile
-	$(OLDEST)/bin/python -m pip install --quiet $$(grep pypsa $(OLDEST)/pins.txt)
+	$(OLDEST)/bin/python -m pip install --quiet --upgrade numba $$(grep pypsa $(OLDEST)/pins.txt)
 	$(OLDEST)/bin/pytest --quiet --numprocesses 2 tests/formats/test_pypsa*.py
 
 lab: .venv/installed

@@ -68,6 +68,8 @@ def test_every_setting_rule_and_public_name_is_documented():
 
 @pytest.mark.parametrize("name", [name for name in PAGES if "```python" in page(name)])
 def test_the_python_examples_run(name, capsys, tmp_path, monkeypatch):
+    if "import pypsa" in page(name):
+        pytest.importorskip("pypsa")
     monkeypatch.chdir(tmp_path)
     exec("\n".join(re.findall(r"```python\n(.*?)```", page(name), re.DOTALL)), {})
     assert "gloc" in capsys.readouterr().out

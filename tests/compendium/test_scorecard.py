@@ -15,6 +15,7 @@ from clearprice.compendium.scorecard.verdicts import (
     Erratum,
     Result,
     Trials,
+    how_far,
     judge_claim,
     judge_number,
 )
@@ -52,7 +53,7 @@ def test_every_published_number_has_one_row_with_its_value_and_tolerance(numbers
 
 def test_the_reader_skips_no_cell_of_the_published_files(numbers):
     cells = Counter()
-    for path in PUBLISHED.glob("*_*.csv"):
+    for path in set(PUBLISHED.glob("*.csv")) - set(PUBLISHED.glob("*claims.csv")):
         lines = path.read_text(encoding="utf-8").splitlines()
         labels = next(line for line in lines if line.startswith("# row: "))[7:].split(", ")
         for row in csv.DictReader(line for line in lines if not line.startswith("#")):
@@ -166,6 +167,8 @@ def test_a_faulty_file_is_refused_by_name(tmp_path, text, complaint):
         (Result(incomparable="other data"), "not comparable", "other data"),
         (Result(28, erratum=Erratum(True, "swapped")), "erratum", "swapped"),
         (Result(27.2, erratum=Erratum(True, "swapped")), "erratum", "swapped"),
+        (Result(27.2, by_construction="built to fit"), "by construction", "built to fit"),
+        (Result(28, by_construction="built to fit"), "differs", UNEXPLAINED),
         (Result(28, erratum=Erratum(False, "swapped")), "differs", UNEXPLAINED),
     ],
 )
@@ -185,11 +188,34 @@ def test_the_verdict_on_a_number(result, verdict, reason):
         ),
         (Trials([True, False], "days", one=True), (0.5, "reproduced", "holds in 1 of 2 days")),
         (Trials([False], "days", one=True), (0, "differs", f"holds in 0 of 1 days: {UNEXPLAINED}")),
+        (
+            Trials([True], "days", by_construction="a rule"),
+            (1, "by construction", "holds in 1 of 1 days: a rule"),
+        ),
+        (
+            Trials([False], "days", by_construction="a rule"),
+            (0, "differs", f"holds in 0 of 1 days: {UNEXPLAINED}"),
+        ),
         (Trials([True], "days", incomparable="timed"), (1, "not comparable", "timed; holds in 1 of 1 days")),
     ],
 )
 def test_the_verdict_on_a_claim(trials, expected):
     assert judge_claim(trials) == expected
+
+
+@pytest.mark.parametrize(
+    ("printed", "ours", "distance"),
+    [
+        ("100", 104.9, "within 5%"),
+        ("-100", -96, "within 5%"),
+        ("100", 94, "by 5% to 50%"),
+        ("100", 151, "by more than 50%"),
+        ("100", -100, "by more than 50%"),
+        ("0", 0.6, "by more than 50%"),
+    ],
+)
+def test_a_difference_is_classed_by_its_share_of_the_printed_number(printed, ours, distance):
+    assert how_far(Number("paper", "Table 1", ("chp",), "loc", printed, 0.5), ours) == distance
 
 
 def test_nothing_is_judged_without_evidence():
@@ -216,8 +242,8 @@ def test_a_saved_card_keeps_the_printed_digits(folder):
     card.test("Table 1", "least", [True], "days")
     save_scorecard(card.rows(), folder / "out")
     assert (folder / "out/scorecard.csv").read_text().splitlines() == [
-        "paper,table,row,column,published,ours,tolerance,verdict,reason",
-        "one,Table 1,chp,loc,-1.50,-1.504,0.005,reproduced,ours rounds to the printed number",
-        "one,Table 1,chp,gain,3.53e-5,3.6e-05,5e-08,differs,a tie",
-        "one,Table 1,least,claim,It is least.,1,,reproduced,holds in 1 of 1 days",
+        "paper,table,row,column,published,ours,tolerance,verdict,reason,how_far",
+        "one,Table 1,chp,loc,-1.50,-1.504,0.005,reproduced,ours rounds to the printed number,",
+        "one,Table 1,chp,gain,3.53e-5,3.6e-05,5e-08,differs,a tie,within 5%",
+        "one,Table 1,least,claim,It is least.,1,,reproduced,holds in 1 of 1 days,",
     ]

@@ -6,6 +6,7 @@ them.
 
 from clearprice.compendium.exchanges import exchange_days, published_blocks, published_prices
 from clearprice.compendium.external import GO_617, external_folder
+from clearprice.compendium.paper_scale import PaperScale
 from clearprice.compendium.resizing import in_shorter_periods, replicated, sample_of_units
 from clearprice.compendium.rts_network import rts_day_on_network
 from clearprice.compendium.scorecard.card import CLAIM, Scorecard, save_scorecard
@@ -23,6 +24,7 @@ __all__ = [
     "VERDICTS",
     "WEIGHTED_SUM_COLOUR",
     "Erratum",
+    "PaperScale",
     "Scorecard",
     "bars",
     "catalogue",

@@ -9,11 +9,29 @@ from typing import Any
 import pandas as pd
 
 from clearprice.compendium.scorecard.published import Claim, Number, read_claims, read_numbers
-from clearprice.compendium.scorecard.verdicts import Judgement, Result, Trials, judge_claim, judge_number
+from clearprice.compendium.scorecard.verdicts import (
+    Judgement,
+    Result,
+    Trials,
+    how_far,
+    judge_claim,
+    judge_number,
+)
 from clearprice.errors import InputError, itemise
 from clearprice.formats.publish import publish_folder
 
-COLUMNS = ["paper", "table", "row", "column", "published", "ours", "tolerance", "verdict", "reason"]
+COLUMNS = [
+    "paper",
+    "table",
+    "row",
+    "column",
+    "published",
+    "ours",
+    "tolerance",
+    "verdict",
+    "reason",
+    "how_far",
+]
 # What a claim's row has for a column.
 CLAIM = "claim"
 
@@ -60,16 +78,17 @@ class Scorecard:
         published: list[Number | Claim] = [*self._numbers, *self._claims]
         if missing := [str(own) for own in published if own not in self._judged]:
             raise InputError(f"nothing is entered for:\n{itemise(missing)}")
-        return pd.DataFrame([_as_printed(own) | self._judged[own]._asdict() for own in published])[COLUMNS]
+        return pd.DataFrame([_row(own, self._judged[own]) for own in published])[COLUMNS]
 
 
-def _as_printed(own: Number | Claim) -> dict[str, object]:
+def _row(own: Number | Claim, judged: Judgement) -> dict[str, object]:
     if isinstance(own, Claim):
         row, column, published, tolerance = own.name, CLAIM, own.statement, math.nan
     else:
         row, column, published, tolerance = ", ".join(own.row), own.column, own.printed, own.tolerance
     place = {"paper": own.paper, "table": own.table, "row": row, "column": column}
-    return place | {"published": published, "tolerance": tolerance}
+    distance = how_far(own, judged.ours) if isinstance(own, Number) and judged.verdict == "differs" else ""
+    return place | {"published": published, "tolerance": tolerance, "how_far": distance} | judged._asdict()
 
 
 def save_scorecard(rows: pd.DataFrame, folder: str | PathLike[str]) -> None:

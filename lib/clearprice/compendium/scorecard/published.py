@@ -10,6 +10,7 @@ import pandas as pd
 
 from clearprice.errors import InputError
 
+# A file of claims has a name that ends so.
 CLAIMS = "claims.csv"
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e-?\d+)?")
 _SETTING = re.compile(r"(?m)^# (table|row|zeros dropped): (.+)$")
@@ -53,7 +54,7 @@ def printed_tolerance(printed: str) -> float:
 
 
 def read_numbers(folder: Path) -> list[Number]:
-    paths = sorted(path for path in folder.glob("*.csv") if path.name != CLAIMS)
+    paths = sorted(path for path in folder.glob("*.csv") if not path.name.endswith(CLAIMS))
     numbers: dict[tuple[object, ...], Number] = {}
     for path in paths:
         try:
@@ -67,7 +68,8 @@ def read_numbers(folder: Path) -> list[Number]:
 
 
 def read_claims(folder: Path) -> list[Claim]:
-    return [Claim(*row) for row in _as_text(folder / CLAIMS).itertuples(index=False)]
+    paths = sorted(folder.glob(f"*{CLAIMS}"))
+    return [Claim(*row) for path in paths for row in _as_text(path).itertuples(index=False)]
 
 
 def _as_text(path: Path) -> pd.DataFrame:

@@ -4,6 +4,7 @@ The names exported here are a public interface, like those of `clearprice`. Noth
 them.
 """
 
+from clearprice.compendium.belgian import read_belgian_day
 from clearprice.compendium.exchanges import exchange_days, published_blocks, published_prices
 from clearprice.compendium.external import GO_617, external_folder
 from clearprice.compendium.paper_scale import PaperScale
@@ -33,6 +34,7 @@ __all__ = [
     "in_shorter_periods",
     "published_blocks",
     "published_prices",
+    "read_belgian_day",
     "replicated",
     "rts_day_on_network",
     "sample_of_units",

@@ -7,6 +7,7 @@
 # make test                 ruff, mypy, import-linter, pytest and nbval
 # make test-all-seeds       pytest with three times as many random markets
 # make test-oldest          pytest in an environment of its own, with the lowest versions that pyproject.toml allows
+# make book                 build a static site from the README, the notebooks and the docs, in build/book
 # make lab                  open JupyterLab
 # make outputs              store fresh quick-profile outputs in the notebooks
 # make benchmark            measure the speed and memory targets, which takes hours
@@ -39,7 +40,7 @@ PARAMETERS := -p profile $(PROFILE) -p figures ../$(FIGURES) -r scheduler '$(SCH
 SOURCES := $(shell find lib -name '*.py' -o -name '*.html') $(shell find data/examples data/published -type f)
 SOURCES += $(wildcard $(or $(CLEARPRICE_DATA),data/external)/*/*)
 
-.PHONY: $(NAMES) all verify data test test-all-seeds test-oldest lab outputs benchmark grids certificates constraints clean
+.PHONY: $(NAMES) all verify data test test-all-seeds test-oldest book lab outputs benchmark grids certificates constraints clean
 .DELETE_ON_ERROR:
 
 all: $(RUNS)
@@ -54,7 +55,7 @@ build/$(PROFILE)/10_your_own_market.ipynb: PARAMETERS :=
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[notebooks,gurobi,pypsa,dev]'
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[notebooks,gurobi,pypsa,book,dev]'
 	$(BIN)/python -m compileall -q lib
 	touch $@
 
@@ -97,6 +98,12 @@ test-oldest:
 	$(OLDEST)/bin/python -m pip install --quiet --upgrade numba $$(grep pypsa $(OLDEST)/pins.txt)
 	$(OLDEST)/bin/pytest --quiet --numprocesses 2 tests/formats/test_pypsa*.py
 
+# Every page is read afresh, since Sphinx does not repeat the warnings of a page that it has cached.
+book: .venv/installed
+	rm -rf build/book
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir book --doctree-dir build/doctrees . build/book
+	@echo "Open build/book/index.html"
+
 lab: .venv/installed
 	$(BIN)/jupyter lab notebooks
 
@@ -126,7 +133,7 @@ certificates: .venv/installed
 
 constraints:
 	$(PYTHON) -m venv --clear build/pins
-	build/pins/bin/python -m pip install --quiet --editable '.[notebooks,gurobi,pypsa,dev,benchmarks]'
+	build/pins/bin/python -m pip install --quiet --editable '.[notebooks,gurobi,pypsa,book,dev,benchmarks]'
 	build/pins/bin/python -m pip list --format freeze --exclude clearprice --exclude pip --exclude setuptools \
 	  > constraints.txt
 

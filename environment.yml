@@ -9,4 +9,4 @@ dependencies:
   - pip
   - pip:
       - --constraint constraints.txt
-      - --editable .[notebooks,gurobi,pypsa,dev]
+      - --editable .[notebooks,gurobi,pypsa,book,dev]

@@ -21,6 +21,8 @@ REWRITTEN = {
     r"\\tag\{([^}]*)\}": r"\\qquad\\text{(\1)}",
     r"\{,\}": ",",
 }
+# A minus after a comma or an inequality is a sign, which docutils would space like a subtraction.
+MINUS_SIGN = re.compile(r"(<mo>(?:[,≤≥]|&[lg]t;)</mo>\s*)<mo>(?=\N{MINUS SIGN})")
 
 
 def setup(app: Sphinx) -> None:
@@ -47,4 +49,4 @@ def as_mathml(latex: str, displayed: bool) -> str:
     mathml = tex2mathml(latex.strip(), as_block=displayed)
     if command := re.search(r"\\\w+", mathml):
         raise MathError(f"{command[0]} would be shown as it is typed")
-    return mathml
+    return MINUS_SIGN.sub(r'\1<mo form="prefix">', mathml)

@@ -4,9 +4,9 @@ import math
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from clearprice.formats.unit_commitment_jl_entries import Case, Entry
+from clearprice.market.islands import islands_of
 from clearprice.market.schema import BASE_MVA
 
 _ANGLE_LIMITS = (
@@ -78,12 +78,8 @@ def _read_shunt(case: Case, base_mva: float, name: str, shunt: Entry) -> None:
 
 
 def _note_islands(case: Case, joined: list[tuple[str, str]]) -> None:
-    place = {node: number for number, node in enumerate(case.nodes.values())}
-    ends = np.array([(place[start], place[end]) for start, end in joined], int).reshape(-1, 2)
-    graph = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(place), len(place)))
-    from scipy.sparse.csgraph import connected_components  # slow to import
-
-    island = connected_components(graph, directed=False)[1]
-    for node, is_apart in zip(place, island != np.bincount(island).argmax(), strict=True):
+    nodes = case.nodes.values()
+    island = islands_of(nodes, (start for start, _ in joined), (end for _, end in joined))
+    for node, is_apart in zip(nodes, island != np.bincount(island).argmax(), strict=True):
         if is_apart:
             case.records.note("No lines join these buses to the main grid, so they clear apart from it", node)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from clearprice.arrays import Floats, Ints
 from clearprice.market.fleet import fleet_of
+from clearprice.market.islands import islands_of
 from clearprice.market.market import Market
 from clearprice.market.overrides import overridden
 from clearprice.market.plain import converter_terms
@@ -72,16 +72,8 @@ def adequacy_of(market: Market) -> Adequacy:
     converted = by_node(converters["to"], given) + by_node(converters["from"], -terms["minimum"])
     lines, (least, most) = market.lines, line_limits_of(market)
     imports = converted + by_node(lines["to"], most) + by_node(lines["from"], -least)
-    region = nodes.get_indexer(pd.Index(market.flow_factors["node"].unique()))
-    imports[region] = np.inf
-    starts, ends = (nodes.get_indexer(pd.Index(lines[end])) for end in ("from", "to"))
-    islands = _islands(len(nodes), np.append(starts, region[:-1]), np.append(ends, region[1:]))
+    region = list(market.flow_factors["node"].unique())
+    imports[nodes.isin(region)] = np.inf
+    islands = islands_of(nodes, [*lines["from"], *region[:-1]], [*lines["to"], *region[1:]])
     firm, priced = of_steps("buy", pd.isna), of_steps("buy", lambda prices: prices >= 0)
     return Adequacy(firm, priced, capacity, imports, converted, islands)
-
-
-def _islands(count: int, starts: Ints, ends: Ints) -> Ints:
-    from scipy.sparse.csgraph import connected_components  # slow to import
-
-    joined = sparse.coo_array((np.ones(len(starts)), (starts, ends)), shape=(count, count))
-    return np.asarray(connected_components(joined, directed=False)[1], np.int64)

@@ -82,7 +82,11 @@ def fleet_of(market: Market) -> Fleet:
     start_floor, stop_floor = (
         np.maximum(column[f"{end}_minimum"] - minimum, 0) for end in ("startup", "shutdown")
     )
-    floor = np.maximum(_minimums(market, units, "quantity") - minimum[:, None], 0)
+    least, must_run = (
+        overridden(0, units["unit"], market._tables["minimums"], name, market.periods)
+        for name in ("quantity", "must_run")
+    )
+    floor = np.maximum(least - minimum[:, None], 0)
     before = np.where(initial == ON, column["initial_output"] - minimum, np.nan)
     first_low, first_high = np.fmax(before - ramp_down, 0), np.fmin(before + ramp_up, room[:, 0])
 
@@ -90,7 +94,7 @@ def fleet_of(market: Market) -> Fleet:
     may_run &= period >= periods_in((column["min_down"] + status) * (initial == OFF))[:, None]
     may_run[:, 0] &= first_low <= first_high + ROUNDING
     may_rest = period >= periods_in((column["min_up"] - status) * (initial == ON))[:, None]
-    may_rest &= column["must_run"][:, None] + _minimums(market, units, "must_run") == 0
+    may_rest &= column["must_run"][:, None] + must_run == 0
     too_high_to_stop = before > stop_room + ROUNDING
     too_low_to_stop = before + minimum < column["shutdown_minimum"] - ROUNDING
     may_rest[:, 0] &= ~too_high_to_stop & ~too_low_to_stop
@@ -152,14 +156,6 @@ def _switches_for_nothing(fleet: Fleet) -> Bools:
 def _unit_of(rows: pd.DataFrame, units: pd.DataFrame) -> Ints:
     """The place in `units` of each row's unit."""
     return np.asarray(pd.Index(units["unit"]).get_indexer(pd.Index(rows["unit"])), np.int64)
-
-
-def _minimums(market: Market, units: pd.DataFrame, column: str) -> Floats:
-    """A column of the table `minimums` by [unit, period], with 0 where there is no row."""
-    rows, least = market.minimums, np.zeros((len(units), market.periods))
-    unit = _unit_of(rows, units)
-    least[unit, rows["period"].to_numpy(int) - 1] = rows[column]
-    return least
 
 
 def _startup_costs(market: Market, units: pd.DataFrame, hours_offline: Floats, least: Floats) -> Floats:

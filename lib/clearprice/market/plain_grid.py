@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from clearprice.arrays import Floats
+from clearprice.market.islands import islands_of
 from clearprice.market.market import Market
 from clearprice.market.schema import BASE_MVA
 
@@ -93,8 +94,6 @@ def line_limits_of(market: Market) -> tuple[Floats, Floats]:
 
 
 def grid_of(market: Market) -> Grid:
-    from scipy.sparse.csgraph import connected_components  # It is slow to import.
-
     table, nodes = market.lines, market.nodes
     reactances = [None if np.isnan(reactance) else reactance for reactance in table["reactance"].tolist()]
     shifts, limits = (
@@ -103,9 +102,7 @@ def grid_of(market: Market) -> Grid:
     )
     lines = map(Line, table["from"], table["to"], reactances, shifts.tolist(), *limits)
     dc = table.dropna(subset="reactance")
-    start, end = (pd.Categorical(dc[column], nodes).codes for column in ("from", "to"))
-    joined = sparse.coo_array((np.ones(len(start)), (start, end)), shape=(len(nodes), len(nodes)))
-    firsts = np.unique(connected_components(joined, directed=False)[1], return_index=True)[1]
+    firsts = np.unique(islands_of(nodes, dc["from"], dc["to"]), return_index=True)[1]
     references, periods = [nodes[node] for node in firsts], range(1, market.periods + 1)
     by_name, region = dict(zip(table["line"], lines, strict=True)), region_of(market)
     return Grid(by_name, nodes, references, periods, region.nodes, _limits_of(region))

@@ -91,7 +91,4 @@ def _add_line(
     """The line gets the widest of its limits, and `line_limits` a row for each snapshot with others."""
     widest = {column: series.max() for column, series in limits.items()}
     records.line(name, branch.bus0, branch.bus1, **widest, **columns)
-    usual = np.all([is_close(series, widest[column]) for column, series in limits.items()], axis=0)
-    for place in np.flatnonzero(~usual).tolist():
-        own = {column: series[place] for column, series in limits.items()}
-        records.add("line_limits", line=name, period=place + 1, **own)
+    records.add_other_periods("line_limits", name, limits, widest, is_close)

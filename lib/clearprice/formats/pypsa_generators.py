@@ -42,11 +42,15 @@ def read_generator(reading: Reading, name: str, own: Component) -> None:
     # A firm step has no cost, so a minimum that has one needs a unit.
     costly_minimum = np.any(((low > 0) | (high < 0)) & ((cost != 0) | (quadratic != 0)))
     if own.committable or costly_minimum or _has_ramps(own, low, high):
-        if own.sign != 1 or low.min() < 0:
+        if not _fits_a_unit(own, low):
             raise ValueError("with commitment, ramps or a costly minimum, p_min_pu must be from 0 and sign 1")
         _unit(reading, name, own, low, high)
     else:
         _bids(reading.records, name, own, low, high)
+
+
+def _fits_a_unit(own: Component, low: Floats) -> bool:
+    return bool(own.sign == 1 and low.min() >= 0)
 
 
 def _has_ramps(own: Component, low: Floats, high: Floats) -> bool:
@@ -54,13 +58,17 @@ def _has_ramps(own: Component, low: Floats, high: Floats) -> bool:
 
     So are those of starts and stops alone, which files of PyPSA's older releases give every generator.
     """
-    limits = own.ramp_limit_up, own.ramp_limit_down
-    if math.isinf(own.p_nom) or np.isnan([*limits, own.ramp_limit_start_up, own.ramp_limit_shut_down]).all():
+    if math.isinf(own.p_nom):
         return False
-    if not np.isnan(limits).all() and own.sign == 1 and low.min() >= 0:
-        return True
+    while_on = not np.isnan([own.ramp_limit_up, own.ramp_limit_down]).all()
+    at_ends = not np.isnan([own.ramp_limit_start_up, own.ramp_limit_shut_down]).all()
+    return (while_on and _fits_a_unit(own, low)) or ((while_on or at_ends) and _can_bind(own, low, high))
+
+
+def _can_bind(own: Component, low: Floats, high: Floats) -> bool:
+    """Whether a ramp limit is below the greatest change in output. As in PyPSA, a missing one is p_nom."""
     span = np.fmax(high.max(), own.p_init) - np.fmin(low.min(), own.p_init)
-    ramp = own.p_nom * np.nan_to_num(limits, nan=1).min()
+    ramp = own.p_nom * np.nan_to_num([own.ramp_limit_up, own.ramp_limit_down], nan=1).min()
     return bool(ramp < span and not is_close(ramp, span, own.p_nom))
 
 
@@ -153,10 +161,9 @@ def _commitment_costs(records: Records, name: str, own: Component) -> dict[str, 
     for column, key in _COMMITMENT_COSTS.items():
         costs[column] = finite_series(np.where(np.isnan(given := getattr(own, key)), 0.0, given), key)
     reject((own.start_up_cost < 0) | (own.shut_down_cost < 0), "start_up_cost or shut_down_cost is below 0")
-    for place in np.flatnonzero(np.any([series != series[0] for series in costs.values()], axis=0)).tolist():
-        row = {column: series[place] for column, series in costs.items()}
-        records.add("commitment_costs", unit=name, period=place + 1, **row)
-    return {column: series[0] for column, series in costs.items()}
+    first = {column: series[0] for column, series in costs.items()}
+    records.add_other_periods("commitment_costs", name, costs, first)
+    return first
 
 
 def _initial_output(own: Component, unit: dict[str, Any]) -> Any:

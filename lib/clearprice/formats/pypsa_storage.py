@@ -122,10 +122,7 @@ def _add(
     ends = {"initial_charge": initial, "final_charge": final, "cyclic": cyclic}
     records.add("storage", storage=name, node=own.bus, **widest, **columns, **ends)
     limits = limits | {"min_charge": np.fmax(low, fixed), "capacity": np.fmin(high, fixed)}
-    usual = np.all([is_close(series, widest[column]) for column, series in limits.items()], axis=0)
-    for place in np.flatnonzero(~usual).tolist():
-        row = {column: series[place] for column, series in limits.items()}
-        records.add("storage_limits", storage=name, period=place + 1, **row)
+    records.add_other_periods("storage_limits", name, limits, widest, is_close)
     for place in np.flatnonzero(inflow).tolist():
         records.add("inflows", storage=name, period=place + 1, quantity=inflow[place])
 

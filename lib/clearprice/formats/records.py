@@ -7,13 +7,15 @@ import sys
 import warnings
 import zlib
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from clearprice.arrays import Floats
 from clearprice.errors import ClearpriceWarning, InputError, itemise
 from clearprice.formats.case_limits import MAX_BYTES, MAX_MARKET_ROWS, check_count, check_size
 from clearprice.formats.names import distinct_names
@@ -76,6 +78,20 @@ class Records:
 
     def line(self, name: str, start: str, end: str, **columns: Any) -> None:
         self.add("lines", line=name, **{"from": start, "to": end}, **columns)
+
+    def add_other_periods(
+        self,
+        table: str,
+        name: str,
+        series: Mapping[str, Floats],
+        usual: Mapping[str, float],
+        same: Callable[[Floats, float], Any] = np.equal,
+    ) -> None:
+        """Give `name` a row of `table` for each period in which some column is not at its `usual` value."""
+        is_usual = np.all([same(values, usual[column]) for column, values in series.items()], axis=0)
+        for place in np.flatnonzero(~is_usual).tolist():
+            row = {column: values[place] for column, values in series.items()}
+            self.add(table, **{TABLES[table][0].name: name}, period=place + 1, **row)
 
     def names(self, given: Sequence[str], taken: Iterable[str] = ()) -> list[str]:
         """A distinct name for each of `given`. The warning tells of those that had to change."""

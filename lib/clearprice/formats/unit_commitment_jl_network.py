@@ -53,9 +53,9 @@ def _read_line(case: Case, base_mva: float, joined: list[tuple[str, str]], name:
         case.records.leave_out("lines that can carry no flow")
         return
     joined.append(ends)
-    case.records.line(name, *ends, capacity=limits.max(), reactance=1 / susceptance)
-    for t in np.flatnonzero(limits < limits.max()).tolist():
-        case.records.add("line_limits", line=name, period=t + 1, capacity=limits[t])
+    widest = {"capacity": limits.max()}
+    case.records.line(name, *ends, **widest, reactance=1 / susceptance)
+    case.records.add_other_periods("line_limits", name, {"capacity": limits}, widest)
     if is_soft.any():
         case.records.note("Flow limits are hard, though the file lets them be passed at a penalty", name)
 

@@ -23,9 +23,7 @@ def read_storage(case: Case, name: str, store: Entry) -> None:
     initial = kept * store.number("Initial level (MWh)", 0, least=0)
     widest = {column: values.max() for column, values in limits.items()}
     widest |= {"min_charge": min(lowest.min(), initial), "capacity": max(highest.max(), initial)}
-    for t in np.flatnonzero(np.any([limits[column] != widest[column] for column in limits], axis=0)).tolist():
-        in_period = {column: values[t] for column, values in limits.items()}
-        case.records.add("storage_limits", storage=name, period=t + 1, **in_period)
+    case.records.add_other_periods("storage_limits", name, limits, widest)
 
     charging, discharging = (_share(store, f"{way} efficiency", 1) for way in ("Charge", "Discharge"))
     cost_in, cost_out = (store.constant(f"{way} cost ($/MW)") for way in ("Charge", "Discharge"))

@@ -16,16 +16,14 @@ from clearprice.formats.go_challenge import JSON, RAW
 from clearprice.formats.omie_folder import is_omie
 from clearprice.formats.pypsa_network import is_network_folder
 from clearprice.formats.records import first_few
+from clearprice.formats.run_files import RUN_FILES, holds_a_run
+from clearprice.formats.tables import table_meant
 from clearprice.market.parsing import header_key
-from clearprice.market.schema import TABLE_NAMES, TABLES
 
 _ARCHIVES = (".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz", ".zst", ".7z", ".rar")
 _CASE_FILES = (".m", ".mat", ".nc", ".json", ".json.gz", ".xlsx", ".xlsm", ".raw", ".h5", ".zip")
 _PYPSA_SHEETS = ({"buses", "snapshots"}, {"buses", "network"})
 _RTS_FILES = ("bus.csv", "gen.csv", "timeseries_pointers.csv")
-# The tables of a saved run. None of them is a market table.
-_RESULTS = {"summary", "prices", "reserve_prices", "dispatch", "settlement", "flows", "net_exports"}
-_TABLES = {header_key(name): table for table in TABLES for name in (table, *TABLE_NAMES.get(table, ()))}
 _SNIFFED_BYTES = 1_000_000
 
 _OUR_RESULTS = (
@@ -91,7 +89,7 @@ def _about_folder(folder: Path) -> str | None:
         return None
     if _is_rts_gmlc(folder / "SourceData") or _is_rts_gmlc(folder / "RTS_Data/SourceData"):
         return f"holds {_RTS_GMLC}"
-    if _is_run(folder):
+    if holds_a_run(folder):
         return f"holds {_OUR_RESULTS}"
     cases = [name for name in names if name.lower().endswith(_CASE_FILES)]
     if cases and not any(name.lower().endswith((".csv", ".tsv")) for name in names):
@@ -103,7 +101,7 @@ def _about_file(path: Path) -> str | None:
     name, suffix = path.name.lower(), path.suffix.lower()
     if suffix == ".csv" and _is_rts_gmlc(path.parent):
         return f"is part of {_RTS_GMLC}"
-    if suffix in (".csv", ".html") and path.stem in (*_RESULTS, "report") and _is_run(path.parent):
+    if suffix != ".json" and name in RUN_FILES and holds_a_run(path.parent):
         return f"is part of {_OUR_RESULTS}"
     if suffix in (".xlsx", ".xlsm"):
         return _about_workbook(path)
@@ -143,7 +141,7 @@ def _about_workbook(path: Path) -> str | None:
         return _pandapower(path, "from_excel")
     if any(sheets >= own for own in _PYPSA_SHEETS):
         return _pypsa("is PyPSA's export to Excel, which clearprice does not read. Save the network", path)
-    if sheets >= {"summary", "prices"} and not _TABLES.keys() & map(header_key, sheets):
+    if sheets >= {"summary", "prices"} and not any(map(table_meant, sheets)):
         return f"holds {_OUR_RESULTS}"
     return None
 
@@ -200,19 +198,11 @@ def _pypsa(opening: str, path: Path) -> str:
 
 def _table_in(name: str) -> str | None:
     """The market table that a file of this name may hold."""
-    return (
-        _TABLES.get(header_key(name.partition(".")[0]))
-        if name.lower().endswith((".csv", ".tsv", ".txt"))
-        else None
-    )
+    return table_meant(name.partition(".")[0]) if name.lower().endswith((".csv", ".tsv", ".txt")) else None
 
 
 def _is_rts_gmlc(folder: Path) -> bool:
     return all((folder / name).is_file() for name in _RTS_FILES)
-
-
-def _is_run(folder: Path) -> bool:
-    return (folder / "run.json").is_file() and b'"clearprice"' in _start_of(folder / "run.json")
 
 
 def _sheet_titles(path: Path) -> set[str]:

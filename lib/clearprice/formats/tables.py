@@ -31,6 +31,11 @@ def table_named(name: str) -> str | None:
     return _OWN_NAMES.get(header_key(name))
 
 
+def table_meant(name: str) -> str | None:
+    """The table whose own name or synonym this is."""
+    return table_named(name) or _OTHER_NAMES.get(header_key(name))
+
+
 def tables_in(
     names: Mapping[str, str], read: Callable[[str, str], pd.DataFrame | None], kind: str, faults: Faults
 ) -> dict[str, pd.DataFrame | None]:
@@ -44,7 +49,7 @@ def tables_in(
     stems = {source: name.partition(".")[0] if kind == "files" else name for source, name in names.items()}
     for source in sorted(names, key=lambda source: not table_named(stems[source])):
         own = table_named(stems[source])
-        table = own or _OTHER_NAMES.get(header_key(stems[source]))
+        table = table_meant(stems[source])
         if table is None or (table in sources and not own and table_named(stems[sources[table]])):
             unread[source] = names[source]
         elif table in sources:

@@ -15,6 +15,7 @@ import pandas as pd
 from clearprice.errors import InputError
 from clearprice.formats.formulas import guarded_csv
 from clearprice.formats.publish import check_folder, publish_folder
+from clearprice.formats.run_files import RECORD, REPORT, RESULT_TABLES, RUN_FILES, holds_a_run
 from clearprice.market import fingerprint
 from clearprice.market.market import has_network
 from clearprice.report.display.periods import with_labels
@@ -23,12 +24,6 @@ from clearprice.report.rejections import can_reject, rejected_orders
 from clearprice.results import Comparison, Outcome, Pricing, totals
 
 FORMAT_VERSION = 1
-RECORD, REPORT = "run.json", "report.html"
-_TABLES = (
-    *("prices", "reserve_prices", "dispatch", "settlement", "paradoxically_rejected"),
-    *("flows", "net_exports", "summary"),
-)
-FILES = (*(f"{table}.csv" for table in _TABLES), RECORD, REPORT)
 
 
 def save(result: Comparison | Pricing, folder: str | PathLike[str], *, price_ranges: bool = False) -> None:
@@ -49,11 +44,11 @@ def check_destination(path: Path) -> None:
         from clearprice.report.workbook import check_replaceable  # it imports openpyxl
 
         check_folder(path.parent)
-        check_replaceable(path, _TABLES)
+        check_replaceable(path, RESULT_TABLES)
         return
     check_folder(path)
-    taken = [name for name in FILES if (path / name).exists()]
-    if taken and not _holds_a_run(path):
+    taken = [name for name in RUN_FILES if (path / name).exists()]
+    if taken and not holds_a_run(path):
         raise InputError(
             f"{path}: holds {taken[0]}, which is not from a run of clearprice: choose another folder"
         )
@@ -61,13 +56,6 @@ def check_destination(path: Path) -> None:
 
 def _is_workbook(path: Path) -> bool:
     return path.suffix.lower() == ".xlsx" and not os.path.isdir(path)  # noqa: PTH112 (is_dir may raise)
-
-
-def _holds_a_run(folder: Path) -> bool:
-    try:
-        return "clearprice" in json.loads((folder / RECORD).read_bytes())["versions"]
-    except (OSError, ValueError, KeyError, TypeError):
-        return False
 
 
 def price_rows(result: Pricing, price_ranges: bool) -> pd.DataFrame:
@@ -101,7 +89,7 @@ def save_run(
         files |= {RECORD: json.dumps(record, indent=2) + "\n", REPORT: report_page(results, record, notes)}
     # A large run takes a while to lay out, and a file may have come in the meantime.
     check_destination(path)
-    publish_folder(folder, files, replaces=FILES if folder == path else ())
+    publish_folder(folder, files, replaces=RUN_FILES if folder == path else ())
     return [folder / name for name in files]
 
 
@@ -109,7 +97,7 @@ def _tables(results: Sequence[Pricing], price_ranges: bool) -> dict[str, pd.Data
     by_rule = {result.rule: _tables_of(result, price_ranges) for result in results}
     tables = {"summary": pd.DataFrame([totals(result) for result in results])}
     # Each rule has its own rows, so that one which chooses its own dispatch fits the same file.
-    for name in _TABLES:
+    for name in RESULT_TABLES:
         if parts := {rule: own[name] for rule, own in by_rule.items() if name in own}:
             tables[name] = pd.concat(parts, names=["rule"]).reset_index("rule")
     return {name: with_labels(table, results[0].market.period_labels) for name, table in tables.items()}

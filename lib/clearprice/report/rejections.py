@@ -1,11 +1,15 @@
 """The paradoxically rejected orders: those that the auction rejects, though they would gain at its prices."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
+from clearprice.errors import InputError
 from clearprice.market import Market, hours_by_period
-from clearprice.results import Outcome
+from clearprice.results import Outcome, Pricing
 from clearprice.rules.book_outcome import BookOutcome
+from clearprice.rules.uniform import Uniform
 from clearprice.settlement.order_book import block_table, complex_order_table
 
 _STEP = ["order", "side", "node", "period", "quantity", "price"]
@@ -13,13 +17,19 @@ _STEP = ["order", "side", "node", "period", "quantity", "price"]
 
 def is_order_book(market: Market) -> bool:
     """Whether the market is one that the European auction can clear."""
-    has_more = len(market.units) or len(market.storage) or len(market.converters) or market.participants
-    return not (has_more or market.reserves["quantity"].any())
+    try:
+        Uniform().check(market)
+    except InputError:
+        return False
+    return True
 
 
-def can_reject(market: Market) -> bool:
-    """Whether it is an order book with orders that are accepted or rejected as a whole."""
-    return is_order_book(market) and bool(len(market.blocks) or len(market.complex_orders))
+def rejections_of(results: Sequence[Pricing]) -> dict[str, pd.DataFrame]:
+    """Each rule's table, if the market is an order book with orders that are accepted as a whole."""
+    market = results[0].market
+    if not is_order_book(market) or not (len(market.blocks) or len(market.complex_orders)):
+        return {}
+    return {result.rule: _rejected_orders(result) for result in results if isinstance(result, Outcome)}
 
 
 def order_steps(market: Market) -> pd.DataFrame:
@@ -28,7 +38,7 @@ def order_steps(market: Market) -> pd.DataFrame:
     return pd.concat([blocks, market.complex_orders[_STEP].assign(kind="complex_order")], ignore_index=True)
 
 
-def rejected_orders(outcome: Outcome) -> pd.DataFrame:
+def _rejected_orders(outcome: Outcome) -> pd.DataFrame:
     """One row for each such order, with the greatest `margin` first. docs/report.md has the columns."""
     allocation, prices, paid = outcome.allocation, outcome.prices, outcome.buyer_prices
     if isinstance(outcome, BookOutcome):

@@ -20,7 +20,7 @@ from clearprice.market import fingerprint
 from clearprice.market.market import has_network
 from clearprice.report.display.periods import with_labels
 from clearprice.report.notes import Notes, notes_on
-from clearprice.report.rejections import can_reject, rejected_orders
+from clearprice.report.rejections import rejections_of
 from clearprice.results import Comparison, Outcome, Pricing, totals
 
 FORMAT_VERSION = 1
@@ -76,7 +76,8 @@ def save_run(
 ) -> list[Path]:
     """Write all the files or none, and give their paths. `reading` has the options that read the market."""
     check_destination(path)
-    record, tables = _record(results, reading, notes), _tables(results, price_ranges)
+    record, rejected = _record(results, reading, notes), rejections_of(results)
+    tables = _tables(results, rejected, price_ranges)
     files: dict[str, str | bytes]
     if _is_workbook(path):
         from clearprice.report.workbook import workbook_of
@@ -86,15 +87,20 @@ def save_run(
         from clearprice.report.page import report_page  # it imports Matplotlib
 
         folder, files = path, {f"{name}.csv": guarded_csv(table) for name, table in tables.items()}
-        files |= {RECORD: json.dumps(record, indent=2) + "\n", REPORT: report_page(results, record, notes)}
+        files[RECORD] = json.dumps(record, indent=2) + "\n"
+        files[REPORT] = report_page(results, record, notes, rejected)
     # A large run takes a while to lay out, and a file may have come in the meantime.
     check_destination(path)
     publish_folder(folder, files, replaces=RUN_FILES if folder == path else ())
     return [folder / name for name in files]
 
 
-def _tables(results: Sequence[Pricing], price_ranges: bool) -> dict[str, pd.DataFrame]:
+def _tables(
+    results: Sequence[Pricing], rejected: Mapping[str, pd.DataFrame], price_ranges: bool
+) -> dict[str, pd.DataFrame]:
     by_rule = {result.rule: _tables_of(result, price_ranges) for result in results}
+    for rule, orders in rejected.items():
+        by_rule[rule]["paradoxically_rejected"] = orders
     tables = {"summary": pd.DataFrame([totals(result) for result in results])}
     # Each rule has its own rows, so that one which chooses its own dispatch fits the same file.
     for name in RESULT_TABLES:
@@ -109,8 +115,6 @@ def _tables_of(result: Pricing, price_ranges: bool) -> dict[str, pd.DataFrame]:
         tables["reserve_prices"] = reserve_price_rows(result)
     if isinstance(result, Outcome):
         tables |= {"dispatch": result.allocation.dispatch, "settlement": result.settlement.reset_index()}
-        if can_reject(result.market):
-            tables["paradoxically_rejected"] = rejected_orders(result)
         if has_network(result.market):
             tables["flows"] = result.congestion
         if not (exports := result.allocation.net_exports).empty:

@@ -6,6 +6,7 @@ Each section has a module that computes its sentences, tables and figures. page.
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from clearprice.market.market import has_network
@@ -17,7 +18,10 @@ from clearprice.report.rejections import is_order_book
 from clearprice.results import Pricing
 
 
-def report_page(results: Sequence[Pricing], record: Mapping[str, Any], notes: Notes) -> str:
+def report_page(
+    results: Sequence[Pricing], record: Mapping[str, Any], notes: Notes, rejected: Mapping[str, pd.DataFrame]
+) -> str:
+    """`rejected` has the paradoxically rejected orders by rule, if the market can have any."""
     run = Subject(results, record)
     settled = bool(run.outcomes)
     with chart_style():
@@ -26,7 +30,7 @@ def report_page(results: Sequence[Pricing], record: Mapping[str, Any], notes: No
             "comparison": comparison.section(run),
             "prices": prices.section(run),
             "dispatch": dispatch.section(run) if settled else None,
-            "book": book.section(run) if settled and is_order_book(run.market) else None,
+            "book": book.section(run, rejected) if settled and is_order_book(run.market) else None,
             "losers": losers.section(run) if settled else None,
             "network": network.section(run) if settled and has_network(run.market) else None,
             "making": making.section(run),

@@ -1,5 +1,6 @@
 """An order book's section: its curves, and the paradoxically rejected orders under each rule."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -7,19 +8,17 @@ import pandas as pd
 from clearprice.report.page.curves import supply_and_demand
 from clearprice.report.page.parts import table
 from clearprice.report.page.subject import Subject
-from clearprice.report.rejections import can_reject, rejected_orders
 from clearprice.report.wording import counted
 from clearprice.rules.book_outcome import BookOutcome
 
 LISTED = 20
 
 
-def section(run: Subject) -> dict[str, Any]:
-    rejected = {own: rejected_orders(own) for _, own in run.distinct} if can_reject(run.market) else {}
+def section(run: Subject, rejected: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     outcome = next((own for own in run.outcomes if isinstance(own, BookOutcome)), run.outcomes[0])
     return {
-        "figures": list(supply_and_demand(run, outcome)),
-        "rules": [_rejections(run, rules, rejected[own]) for rules, own in run.distinct if rejected],
+        "figures": list(supply_and_demand(run, outcome, rejected.get(outcome.rule))),
+        "rules": [_rejections(run, rules, rejected[own.rule]) for rules, own in run.distinct if rejected],
     }
 
 

@@ -13,7 +13,7 @@ from clearprice.report.page import charts
 from clearprice.report.page.charts import Curve
 from clearprice.report.page.parts import INK, Figure, Key
 from clearprice.report.page.subject import NO_POWER, Subject
-from clearprice.report.rejections import can_reject, order_steps, rejected_orders
+from clearprice.report.rejections import order_steps
 from clearprice.report.wording import listed, quantity
 from clearprice.results import Outcome
 
@@ -70,10 +70,10 @@ class _Crossing(NamedTuple):
         return min(max(price, self.lowest), self.highest)
 
 
-def supply_and_demand(run: Subject, outcome: Outcome) -> Iterator[Figure]:
+def supply_and_demand(run: Subject, outcome: Outcome, rejected: pd.DataFrame | None) -> Iterator[Figure]:
     """The curves where the first rejected order is largest, or else where the price is highest."""
     prices, bids = outcome.prices, bids_with_shortage(run.market)
-    if (order := _first_rejected(run, outcome)) is not None:
+    if (order := _first_rejected(run, rejected)) is not None:
         node, period = order["node"], int(order["period"])
         note = "This is where and when the rejected order with the greatest gain is largest. "
     elif len(bids):
@@ -139,9 +139,9 @@ def supply_and_demand(run: Subject, outcome: Outcome) -> Iterator[Figure]:
     yield Figure(title, charts.curves(lines, heading, span, _around(shown)), keys, note)
 
 
-def _first_rejected(run: Subject, outcome: Outcome) -> Any:
+def _first_rejected(run: Subject, rejected: pd.DataFrame | None) -> Any:
     """The order, side, node, period and quantity where the first rejected order is largest, or None."""
-    if not can_reject(run.market) or (rejected := rejected_orders(outcome)).empty:
+    if rejected is None or rejected.empty:
         return None
     steps = order_steps(run.market).loc[lambda rows: rows["order"] == rejected["order"].iloc[0]]
     sizes = steps.groupby(["order", "side", "node", "period"])["quantity"].sum().reset_index()

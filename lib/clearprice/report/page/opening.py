@@ -7,6 +7,7 @@ import numpy as np
 
 from clearprice.errors import InputError
 from clearprice.market.shortage import firm_demand
+from clearprice.report.measure import NET_COST, TOTAL_COST, WELFARE
 from clearprice.report.page.subject import Subject
 from clearprice.report.wording import counted, listed, quantity
 from clearprice.results import Outcome
@@ -17,12 +18,12 @@ from clearprice.rules.weighted_sum import WeightedSum
 from clearprice.settlement.parties import A_CENT
 
 _MEANINGS = {
-    "total cost": "No buyer states a value here, so the best dispatch is the one with the least total cost.",
-    "net cost": (
+    TOTAL_COST: "No buyer states a value here, so the best dispatch is the one with the least total cost.",
+    NET_COST: (
         "The best dispatch is the one with the least net cost. That is the sellers' costs, less the value of "
         "what is sold to buyers who state a price."
     ),
-    "welfare": (
+    WELFARE: (
         "The best dispatch is the one with the most welfare. That is the value of what is sold to buyers who "
         "state a price, less the sellers' costs."
     ),

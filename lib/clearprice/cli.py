@@ -7,7 +7,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, is_dataclass
+from dataclasses import asdict, dataclass, fields, is_dataclass
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -23,8 +23,9 @@ from clearprice.formats.catalogue import TEMPLATE, catalogue
 from clearprice.market import title_of
 from clearprice.report.display.periods import with_labels
 from clearprice.report.notes import Notes, notes_on
+from clearprice.report.options import idle_in_reading, idle_options
 from clearprice.report.overview import print_overview
-from clearprice.report.printed import LEGEND, print_comparison, print_prices, where_written
+from clearprice.report.printed import LEGEND, print_comparison, print_prices, where_written, without_effect
 from clearprice.report.saving import check_destination, for_json, price_rows, reserve_price_rows, save_run
 from clearprice.report.screen import as_message, replace_what_cannot_be_encoded, say, wrapped
 from clearprice.report.terminal import progress
@@ -41,6 +42,8 @@ app = typer.Typer(
 
 _RULES = ",".join(DEFAULT_RULES)
 _ALPHAS, _DELTAS = (",".join(f"{v:g}" for v in values) for values in (cp.Markup.alphas, cp.Markup.deltas))
+# The options that have another name there.
+_IN_PYTHON = {"alpha": "alphas", "delta": "deltas"}
 
 Case = Annotated[
     str,
@@ -149,15 +152,15 @@ def _command(function: Callable[..., None]) -> Callable[..., None]:
     groups: dict[str, Any] = {
         name: own.annotation for name, own in declared.items() if is_dataclass(own.annotation)
     }
-    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @wraps(function)
     def run(**given: Any) -> None:
         for name, group in groups.items():
-            given[name] = group(**{field: given.pop(field) for field in fields[name]})
+            given[name] = group(**{field: given.pop(field) for field in members[name]})
         function(**given)
 
-    shown = [field for name, own in declared.items() for field in fields.get(name, {name: own}).values()]
+    shown = [field for name, own in declared.items() for field in members.get(name, {name: own}).values()]
     shown = [own.replace(kind=own.KEYWORD_ONLY) for own in shown]
     run.__signature__ = inspect.Signature(shown)  # type: ignore[attr-defined]
     return app.command()(run)
@@ -185,14 +188,14 @@ def compare(case: Case, *, rules: Rules = _RULES, reading: Reading, solving: Sol
         outcomes = list(comparison.outcomes.values())
         records = [totals(outcome) for outcome in outcomes]
         tied = {outcome.rule: _tied_rows(outcome) for outcome in outcomes if output.price_ranges}
-        notes, written = _note_and_save(outcomes, reading.arguments(case), output)
+        notes, remarks = _finish(outcomes, case, reading, solving, output)
     if output.as_json:
         records = [own | {"tied_prices": tied[own["rule"]]} for own in records] if tied else records
-        _print_json(records, [*written, *notes.caveats, *notes.ties])
+        _print_json(records, [*remarks, *notes.caveats, *notes.ties])
         return
     rows = [{"rule": rule} | row for rule, own in tied.items() for row in own]
     print_comparison(comparison, records, notes, rows if output.price_ranges else None)
-    say(*(f"\n{sentence}" for sentence in written))
+    _remark(remarks)
 
 
 @_command
@@ -212,16 +215,16 @@ def prices(
         result = cp.prices(market, rule, **solving.arguments())
         record = totals(result)
         rows = with_labels(price_rows(result, output.price_ranges), market.period_labels)
-        notes, written = _note_and_save([result], reading.arguments(case), output)
+        notes, remarks = _finish([result], case, reading, solving, output)
     if result.buyer_prices is result.prices:
         del rows["buyer_price"]
     reserve = with_labels(reserve_price_rows(result), market.period_labels).to_dict("records")
     if output.as_json:
         record |= {"prices": rows.to_dict("records")} | ({"reserve_prices": reserve} if reserve else {})
-        _print_json(record, [*written, *notes.caveats, *notes.ties])
+        _print_json(record, [*remarks, *notes.caveats, *notes.ties])
         return
     print_prices(result, rows.to_dict("records"), reserve, notes)
-    say(*(f"\n{sentence}" for sentence in written))
+    _remark(remarks)
 
 
 @_command
@@ -231,6 +234,7 @@ def check(case: Case, reading: Reading) -> None:
     with progress(), warnings.catch_warnings(action="ignore", category=cp.ClearpriceWarning):
         market = cp.read(**reading.arguments(case))
     print_overview(market)
+    _remark(_on_idle(idle_in_reading(market, asdict(reading)), reading))
 
 
 @_command
@@ -245,6 +249,7 @@ def convert(
         market = cp.read(**reading.arguments(case))
         cp.write(market, out, overwrite=overwrite, notes=case == TEMPLATE)
     say(f"{title_of(market)}, written to {out}")
+    _remark(_on_idle(idle_in_reading(market, asdict(reading)), reading))
 
 
 @app.command()
@@ -288,15 +293,28 @@ def _read(arguments: dict[str, Any], output: Output) -> cp.Market:
     return cp.read(**arguments)
 
 
-def _note_and_save(
-    results: Sequence[cp.Pricing], read_with: dict[str, Any], output: Output
+def _finish(
+    results: Sequence[cp.Pricing], case: str, reading: Reading, solving: Solving, output: Output
 ) -> tuple[Notes, list[str]]:
-    """The notes on the results, and the sentence that says where they were written, if they were."""
-    notes = notes_on(results)
-    if output.out is None:
-        return notes, []
-    out = output.out.expanduser()
-    return notes, [where_written(out, save_run(out, results, read_with, notes, output.price_ranges))]
+    """Save the results if that is asked for. Returns the notes on them, and the remarks on the run."""
+    notes, read_with = notes_on(results), reading.arguments(case)
+    remarks = _on_idle(idle_options(results, read_with | results[0]._options), reading, solving)
+    if output.out is not None:
+        out = output.out.expanduser()
+        remarks.append(where_written(out, save_run(out, results, read_with, notes, output.price_ranges)))
+    return notes, remarks
+
+
+def _on_idle(idle: dict[str, str], *groups: Reading | Solving) -> list[str]:
+    """The sentences on those of the `idle` options that are not at their defaults."""
+    options: list[tuple[Any, Any]] = [(group, field) for group in groups for field in fields(group)]
+    changed = [field.name for group, field in options if getattr(group, field.name) != field.default.default]
+    given = {f"--{name.replace('_', '-')}": _IN_PYTHON.get(name, name) for name in changed}
+    return list(without_effect({option: idle[name] for option, name in given.items() if name in idle}))
+
+
+def _remark(sentences: Sequence[str]) -> None:
+    say(*(f"\n{sentence}" for sentence in sentences))
 
 
 def _tied_rows(result: cp.Pricing) -> list[dict[Any, Any]]:

@@ -25,6 +25,7 @@ def write(folder, files):
     [
         ({"elements": {"generator": {}}, "system": {}}, "(?s)a model of Egret.*powerio"),
         ({"elements": {}, "system": {"time_keys": [1, 2]}}, "(?s)a model of Egret.*clearprice convert"),
+        ({"elements": {}, "system": {"time_indices": [1, 2]}}, "(?s)a model of Egret.*clearprice convert"),
         ({"_class": "pandapowerNet", "_object": {}}, r'(?s)of pandapower.*from_json\(".*a\.json"\).*to_mpc'),
         ({"bus": "{}", "ext_grid": "{}"}, "of pandapower"),
         ({"per_unit": True, "bus": {}, "gen": {}}, r"(?s)a network of PowerModels.*export_matpower"),
@@ -92,9 +93,10 @@ def test_rts_gmlc_from_any_of_its_folders(part, tmp_path):
         cp.read(tmp_path / part)
 
 
-@pytest.mark.parametrize("part", ["", "prices.csv", "report.html"])
+@pytest.mark.parametrize("part", ["", "prices.csv", "paradoxically_rejected.csv", "report.html"])
 def test_our_own_results(part, tmp_path):
-    write(tmp_path, {"run.json": json.dumps(RUN), "prices.csv": "", "flows.csv": "", "report.html": ""})
+    files = dict.fromkeys(["prices.csv", "paradoxically_rejected.csv", "report.html"], "")
+    write(tmp_path, files | {"run.json": json.dumps(RUN)})
     with pytest.raises(cp.InputError, match="the results of a run of clearprice"):
         cp.read(tmp_path / part)
 

@@ -61,6 +61,14 @@ def test_prices_alone_list_no_options_of_clearing(text_of):
     assert not re.search("gap|Time limit|Who runs when", text)
 
 
+@pytest.mark.parametrize(("rounding", "listed"), [("threshold", True), ("iterative", True), ("milp", False)])
+def test_thresholds_are_listed_for_the_roundings_that_try_them(rounding, listed, text_of):
+    text = text_of(cp.compare(market(**FLEET), "markup", markup=cp.Markup(rounding=rounding)))
+    assert ("Thresholds of rounding to try" in text) == listed
+    assert ("Relative gap asked for" in text) != listed
+    assert not re.search("oversupply|Auctioneer", text)
+
+
 def test_a_rejected_order_is_named_with_what_it_would_have_earned(text_of, tmp_path):
     text = text_of(cp.compare(market(**BOOK), "ip,uniform"))
     assert "uniform chooses a dispatch of its own, as well as the prices" in text

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -91,6 +92,44 @@ def test_a_run_says_where_it_wrote(tmp_path):
     result = run("prices", "example:stevens-1", "--rule", "chp", "--json", "--out", tmp_path / "run")
     assert json.loads(result.stdout)["rule"] == "chp"
     assert str(tmp_path / "run") in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "remark"),
+    [
+        (
+            "--rounding milp --alpha 0.1",
+            "--alpha and --rounding had no effect: they apply only to the rule markup.",
+        ),
+        ("--rules markup --rounding milp --delta 0.5", "--delta had no effect: it applies only to threshold"),
+        ("--rules ip --formulation plain", "--formulation had no effect"),
+        ("--rules ip --absolute-gap 5", "--absolute-gap had no effect"),
+        ("--rules markup --time-limit 5", "--time-limit had no effect"),
+        ("--seed 3", "--seed had no effect"),
+        ("--reserve-shortage-price 9", "--reserve-shortage-price had no effect"),
+    ],
+)
+def test_an_option_that_had_no_effect_gets_a_note(options, remark):
+    assert remark in shown("compare", "example:stevens-3", *options.split())
+
+
+def test_the_note_on_an_option_leaves_json_alone_and_names_the_gap_of_an_order_book():
+    result = run("prices", "example:varga-2", "--rule", "uniform", "--gap", 0.1, "--json")
+    assert json.loads(result.stdout)["rule"] == "uniform"
+    assert re.search("--gap had no effect.*--absolute-gap", result.stderr)
+
+
+def test_check_and_convert_note_an_option_that_had_no_effect(tmp_path):
+    assert "--seed had no effect" in shown("check", "example:template", "--seed", 3)
+    text = shown("convert", "example:varga-2", tmp_path / "book", "--shortage-price", 900)
+    assert "--shortage-price had no effect: it applies only to a market with firm demand." in text
+
+
+def test_options_that_applied_get_no_note():
+    prices = "--shortage-price 900 --reserve-shortage-price 9"
+    assert "no effect" not in shown("check", "example:template", *prices.split())
+    options = "--rules markup,ip+elmp --rounding iterative --delta 0.5 --formulation plain --gap 0.01"
+    assert "no effect" not in shown("compare", "example:stevens-3", *options.split())
 
 
 def test_check_shows_what_was_understood_and_solves_nothing(monkeypatch):

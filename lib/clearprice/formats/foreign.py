@@ -22,6 +22,8 @@ from clearprice.market.parsing import header_key
 
 _ARCHIVES = (".zip", ".tar", ".tgz", ".gz", ".bz2", ".xz", ".zst", ".7z", ".rar")
 _CASE_FILES = (".m", ".mat", ".nc", ".json", ".json.gz", ".xlsx", ".xlsm", ".raw", ".h5", ".zip")
+# The field that lists the periods, and its name in Egret's older files.
+_EGRET_PERIODS = {"time_keys", "time_indices"}
 _PYPSA_SHEETS = ({"buses", "snapshots"}, {"buses", "network"})
 _RTS_FILES = ("bus.csv", "gen.csv", "timeseries_pointers.csv")
 _SNIFFED_BYTES = 1_000_000
@@ -46,7 +48,8 @@ def refuse_foreign_json(path: Path, data: Any) -> None:
     if data.get("_class") == "pandapowerNet" or keys >= {"bus", "ext_grid"}:
         message = _pandapower(path, "from_json")
     elif keys >= {"elements", "system"}:
-        message = _egret(path, has_periods=isinstance(data["system"], dict) and "time_keys" in data["system"])
+        system = data["system"] if isinstance(data["system"], dict) else {}
+        message = _egret(path, has_periods=not _EGRET_PERIODS.isdisjoint(system))
     elif keys >= {"per_unit", "nw"}:
         message = (
             "is a multinetwork of PowerModels.jl, which clearprice does not read. In Julia, PowerModels' "

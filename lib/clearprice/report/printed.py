@@ -64,6 +64,14 @@ def print_prices(result: Pricing, rows: Records, reserve: Records, notes: Notes)
     _print_ties(notes, with_ranges="lowest" in rows[0])
 
 
+def without_effect(scopes: Mapping[str, str]) -> Iterator[str]:
+    """`scopes` has what each option applies to. Options with the same scope share a sentence."""
+    for scope in dict.fromkeys(scopes.values()):
+        options = [option for option, own in scopes.items() if own == scope]
+        applies = "they apply" if len(options) > 1 else "it applies"
+        yield f"{listed(options)} had no effect: {applies} only to {scope}."
+
+
 def where_written(out: Path, paths: Sequence[Path]) -> str:
     if list(paths) == [out]:
         return f"Wrote the results to {out}"

@@ -1,14 +1,10 @@
 """How the run was made. Of its options, only those that had a bearing on it are listed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
-from clearprice.report.page.opening import built_in
+from clearprice.report.options import idle_options
 from clearprice.report.page.subject import Subject
-from clearprice.rules.book_outcome import BookOutcome
-from clearprice.rules.elmp import Elmp
-from clearprice.rules.markup import MarkupOutcome
-from clearprice.rules.nearest_mwp import NearestToElmp
 
 _TITLES = {
     "case": "Case",
@@ -39,7 +35,7 @@ _TITLES = {
     "auctioneer_demand": "Auctioneer's demand, in MW",
 }
 # The values with which these options do nothing. For all others, they are None and False.
-_IDLE = {"reserves": True, "limits": "physical"}
+_NEUTRAL = {"reserves": True, "limits": "physical", "auctioneer_demand": 0}
 
 
 def section(run: Subject) -> list[tuple[str, str]]:
@@ -57,37 +53,11 @@ def section(run: Subject) -> list[tuple[str, str]]:
 
 
 def _applied(run: Subject) -> Iterator[tuple[str, Any]]:
-    options: Mapping[str, Any] = run.options
-    has_markup = any(isinstance(own, MarkupOutcome) for own in run.outcomes)
-    markup = options.get("markup", {}) if has_markup else {}
-    has_book = any(isinstance(own, BookOutcome) for own in run.outcomes)
-    to_a_gap = any(not own._is_mechanism for own in run.outcomes) or markup.get("rounding") in (
-        "milp",
-        "envy_free",
-    )
-    applies = {
-        "seed": options.get("day_ahead") or options.get("non_convex"),
-        "formulation": len(run.market.units) and any(_relaxes(own.rule) for own in run.results),
-        "gap": to_a_gap,
-        "time_limit": to_a_gap or has_book,
-        "node_limit": to_a_gap or has_book,
-        "absolute_gap": has_book,
-        "markup": False,
-        "deltas": markup.get("rounding") == "threshold",
-        "oversupply_limit": markup.get("balance") == "weak",
-        "auctioneer_demand": markup.get("auctioneer_demand"),
-    }
-    for name, value in {**options, **markup}.items():
-        is_idle = value == _IDLE[name] if name in _IDLE else value is None or value is False
-        if applies.get(name, True) and not is_idle:
+    idle = idle_options(run.results, run.options)
+    for name, value in {**run.options, **run.options.get("markup", {})}.items():
+        is_neutral = value == _NEUTRAL[name] if name in _NEUTRAL else value is None or value is False
+        if name != "markup" and name not in idle and not is_neutral:
             yield name, value
-
-
-def _relaxes(label: str) -> bool:
-    """Whether the rule's prices depend on the formulation of the units. One of the user's own may."""
-    rule = built_in(label)
-    terms = getattr(rule, "terms", [rule])
-    return rule is None or any(isinstance(term, Elmp | NearestToElmp) for term in terms)
 
 
 def _as_given(value: object) -> str:

@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from clearprice.errors import InputError
 from clearprice.market.shortage import firm_demand
 from clearprice.report.measure import NET_COST, TOTAL_COST, WELFARE
+from clearprice.report.options import built_in
 from clearprice.report.page.subject import Subject
 from clearprice.report.wording import counted, listed, quantity
 from clearprice.results import Outcome
-from clearprice.rules.base import BaseRule
 from clearprice.rules.markup import MarkupOutcome
-from clearprice.rules.names import rule_named
 from clearprice.rules.weighted_sum import WeightedSum
 from clearprice.settlement.parties import A_CENT
 
@@ -39,14 +37,6 @@ def section(run: Subject) -> dict[str, Any]:
         "unproven": _unproven(run),
         "rules": [(result.rule, *_described(result.rule)) for result in run.results],
     }
-
-
-def built_in(label: str) -> BaseRule | None:
-    """The rule or the sum that has this label. None stands for a rule of the user's own."""
-    try:
-        return rule_named(label)
-    except InputError:
-        return None
 
 
 def _described(label: str) -> tuple[str, str]:

@@ -225,9 +225,26 @@ def test_a_solution_that_is_out_of_date_or_had_losses_is_pointed_out():
     n.add("Line", "up", bus0="town", bus1="hill", x=0.1, r=0.001, s_nom=100)
     n.add("Load", "farm", bus="hill", p_set=8)
     optimised(n, transmission_losses=True).generators.loc["coal", "p_nom_max"] = 50
-    (warning,) = cp.read(n).warnings
-    assert "rely on the results: 'coal' (98" in warning
+    doubt, warning = cp.read(n).warnings
+    assert "rely on the results: 'coal' (98" in doubt
     assert "transmission_losses: 'up'" in warning
+
+
+def test_data_that_pypsa_would_drop_from_a_csv_folder_are_not_dropped_silently(tmp_path):
+    one_bus([50, 70], coal={"p_nom": 100, "marginal_cost": 20}).export_to_csv_folder(tmp_path)
+    assert cp.read(tmp_path).warnings == ()
+    series, generators = tmp_path / "loads-p_set.csv", tmp_path / "generators.csv"
+    text = series.read_text()
+    for mark, marks in ((";", "semicolons"), ("\t", "tabs")):
+        series.write_text(text.replace(",", mark))
+        with pytest.raises(cp.InputError, match=rf"loads-p_set\.csv: has {marks}"):
+            cp.read(tmp_path)
+    series.write_text(text.replace(",", ",my ", 1))
+    generators.write_text(generators.read_text().replace("marginal_cost", "Marginal cost"))
+    stray, misspelt = cp.read(tmp_path).warnings
+    assert "name no component" in stray
+    assert "p_set of Load 'my " in stray
+    assert "'Marginal cost' of Generator, for marginal_cost" in misspelt
 
 
 def test_a_ramp_limit_that_cannot_bind_makes_no_unit():

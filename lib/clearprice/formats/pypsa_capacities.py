@@ -24,8 +24,8 @@ _OPTIMAL = (
     "need not recover it, as those of PyPSA's expansion do"
 )
 _OUT_OF_BOUNDS = (
-    "Some of these are outside their own bounds, so the optimisation failed or the network has changed "
-    "since. Optimise it again before you rely on the results"
+    "Some optimal capacities are outside their own bounds, so the optimisation failed or the network has "
+    "changed since. Optimise it again before you rely on the results"
 )
 _NOT_OPTIMISED = (
     "{} is set, but the network has not been optimised. Run n.optimize() first, and the optimal capacities "
@@ -62,7 +62,7 @@ def take_optimal_capacities(
         records.note(_OPTIMAL, repr(own.label))
         slack = _SOLVER_TOLERANCE * max(1, abs(optimal))
         if optimal < least - slack or optimal > most + slack:
-            records.note(_OUT_OF_BOUNDS, f"{own.label!r} ({optimal:,.6g})")
+            records.doubt(_OUT_OF_BOUNDS, f"{own.label!r} ({optimal:,.6g})")
     if unknown:
         place = "; ".join(named(kind, labels) for kind, labels in unknown.items())
         flags = " or ".join(dict.fromkeys(f"{_NOMINAL[kind]}_extendable" for kind in unknown))

@@ -30,8 +30,8 @@ _PRICED = (
     "as cheap may miss the limit"
 )
 _STALE = (
-    "The solved dispatch is not at the limit, so the price was found for other snapshots or an earlier "
-    "version of the network. Unless that is intended, optimise it again"
+    "The solved dispatch is not at the limit of a global constraint, so its price was found for other "
+    "snapshots or an earlier version of the network. Unless that is intended, optimise it again"
 )
 _TO_DO = "or remove the constraint and add a price of your own to marginal_cost"
 
@@ -57,7 +57,7 @@ def price_constraints(
             excess = sum(uses) - limit["constant"]
             excess *= abs(excess) > _SOLVER_TOLERANCE * (1 + np.abs(uses).sum())
             if (price := _shadow_price(network, limit, optimised, excess)) and excess:
-                records.note(_STALE, repr(label))
+                records.doubt(_STALE, repr(label))
             per = "unit" if limit["type"] == "primary_energy" else "MWh"
             records.note(_PRICED, f"{label!r} at {price:,.6g} per {per} of {limit['carrier_attribute']}")
             for own, rate in parts if price else ():

@@ -18,7 +18,7 @@ from clearprice.formats.pypsa_capacities import ample_power, is_optimised, take_
 from clearprice.formats.pypsa_components import Component, Reading, components_of, named, refuse
 from clearprice.formats.pypsa_constraints import price_constraints
 from clearprice.formats.pypsa_generators import read_generator
-from clearprice.formats.pypsa_scope import refusals, refusals_of_shape
+from clearprice.formats.pypsa_scope import doubt_strays, refusals, refusals_of_shape
 from clearprice.formats.pypsa_storage import read_storage_unit, read_store
 from clearprice.formats.pypsa_values import finite_series
 from clearprice.formats.records import Records
@@ -29,6 +29,11 @@ _OLD_PYPSA = (
     "The market follows the equations of PyPSA 1.4, so its optimum may differ from that of the installed "
     "version"
 )
+_CSV_TABLES = (
+    *("snapshots", "buses", "carriers", "global_constraints", "loads", "generators", "storage_units"),
+    *("stores", "lines", "transformers", "links"),
+)
+_HEADER_BYTES = 10_000
 
 
 def is_network(case: object) -> bool:
@@ -76,11 +81,23 @@ def _quiet_pypsa(source: Path) -> Iterator[Any]:
 
 
 def _load(pypsa: Any, path: Path) -> Any:
+    if faults := list(_other_separators(path)):
+        raise InputError(itemise(faults))
     try:
         return pypsa.Network(path)
     except Exception as error:  # PyPSA passes on whatever pandas, xarray and netCDF raise
         cause = str(error).partition("\n")[0] or type(error).__name__
         raise InputError(f"{path}: not a network that PyPSA can read: {cause}") from None
+
+
+def _other_separators(folder: Path) -> Iterator[str]:
+    """PyPSA takes such a file for one without columns. It would drop a series, such as all the demand."""
+    for path in sorted(folder.glob("*.csv")):
+        with path.open("rb") as file:
+            header = file.readline(_HEADER_BYTES)
+        if path.stem.partition("-")[0] in _CSV_TABLES and (found := re.match(rb'[^,"]*?([;\t])', header)):
+            marks = "semicolons" if found[1] == b";" else "tabs"
+            yield f"{path}: has {marks} between its columns, and PyPSA reads only commas and decimal points"
 
 
 def _read_load(reading: Reading, name: str, load: Component) -> None:
@@ -102,6 +119,7 @@ _READERS: dict[str, Callable[[Reading, str, Component], None]] = {
 def _market(pypsa: Any, network: Any, records: Records) -> Market:
     for place, cause in refusals(network):
         refuse(records, place, cause)
+    doubt_strays(records, network)
     components: list[Component] = []
     for kind in _READERS:
         with records.at(kind):

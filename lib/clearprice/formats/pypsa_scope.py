@@ -13,6 +13,8 @@ import pandas as pd
 
 from clearprice.formats.pypsa_components import COMMITMENT, CONSTANT, VARYING, active, named
 from clearprice.formats.pypsa_values import is_close
+from clearprice.formats.records import Records
+from clearprice.market.parsing import header_key
 from clearprice.market.schema import MAX_PERIODS
 
 NO_PLACE = "has no place in a market"
@@ -30,6 +32,8 @@ _OF_EXPANSION = r"[pse]_nom_(extendable|min|max|set|mod)"
 _PORT = r"([2-9]|\d\d+)"
 _OF_PORT = rf"(bus|efficiency|delay|cyclic_delay){_PORT}"
 _OTHER_COMPONENTS = "Bus Carrier GlobalConstraint LineType TransformerType ShuntImpedance Shape SubNetwork"
+_NO_SUCH_COMPONENT = "These series name no component, so they are not read, here or by PyPSA"
+_NO_SUCH_ATTRIBUTE = "These attributes seem to be misspelt, so they are not read, here or by PyPSA"
 
 # The components that are refused, and why.
 Refusal = tuple[str, str]
@@ -64,6 +68,20 @@ def refusals(network: Any) -> Iterator[Refusal]:
         for port in table.filter(regex=f"^bus{_PORT}$") if kind == "Link" else ():
             if len(names := table.index[table[port].fillna("") != ""]):
                 yield named(kind, names), f"{port} {NO_PLACE}, where a link has two ends"
+
+
+def doubt_strays(records: Records, network: Any) -> None:
+    """PyPSA keeps data under a name that it does not know, and then uses the default in their place."""
+    for kind in CONSTANT:
+        component = network.components[kind]
+        read = {header_key(name): name for name in f"{CONSTANT[kind]} {VARYING[kind]}".split()}
+        for attribute in dict.fromkeys([*component.static, *component.dynamic]):
+            if (meant := read.get(header_key(str(attribute)), attribute)) != attribute:
+                records.doubt(_NO_SUCH_ATTRIBUTE, f"{attribute!r} of {kind}, for {meant}")
+        for attribute in read.values():
+            series = component.dynamic.get(attribute, pd.DataFrame())
+            for label in series.columns.difference(component.static.index, sort=False):
+                records.doubt(_NO_SUCH_COMPONENT, f"{attribute} of {kind} {label!r}")
 
 
 def _unread(network: Any, kind: str, attribute: str, default: Any) -> Iterator[Refusal]:

@@ -40,6 +40,7 @@ class Records:
         self._faults: list[str] = []
         self._left_out: Counter[str] = Counter()
         self._notes: dict[str, list[str]] = defaultdict(list)
+        self._doubts: dict[str, list[str]] = defaultdict(list)
 
     @contextmanager
     def at(self, place: str) -> Iterator[None]:
@@ -105,6 +106,10 @@ class Records:
         """The warning will have the sentence once, followed by those whom it concerns."""
         self._notes[sentence].append(whom)
 
+    def doubt(self, sentence: str, whom: str) -> None:
+        """A note that the file may be wrong. It has a warning of its own, where others cannot bury it."""
+        self._doubts[sentence].append(whom)
+
     def leave_out(self, things: str, count: int = 1) -> None:
         self._left_out[things] += count
 
@@ -116,7 +121,7 @@ class Records:
     def market(
         self, note: str = "", periods: int | None = None, period_hours: float = 1, **settings: Any
     ) -> Market:
-        """The market. One warning gives the `note`, the other notes, and all that was left out."""
+        """The market. After the doubts, one warning gives the `note`, the others, and what was left out."""
         self.raise_faults()
         tables: dict[str, Any] = {
             table: pd.DataFrame([row for _, row in rows], index=[place for place, _ in rows])
@@ -127,11 +132,15 @@ class Records:
             **tables, periods=periods, period_hours=period_hours, **settings, _faults=Faults(sources)
         )
         counts = [f"{things} ({count:,})" for things, count in self._left_out.items() if count]
-        sentences = [note, *(f"{sentence}: {first_few(whom, 5)}." for sentence, whom in self._notes.items())]
+        sentences = [note, *_sentences(self._notes)]
         sentences += [f"Also left out: {', '.join(counts)}."] if counts else []
-        if message := " ".join(filter(None, sentences)):
+        for message in filter(None, [*_sentences(self._doubts), " ".join(filter(None, sentences))]):
             warnings.warn(f"{self.source.name}: {message}", ClearpriceWarning, stacklevel=2)
         return market
+
+
+def _sentences(notes: Mapping[str, Sequence[str]]) -> list[str]:
+    return [f"{sentence}: {first_few(whom, 5)}." for sentence, whom in notes.items()]
 
 
 def load_json(path: Path) -> Any:

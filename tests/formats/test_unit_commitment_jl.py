@@ -244,6 +244,7 @@ def test_what_is_left_out_is_named(sections, parameters, warning, read):
     ("data", "message"),
     [
         ({"Is on": {}}, "a solution of UnitCommitment.jl"),
+        ({"s1": {"Is on": {}}, "s2": {"Is on": {}}}, "a solution of UnitCommitment.jl"),
         ([], "nor a UnitCommitment.jl case"),
         (case({"Parameters": None}), r"Parameters: the field 'Time horizon \(h\)' is missing"),
         (case({"Buses": None}), "needs the sections 'Buses' and 'Generators'"),

@@ -59,8 +59,8 @@ def refuse_foreign_json(path: Path, data: Any) -> None:
         message = (
             "is a network of PowerModels.jl, which clearprice does not read. Save it as a MATPOWER case in "
             "Julia, and give that file:\n"
-            "  using PowerModels\n"
-            f'  export_matpower("converted.m", parse_file({_quoted(path)}))'
+            "    using PowerModels\n"
+            f'    export_matpower("converted.m", parse_file({_quoted(path)}))'
         )
     elif keys >= {"systemparameters", "generators"}:
         message = (
@@ -127,9 +127,9 @@ def _about_file(path: Path) -> str | None:
         return (
             "is a case of PYPOWER, which is Python code, and clearprice runs no code. If you trust it, "
             "save it as a MATPOWER case in Python, and give that file:\n"
-            "  from pypower.api import loadcase\n"
-            "  from scipy.io import savemat\n"
-            f'  savemat("converted.mat", {{"mpc": loadcase({_quoted(path)})}})'
+            "    from pypower.api import loadcase\n"
+            "    from scipy.io import savemat\n"
+            f'    savemat("converted.mat", {{"mpc": loadcase({_quoted(path)})}})'
         )
     if suffix in _ARCHIVES and not name.endswith(".json.gz"):
         return "is an archive: unpack it, and give the case that is inside"
@@ -156,7 +156,7 @@ def _about_psse(path: Path) -> str:
         f"is a PSS/E grid, which has no costs. If it is from GO Challenge 2, put it in a folder as {RAW}, "
         f"beside its {JSON}, and give the folder. Otherwise convert it with MATPOWER, add mpc.gencost, and "
         "give that file:\n"
-        f"  psse2mpc('{path.as_posix()}', 'converted.m')"
+        f"    psse2mpc('{path.as_posix()}', 'converted.m')"
     )
 
 
@@ -167,14 +167,14 @@ def _egret(path: Path, has_periods: bool) -> str:
     )
     if has_periods:
         return (
-            f"{opening}copy its generators, loads and branches into the tables that this writes:\n"
-            "  clearprice convert example:template my_market.xlsx\n"
+            f"{opening}copy its generators, loads, branches and reserves into the tables that this writes:\n"
+            "    clearprice convert example:template my_market.xlsx\n"
             "docs/grids.md says which of Egret's fields goes in which column."
         )
     return (
         f"{opening}save it as a MATPOWER case with the Python package powerio, and give that file:\n"
-        "  import powerio\n"
-        f'  powerio.emit(powerio.parse({_quoted(path)}), "matpower", "converted.m")'
+        "    import powerio\n"
+        f'    powerio.emit(powerio.parse({_quoted(path)}), "matpower", "converted.m")'
     )
 
 
@@ -182,10 +182,10 @@ def _pandapower(path: Path, reader: str) -> str:
     return (
         "is a network of pandapower, which clearprice does not read. Save it as a MATPOWER case in Python, "
         "and give that file:\n"
-        "  import pandapower\n"
-        "  from pandapower.converter.matpower import to_mpc\n"
-        f"  net = pandapower.{reader}({_quoted(path)})\n"
-        '  to_mpc(net, "converted.mat", mode="opf", init="flat")\n'
+        "    import pandapower\n"
+        "    from pandapower.converter.matpower import to_mpc\n"
+        f"    net = pandapower.{reader}({_quoted(path)})\n"
+        '    to_mpc(net, "converted.mat", mode="opf", init="flat")\n'
         "The network needs costs, in poly_cost or pwl_cost. With none, pandapower makes them up. "
         "It cannot save DC lines."
     )
@@ -194,8 +194,8 @@ def _pandapower(path: Path, reader: str) -> str:
 def _pypsa(opening: str, path: Path) -> str:
     return (
         f"{opening} as netCDF in Python, and give that file:\n"
-        "  import pypsa\n"
-        f'  pypsa.Network({_quoted(path)}).export_to_netcdf("converted.nc")'
+        "    import pypsa\n"
+        f'    pypsa.Network({_quoted(path)}).export_to_netcdf("converted.nc")'
     )
 
 

@@ -18,7 +18,10 @@ def read_json_case(path: Path) -> Market:
         return read_pglib_uc(path, data)
     if is_unit_commitment_jl(data):
         return read_unit_commitment_jl(path, data)
-    if isinstance(data, dict) and "Is on" in data:
+    # A solution with several scenarios has an object for each.
+    if isinstance(data, dict) and any(
+        isinstance(own, dict) and "Is on" in own for own in (data, *data.values())
+    ):
         raise InputError(f"{path}: holds a solution of UnitCommitment.jl: give the case that was solved")
     raise InputError(
         f"{path}: JSON of no known kind: not a pglib-uc case, which has 'thermal_generators', "

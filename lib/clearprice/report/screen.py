@@ -29,7 +29,8 @@ def _width() -> int:
 def wrapped(text: str, lead: str = "") -> str:
     """Break the lines of `text` at spaces, so that a path or an option stays whole and can be copied.
 
-    `lead` goes before the first line, and the others are indented as far.
+    `lead` goes before the first line, and the others are indented as far. A line that starts with four spaces
+    is code, as in Markdown, and stays whole too.
     """
     lines: list[str] = []
     indent = " " * len(lead)
@@ -37,7 +38,7 @@ def wrapped(text: str, lead: str = "") -> str:
     for line in text.split("\n"):
         wrapper.initial_indent = indent if lines else lead
         wrapper.subsequent_indent = indent + line[: len(line) - len(line.lstrip())]
-        lines.append(wrapper.fill(line))
+        lines.append(line if line.startswith("    ") else wrapper.fill(line))
     return "\n".join(lines)
 
 

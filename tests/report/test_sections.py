@@ -69,6 +69,18 @@ def test_thresholds_are_listed_for_the_roundings_that_try_them(rounding, listed,
     assert not re.search("oversupply|Auctioneer", text)
 
 
+def test_rules_that_differ_only_in_how_a_tie_was_broken_are_not_ranked(text_of):
+    # Any volume from 10 to 70 MW is as good at the price 50, and uniform takes the greatest.
+    bids = "participant,side,node,period,quantity,price\n"
+    bids += "plant,sell,n,1,100,50\ntown,buy,n,1,10,90\nmill,buy,n,1,60,50"
+    comparison = cp.compare(market(bids=bids), "ip,uniform")
+    assert len({outcome.buyer_payments for outcome in comparison.outcomes.values()}) == 2
+    text = text_of(comparison)
+    assert "The prices and the welfare under ip are the same as under uniform" in text
+    assert "least under" not in text
+    assert "how a tie was broken" not in text_of(cp.compare(market(**BOOK), "ip,uniform"))
+
+
 def test_a_rejected_order_is_named_with_what_it_would_have_earned(text_of, tmp_path):
     text = text_of(cp.compare(market(**BOOK), "ip,uniform"))
     assert "uniform chooses a dispatch of its own, as well as the prices" in text

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 import clearprice as cp
 from clearprice.cli import app
 from clearprice.report.printed import LEGEND
-from clearprice.report.screen import print_table
+from clearprice.report.screen import print_table, wrapped
 
 BIDS = ["participant", "side", "node", "period", "quantity", "price"]
 
@@ -130,6 +130,26 @@ def test_options_that_applied_get_no_note():
     assert "no effect" not in shown("check", "example:template", *prices.split())
     options = "--rules markup,ip+elmp --rounding iterative --delta 0.5 --formulation plain --gap 0.01"
     assert "no effect" not in shown("compare", "example:stevens-3", *options.split())
+
+
+def test_the_code_in_a_message_is_not_broken_into_lines(tmp_path):
+    path = tmp_path / f"{'long ' * 12}name.json"
+    path.write_text('{"_class": "pandapowerNet"}')
+    with pytest.raises(cp.InputError) as error:
+        cp.read(path)
+    lines = wrapped(str(error.value)).splitlines()
+    assert f'    net = pandapower.from_json("{path.as_posix()}")' in lines
+    assert all(len(line) <= 80 for line in lines if "/" not in line)
+
+
+@pytest.mark.parametrize(("second_price", "is_noted"), [(50, True), (51, False)])
+def test_traders_that_can_pass_energy_between_them_get_a_note(second_price, is_noted, tmp_path):
+    bids = [("town", "buy", "n", 1, 10, 90), ("plant", "sell", "n", 1, 5, 50)]
+    for name, price in (("east", 50), ("west", second_price)):
+        bids += [(name, side, "n", 1, 100, price) for side in ("buy", "sell")]
+    case, note = written(tmp_path, bids), "In 1 period, traders such as 'east' and 'west' both buy and sell"
+    assert (note in shown("check", case)) == is_noted
+    assert (note in shown("compare", case, "--rules", "ip")) == is_noted
 
 
 def test_check_shows_what_was_understood_and_solves_nothing(monkeypatch):

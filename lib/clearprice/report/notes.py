@@ -12,7 +12,7 @@ from clearprice.engine.ties import Choice, PriceSet, TooManyTiesError
 from clearprice.engine.ties.choice import TOO_MANY
 from clearprice.market import Market
 from clearprice.report.display.tables import as_text
-from clearprice.report.wording import listed
+from clearprice.report.wording import counted, listed
 from clearprice.results import Outcome, Pricing, price_unit
 from clearprice.rules.book_outcome import BookOutcome
 from clearprice.settlement.parties import A_CENT
@@ -27,7 +27,7 @@ ABOUT_TIES = (
 class Notes(NamedTuple):
     """Whole sentences. They describe a sound result, so they are not warnings."""
 
-    # What is shown above the numbers: shortages, what is not proven, and the error from interpolation.
+    # What is shown above the numbers: shortages, what is not proven, errors of interpolation, and transit.
     caveats: list[str]
     ties: list[str]
 
@@ -48,7 +48,8 @@ def notes_on(results: Sequence[Pricing]) -> Notes:
             for note, rules in short.items()
         ]
         + _order_book_notes([outcome for outcome in outcomes if isinstance(outcome, BookOutcome)])
-        + _interpolation_notes(results[0].market),
+        + _interpolation_notes(results[0].market)
+        + (transit_notes(results[0].market) if outcomes else []),
         [f"Under {listed(rules)}, {note}." for note, rules in tied.items()],
     )
 
@@ -82,6 +83,24 @@ def _interpolation_notes(market: Market) -> list[str]:
     return [
         "The steps with an end_price were cut into pieces of one price each, which differs from the "
         f"interpolated price by at most {bound:,f} {price_unit(market)}."
+    ]
+
+
+def transit_notes(market: Market) -> list[str]:
+    """Two traders that each buy and sell at the same price can pass any amount between them, at no gain."""
+    bids, step = market.bids, ["period", "price", "participant"]
+    bought, sold = (bids[(bids["side"] == side) & (bids["quantity"] > 0)] for side in ("buy", "sell"))
+    if not len(np.intersect1d(bought["price"], sold["price"])):
+        return []
+    traders = bought[step].dropna().drop_duplicates().merge(sold[step].drop_duplicates())
+    if (alike := traders[traders.duplicated(["period", "price"], keep=False)]).empty:
+        return []
+    one, other = alike.sort_values(step)["participant"].iloc[:2]
+    return [
+        f"In {counted(alike['period'].nunique(), 'period')}, traders such as {one!r} and {other!r} both buy "
+        "and sell at the same price, so energy may pass between them at no gain. How much passes is "
+        "arbitrary. It adds to the volume, to what buyers pay and to the flows, and changes neither prices "
+        "nor welfare. GME's tables have no such traders under --borders exchanges."
     ]
 
 

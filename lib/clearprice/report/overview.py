@@ -8,6 +8,7 @@ from clearprice.arrays import Floats
 from clearprice.market import Market, hours_by_period, title_of
 from clearprice.market.adequacy import Adequacy, adequacy_of
 from clearprice.market.market import stated
+from clearprice.report.notes import transit_notes
 from clearprice.report.screen import print_table, say, wrapped
 from clearprice.report.wording import counted, listed
 
@@ -44,9 +45,10 @@ def print_overview(market: Market) -> None:
     spare = np.maximum(adequacy.capacity.sum(axis=0) - adequacy.firm.sum(axis=0), 0)
     if (short := _required(market) - spare).max() > _NEGLIGIBLE and not len(market.converters):
         say(_shortage("The reserve requirement exceeds the capacity that firm demand leaves", short))
-    say("", "Ignored, assumed or doubtful:" if market.warnings else "Nothing was ignored.")
-    for warning in market.warnings:
-        print(wrapped(warning, "- "))
+    doubts = [*market.warnings, *transit_notes(market)]
+    say("", "Ignored, assumed or doubtful:" if doubts else "Nothing was ignored.")
+    for doubt in doubts:
+        print(wrapped(doubt, "- "))
 
 
 def _periods(market: Market) -> str:

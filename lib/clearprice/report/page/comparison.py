@@ -1,13 +1,15 @@
 """The rules side by side: the findings, a table, and bars."""
 
 from collections.abc import Iterator
+from itertools import combinations
+from math import comb
 from typing import Any
 
 import pandas as pd
 
 from clearprice.report.measure import TOTAL_COST
 from clearprice.report.page.parts import Figure, bars, table
-from clearprice.report.page.subject import Subject
+from clearprice.report.page.subject import Subject, have_same_prices
 from clearprice.report.wording import listed
 from clearprice.rules.markup import MarkupOutcome
 from clearprice.settlement.parties import A_CENT
@@ -52,7 +54,7 @@ def section(run: Subject) -> dict[str, Any]:
     return {
         "findings": list(_findings(run, totals)),
         "table": table(shown, run.in_money("Totals over all periods")),
-        "figures": list(_figures(run, totals)) if len(rules) > 1 else [],
+        "figures": list(_figures(run, totals)) if len(rules) > 1 and not _all_tie(run) else [],
     }
 
 
@@ -75,8 +77,13 @@ def _findings(run: Subject, totals: pd.DataFrame) -> Iterator[str]:
     supported = (totals[["gloc", "mwp"]] <= A_CENT).all(axis=None)
     if supported:
         yield "These prices support the dispatch: nobody loses money, and nobody would rather do otherwise."
-    for name in ("buyer_payments",) if supported else _IN_FINDINGS:
+    for name in [] if _all_tie(run) else ["buyer_payments"] if supported else _IN_FINDINGS:
         yield f"{_IN_FINDINGS[name]} is {_ranked(run, totals[name])}."
+    for one, other in _ties(run):
+        yield (
+            f"The prices and the {run.measure} under {one} are the same as under {other}. The two dispatches "
+            "are equally good, so any difference in their payments or flows comes from how a tie was broken."
+        )
     if len(deficits := -totals["budget_surplus"][totals["budget_surplus"] < -A_CENT]):
         yield (
             f"Under {listed(list(deficits.index))}, the operator pays out more than the prices bring in, "
@@ -89,6 +96,18 @@ def _findings(run: Subject, totals: pd.DataFrame) -> Iterator[str]:
             yield f"Under {outcome.rule}, buyers' prices are {100 * outcome.alpha:,.4g}% above sellers'."
         elif isinstance(outcome, MarkupOutcome):
             yield f"Under {outcome.rule}, no markup is needed: buyers pay the prices that sellers get."
+
+
+def _ties(run: Subject) -> Iterator[tuple[str, str]]:
+    """The pairs of rules that differ only in their choice among equally good dispatches."""
+    for (rules, one), (others, other) in combinations(run.distinct, 2):
+        if have_same_prices(one, other) and abs(one.welfare - other.welfare) <= A_CENT:
+            yield rules, others
+
+
+def _all_tie(run: Subject) -> bool:
+    """Whether a ranking of the rules would show nothing but how ties were broken."""
+    return 0 < len(list(_ties(run))) == comb(len(run.distinct), 2)
 
 
 def _ranked(run: Subject, amounts: pd.Series) -> str:

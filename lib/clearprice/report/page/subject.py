@@ -50,6 +50,11 @@ def _close(ours: Any, theirs: Any, tolerance: float) -> bool:
     return bool(np.allclose(ours, theirs, rtol=1e-9, atol=tolerance, equal_nan=True))
 
 
+def have_same_prices(one: Outcome, other: Outcome) -> bool:
+    names = ("prices", "buyer_prices", "reserve_prices")
+    return all(_close(getattr(one, name), getattr(other, name), 1e-8) for name in names)
+
+
 class Subject:
     def __init__(self, results: Sequence[Pricing], record: Mapping[str, Any]) -> None:
         self.results, self.record, self.options = results, record, record["options"]
@@ -85,9 +90,7 @@ class Subject:
         """Each different outcome, after the names of the rules that give its dispatch and its prices."""
 
         def are_alike(one: Outcome, other: Outcome) -> bool:
-            names = ("prices", "buyer_prices", "reserve_prices")
-            same_prices = all(_close(getattr(one, name), getattr(other, name), 1e-8) for name in names)
-            return same_prices and self.dispatch_of(one) is self.dispatch_of(other)
+            return have_same_prices(one, other) and self.dispatch_of(one) is self.dispatch_of(other)
 
         rules: dict[Outcome, list[str]] = {}
         for outcome in self.outcomes:

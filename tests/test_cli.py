@@ -208,3 +208,8 @@ def test_convert_keeps_the_shortage_prices(tmp_path):
     assert cp.read(tmp_path) == cp.read("example:template").replace(
         shortage_price=900, reserve_shortage_price=80
     )
+
+
+def test_importing_leaves_the_garbage_collector_as_the_caller_had_it():
+    script = "import gc; gc.freeze(); import clearprice; print(gc.isenabled(), gc.get_freeze_count() > 1000)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["True", "True"]

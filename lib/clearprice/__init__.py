@@ -39,6 +39,11 @@ try:
     from clearprice.settlement import EquilibriumCheck, Explanation, check_equilibrium, gloc_bound, settle
     from clearprice.sweeps import sweep
 finally:
+    # This moves them to the oldest generation, so that the next collections of young objects skip them.
+    # It would also thaw whatever the caller has frozen.
+    if not gc.get_freeze_count():
+        gc.freeze()
+        gc.unfreeze()
     if _was_collecting:
         gc.enable()
 

@@ -298,7 +298,7 @@ def _finish(
 ) -> tuple[Notes, list[str]]:
     """Save the results if that is asked for. Returns the notes on them, and the remarks on the run."""
     notes, read_with = notes_on(results), reading.arguments(case)
-    remarks = _on_idle(idle_options(results, read_with | results[0]._options), reading, solving)
+    remarks = _on_idle(idle_options(results, {**read_with, **results[0]._options}), reading, solving)
     if output.out is not None:
         out = output.out.expanduser()
         remarks.append(where_written(out, save_run(out, results, read_with, notes, output.price_ranges)))

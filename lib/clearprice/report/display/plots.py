@@ -65,23 +65,16 @@ def prices_by_node(prices: pd.DataFrame, ax: Axes | None, names: Names) -> Axes:
 
 
 def bars(amounts: pd.Series, colours: Sequence[str] | str, label: str, ax: Axes | None) -> Axes:
-    """A labelled bar for each amount, from the top down. The scale is logarithmic if they span decades."""
+    """A bar for each amount, from the top down. Each is labelled, so that a tiny one can still be read."""
     ax = _axes(ax)
     drawn = ax.barh(range(len(amounts)), amounts, color=colours)
     ax.set_yticks(range(len(amounts)), short(amounts.index), **_VERBATIM)
     ax.bar_label(drawn, [_number(round(amount, 2)) for amount in amounts], padding=3, fontsize="small")
-    sizes = amounts.abs()[amounts.abs() >= 0.01]
-    if len(sizes) and sizes.max() > 100 * sizes.min():
-        ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(max(sizes.min(), sizes.max() / 1e6))))
-        ax.set_xticks([0])  # ticks at the decades collide in a narrow panel
-        ax.minorticks_off()
-        label += "\n(log scale)"
-    else:
-        ax.xaxis.set_major_locator(MaxNLocator(3))
+    ax.xaxis.set_major_locator(MaxNLocator(3))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: _number(value)))
     ax.margins(x=0.45)
     ax.set(xlabel=label, ylim=(max(len(amounts), 1) - 0.4, -0.6))
-    if not len(sizes):
+    if not (amounts.abs() >= 0.01).any():
         ax.set_xlim(0, 1)
     ax.grid(False, axis="y")
     return ax

@@ -1,6 +1,6 @@
 """Random order books with the sizes and means of Table 5 of Varga, Feczkó, E.-Nagy and Csercsik (2025).
 
-They are stand-ins, since the paper's source data are not public. What the means leave open is fitted to its
+They are stand-ins, since we do not have the paper's source data. What the means leave open is fitted to its
 conventional clearing alone: see docs/order-books.md.
 """
 

@@ -23,7 +23,9 @@ def setup(app: Sphinx) -> None:
 
 
 def convert_docstring(app: Sphinx, kind: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
-    paragraphs = "\n".join(lines).strip().split("\n\n")
+    text = "\n".join(lines).strip()
+    # Python gives the fields of a named tuple a docstring that says nothing.
+    paragraphs = [] if text.startswith("Alias for field number") else text.split("\n\n")
     lines[:] = [*"\n\n".join(map(as_paragraph, paragraphs)).splitlines(), ""]
 
 

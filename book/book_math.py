@@ -13,7 +13,9 @@ from sphinx.application import Sphinx
 from sphinx.util import logging
 from sphinx.writers.html5 import HTML5Translator
 
+ACCENTED = r"\\(?:(?:wide)?(?:hat|tilde)|bar|dot|vec|overline|underline)\s*(?:\{[^{}]*\}|\\[a-zA-Z]+|\w)"
 REWRITTEN = {
+    rf"({ACCENTED})(?=[_^])": r"{\1{}}",  # Its index would be set below it, and not beside it.
     r"\\\\\[[\d.]+[a-z]{2}\]": r"\\\\",  # Extra space between rows would be shown as text.
     r"\\([bB]igg?)\s*(?=[(\[]|\\\{)": r"\\\1l",
     r"\\([bB]igg?)\s*(?=[)\]]|\\\})": r"\\\1r",

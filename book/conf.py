@@ -8,7 +8,8 @@ sys.path.insert(0, str(Path(__file__).parent))
 
 project = "clearprice"
 version = release = version_of("clearprice")
-extensions = ["myst_nb", "sphinx.ext.autodoc", "book_contents", "book_docstrings", "book_links", "book_math"]
+extensions = ["myst_nb", "sphinx.ext.autodoc"]
+extensions += ["book_contents", "book_docstrings", "book_links", "book_math", "book_prose"]
 
 root_doc = "README"
 include_patterns = ["README.md", "CHANGELOG.md", "docs/**", "notebooks/**", "book/*.md"]
@@ -17,6 +18,8 @@ exclude_patterns = [".*", "**/.*", "build", "data", "dist"]
 
 nb_execution_mode = "off"
 nb_merge_streams = True
+nb_code_prompt_show = "Show the code that writes this text"
+nb_code_prompt_hide = "Hide the code"
 nb_render_markdown_format = "myst"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 6

@@ -30,9 +30,13 @@ def notebook_that_cannot_run():
     cells = nbformat.v4
     stored = cells.new_output("display_data", {"text/markdown": "A stored price of $\\pi = 20$."})
     code = cells.new_code_cell("raise SystemExit", outputs=[stored])
+    prose = cells.new_output("display_data", {"text/markdown": "It is 20."})
+    folded = cells.new_code_cell('Markdown(f"It is {price}.")', outputs=[prose])
     kernel = {"display_name": "Python 3", "language": "python", "name": "python3"}
     return nbformat.writes(
-        cells.new_notebook(cells=[cells.new_markdown_cell("# Prices"), code], metadata={"kernelspec": kernel})
+        cells.new_notebook(
+            cells=[cells.new_markdown_cell("# Prices"), code, folded], metadata={"kernelspec": kernel}
+        )
     )
 
 
@@ -86,7 +90,9 @@ def test_it_shows_stored_outputs_and_follows_links_to_other_files(tmp_path, tab)
     tab.get_by_role("link", name="code").click()
     assert tab.inner_text("article pre").strip() == "PRICE = 20"
     tab.goto((tmp_path / "build/book/notebooks/prices.html").as_uri())
-    assert "A stored price of" in tab.inner_text(".cell_output")
+    visible = tab.inner_text("article")
+    assert all(text in visible for text in ("raise SystemExit", "A stored price of", "It is 20."))
+    assert "Markdown(" not in visible
     assert tab.locator(".cell_output math").text_content().split() == ["π", "=", "20"]
 
 
@@ -103,15 +109,16 @@ def test_an_unlisted_page_a_broken_link_or_a_bad_equation_fails_the_build(tmp_pa
 
 
 def test_an_equation_of_several_rows_is_aligned_and_shows_no_latex(tmp_path, tab):
-    rows = r"x &\le \Big( \sum_g y_g \Big) \\[4pt] a + b + c &\le 1{,}000 \tag{2}"
+    rows = r"x &\le \Big( \sum_g \bar y_k \Big) \\[4pt] a + b + c &\le 1{,}000 \tag{2}"
     equation = rf"\begin{{aligned}} {rows} \end{{aligned}}"
     write(tmp_path, {"README.md": f"# Start\n\n$$\n{equation}\n$$\n", "book/contents.txt": ""})
     run = build(tmp_path)
     assert (run.returncode, run.stderr) == (0, "")
 
     tab.goto((tmp_path / "build/book/index.html").as_uri())
-    assert "".join(tab.text_content("math").split()) == "x≤(∑gyg)a+b+c≤1,000(2)"
-    x, c = (tab.locator("mi", has_text=letter).bounding_box() for letter in "xc")
+    assert "".join(tab.text_content("math").split()) == "x≤(∑gyˉk)a+b+c≤1,000(2)"
+    x, c, y, k = (tab.locator("mi", has_text=letter).bounding_box() for letter in "xcyk")
+    assert k["x"] >= y["x"] + y["width"] - 1
     assert x["y"] < c["y"]
     assert x["x"] + x["width"] == pytest.approx(c["x"] + c["width"], abs=1)
 

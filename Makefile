@@ -1,19 +1,20 @@
-# make all                  run every notebook at paper scale, and write figures/
+# make all                  run every notebook at paper scale, in the order of their names, and write figures/
 # make all PROFILE=quick    run them at small sizes, and write to build/ alone
 # make all SCHEDULER=tcp://host:8786    run their sweeps on that Dask cluster, not on local processes
 # make 03_incentives        run one notebook, by its name
 # make verify               check figures/ against the committed numbers, timings aside
 # make data                 download the third-party data sets, which `make all` uses where present
-# make test                 ruff, mypy, import-linter, pytest and nbval
+# make test                 ruff, mypy, import-linter, pytest and nbval; after `make book`, also the site in a browser
 # make test-all-seeds       pytest with three times as many random markets
 # make test-oldest          pytest in an environment of its own, with the lowest versions that pyproject.toml allows
-# make book                 build a static site from the README, the notebooks and the docs, in build/book
+# make book                 build a static site in build/book from the stored notebooks, the docs and the API
 # make lab                  open JupyterLab
 # make outputs              store fresh quick-profile outputs in the notebooks
 # make benchmark            measure the speed and memory targets, which takes hours
 # make grids                run the markup mechanism on grids of up to 19,402 buses, and beside exact clearing
 # make certificates         check convex hull prices on every pglib-uc case
 # make constraints          pin the newest versions that pyproject.toml allows
+# make clean                delete build/, with the finished runs, the cache of sweeps and the book
 
 PYTHON ?= python3
 PROFILE ?= paper

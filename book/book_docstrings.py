@@ -7,10 +7,12 @@ markup.
 
 import inspect
 import re
+from collections.abc import Iterator
+from types import ModuleType
 from typing import Any
 
 from sphinx.application import Sphinx
-from sphinx.util.inspect import stringify_signature
+from sphinx.util.inspect import object_description, stringify_signature
 
 # A name, at least two spaces, and a meaning that may go on in indented lines.
 DEFINITION = re.compile(r"(?m)^(\S+(?: \S+)*) {2,}(\S.*(?:\n +.*)*)")
@@ -27,6 +29,14 @@ def convert_docstring(app: Sphinx, kind: str, name: str, thing: Any, options: An
     # Python gives the fields of a named tuple a docstring that says nothing.
     paragraphs = [] if text.startswith("Alias for field number") else text.split("\n\n")
     lines[:] = [*"\n\n".join(map(as_paragraph, paragraphs)).splitlines(), ""]
+    if kind == "module":
+        lines += constants_of(thing)
+
+
+def constants_of(package: ModuleType) -> Iterator[str]:
+    """Sphinx leaves out the constants that a package imports from its modules, so they are listed here."""
+    for name in filter(str.isupper, package.__all__):
+        yield from (f".. py:data:: {name}", "", f"    ``{object_description(getattr(package, name))}``", "")
 
 
 def as_paragraph(text: str) -> str:

@@ -15,7 +15,7 @@ def fold_prose(app: Sphinx, page: str, source: list[str]) -> None:
         return
     notebook = json.loads(source[0])
     for cell in filter(is_prose, notebook["cells"]):
-        cell["metadata"].setdefault("tags", []).append("hide-input")
+        cell["metadata"]["tags"] = sorted({"hide-input", *cell["metadata"].get("tags", ())})
     source[0] = json.dumps(notebook)
 
 

@@ -19,12 +19,14 @@ REWRITTEN = {
     r"\\\\\[[\d.]+[a-z]{2}\]": r"\\\\",  # Extra space between rows would be shown as text.
     r"\\([bB]igg?)\s*(?=[(\[]|\\\{)": r"\\\1l",
     r"\\([bB]igg?)\s*(?=[)\]]|\\\})": r"\\\1r",
+    r"(\\[dt]?frac)\s*(\d)(\d?)": r"\1{\2}\3 ",  # LaTeX takes one digit as an argument, and not a number.
+    r"([_^])(\d)": r"\1{\2}",
     r"\\operatorname\*": r"\\operatorname",
     r"\\tag\{([^}]*)\}": r"\\qquad\\text{(\1)}",
     r"\{,\}": ",",
 }
 # A minus after a comma or an inequality is a sign, which docutils would space like a subtraction.
-MINUS_SIGN = re.compile(r"(<mo>(?:[,≤≥]|&[lg]t;)</mo>\s*)<mo>(?=\N{MINUS SIGN})")
+MINUS_SIGN = re.compile(r"(<mo>(?:[,≤≥]|&[lg]t;)</mo>\s*(?:<mspace[^>]*>\s*)*)<mo>(?=\N{MINUS SIGN})")
 
 
 def setup(app: Sphinx) -> None:

@@ -109,14 +109,15 @@ def test_an_unlisted_page_a_broken_link_or_a_bad_equation_fails_the_build(tmp_pa
 
 
 def test_an_equation_of_several_rows_is_aligned_and_shows_no_latex(tmp_path, tab):
-    rows = r"x &\le \Big( \sum_g \bar y_k \Big) \\[4pt] a + b + c &\le 1{,}000 \tag{2}"
+    rows = r"x &\le \Big( \sum_g \bar y_k \Big) \\[4pt] a + b + c &\le \tfrac12 d + 1{,}000 \tag{2}"
     equation = rf"\begin{{aligned}} {rows} \end{{aligned}}"
     write(tmp_path, {"README.md": f"# Start\n\n$$\n{equation}\n$$\n", "book/contents.txt": ""})
     run = build(tmp_path)
     assert (run.returncode, run.stderr) == (0, "")
 
     tab.goto((tmp_path / "build/book/index.html").as_uri())
-    assert "".join(tab.text_content("math").split()) == "x≤(∑gyˉk)a+b+c≤1,000(2)"
+    assert "".join(tab.text_content("math").split()) == "x≤(∑gyˉk)a+b+c≤12d+1,000(2)"
+    assert tab.locator("mfrac > *").all_text_contents() == ["1", "2"]
     x, c, y, k = (tab.locator("mi", has_text=letter).bounding_box() for letter in "xcyk")
     assert k["x"] >= y["x"] + y["width"] - 1
     assert x["y"] < c["y"]

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from clearprice.compendium import PaperScale, score_papers
 from clearprice.compendium.scorecard.card import CLAIM, Scorecard, save_scorecard
 from clearprice.compendium.scorecard.published import Number, printed_tolerance, read_claims, read_numbers
 from clearprice.compendium.scorecard.verdicts import (
@@ -89,7 +90,7 @@ def test_every_table_of_results_that_is_not_comparable_has_a_claim(committed):
 
     untested = tables(committed[committed["verdict"] == "not comparable"])
     untested -= tables(committed[committed["column"] == CLAIM])
-    assert untested == {("ahunbay2023", "Table 2"), ("varga2025", "Table 5")}  # they only describe the data
+    assert untested == {("ahunbay2023", "Table 2")}  # It only describes the data.
 
 
 def test_the_committed_verdicts_follow_from_their_numbers(numbers, committed):
@@ -247,3 +248,9 @@ def test_a_saved_card_keeps_the_printed_digits(folder):
         "one,Table 1,chp,gain,3.53e-5,3.6e-05,5e-08,differs,a tie,within 5%",
         "one,Table 1,least,claim,It is least.,1,,reproduced,holds in 1 of 1 days,",
     ]
+
+
+@pytest.mark.parametrize("papers", [[], ["stevens"], "varga2025"])
+def test_only_a_list_of_known_papers_is_scored(papers):
+    with pytest.raises(InputError, match="a list of some of stevens2024"):
+        score_papers(PUBLISHED, PaperScale(ROOT / "figures", "paper"), papers)

@@ -11,6 +11,7 @@ from clearprice.compendium.paper_scale import PaperScale
 from clearprice.compendium.resizing import in_shorter_periods, replicated, sample_of_units
 from clearprice.compendium.rts_network import rts_day_on_network
 from clearprice.compendium.scorecard.card import CLAIM, Scorecard, save_scorecard
+from clearprice.compendium.scorecard.papers import score_papers
 from clearprice.compendium.scorecard.verdicts import UNEXPLAINED, VERDICTS, Erratum
 from clearprice.compendium.style import save_figure, save_table, use_style
 from clearprice.formats.catalogue import catalogue
@@ -41,5 +42,6 @@ __all__ = [
     "save_figure",
     "save_scorecard",
     "save_table",
+    "score_papers",
     "use_style",
 ]

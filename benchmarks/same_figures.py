@@ -15,8 +15,8 @@ ROOT = Path(__file__).parents[1]
 
 def without_timings(text: bytes) -> pd.DataFrame:
     table = pd.read_csv(io.BytesIO(text), dtype=str, keep_default_na=False)
-    if "reason" in table:  # the scorecard
-        table.loc[table["reason"].str.contains("hardware"), ["ours", "reason"]] = ""
+    if {"ours", "reason"} <= set(table):  # In the scorecard, a row that rests on times mentions hardware.
+        table.loc[table["reason"].str.contains("hardware"), ["ours", "verdict", "reason"]] = ""
     return table.drop(columns="seconds", errors="ignore")
 
 

@@ -4,8 +4,9 @@
 # make 03_incentives        run one notebook, by its name
 # make verify               check figures/ against the committed numbers, timings aside
 # make data                 download the third-party data sets, which `make all` uses where present
-# make test                 ruff, mypy, import-linter, pytest and nbval; after `make book`, also the site in a browser
-# make test-all-seeds       pytest with three times as many random markets
+# make test                 ruff, mypy, import-linter, nbval, and pytest without the slow tests
+# make test-slow            the slow tests and more random markets; after `make book`, also the site in a browser
+# make test-all-seeds       all of pytest, with three times as many random markets as those two together
 # make test-oldest          pytest in an environment of its own, with the lowest versions that pyproject.toml allows
 # make book                 build a static site in build/book from the stored notebooks, the docs and the API
 # make lab                  open JupyterLab
@@ -41,7 +42,7 @@ PARAMETERS := -p profile $(PROFILE) -p figures ../$(FIGURES) -r scheduler '$(SCH
 SOURCES := $(shell find lib -name '*.py' -o -name '*.html') $(shell find data/examples data/published -type f)
 SOURCES += $(wildcard $(or $(CLEARPRICE_DATA),data/external)/*/*)
 
-.PHONY: $(NAMES) all verify data test test-all-seeds test-oldest book lab outputs benchmark grids certificates constraints clean
+.PHONY: $(NAMES) all verify data test test-slow test-all-seeds test-oldest book lab outputs benchmark grids certificates constraints clean
 .DELETE_ON_ERROR:
 
 all: $(RUNS)
@@ -80,8 +81,11 @@ test: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile --no-loadscope-reorder \
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile --no-loadscope-reorder -m 'not slow' \
 	  --nbval --nbval-current-env --nbval-sanitize-with notebooks/timings.cfg notebooks tests
+
+test-slow: .venv/installed
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile -m slow
 
 test-all-seeds: .venv/installed
 	$(BIN)/pytest --quiet --numprocesses 2 --all-seeds

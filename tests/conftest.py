@@ -41,16 +41,23 @@ def pytest_addoption(parser):
     )
 
 
-def is_late_seed(item):
-    """Seeds that are listed, not a range, were picked for what they show, and always run."""
+def is_late_seed(item, parts, least):
+    """Whether the item's seed is past the first of so many `parts` of its range, and past the `least` seeds.
+
+    Seeds that are listed, not a range, were picked for what they show, and are never late.
+    """
     for mark in item.iter_markers("parametrize"):
         name, seeds = mark.args
         if name == "seed" and isinstance(seeds, range):
-            return item.callspec.params["seed"] not in seeds[: max(2, len(seeds) // 3)]
+            return item.callspec.params["seed"] not in seeds[: max(least, len(seeds) // parts)]
     return False
 
 
+@pytest.hookimpl(tryfirst=True)  # The marks must be in place before `-m` selects by them.
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("--all-seeds"):
-        config.hook.pytest_deselected(items=[item for item in items if is_late_seed(item)])
-        items[:] = [item for item in items if not is_late_seed(item)]
+        config.hook.pytest_deselected(items=[item for item in items if is_late_seed(item, 3, 2)])
+        items[:] = [item for item in items if not is_late_seed(item, 3, 2)]
+    for item in items:
+        if is_late_seed(item, 10, 1):
+            item.add_marker(pytest.mark.slow)

@@ -71,6 +71,7 @@ def site():
     return SITE
 
 
+@pytest.mark.slow
 def test_it_shows_stored_outputs_and_follows_links_to_other_files(tmp_path, tab):
     links = "[code](lib/rule.py), [numbers](figures/table.csv) and [a folder](figures/)"
     files = {"lib/rule.py": "PRICE = 20\n", "figures/table.csv": "price\n20\n"}
@@ -128,6 +129,7 @@ def file_at(address):
     return Path(url2pathname(urlparse(address).path))
 
 
+@pytest.mark.slow
 def test_every_page_works_offline_on_a_telephone(site, tab):
     faults = []
     tab.on("requestfailed", lambda request: faults.append(f"cannot load {request.url}"))

@@ -121,6 +121,7 @@ def test_a_users_own_file_is_not_overwritten(tmp_path):
     assert contents(tmp_path) == {"prices.csv": b"mine"}
 
 
+@pytest.mark.slow
 def test_long_work_shows_progress_and_an_interrupt_harms_no_earlier_run(tmp_path):
     run("compare", "example:stevens-1", "--out", tmp_path)
     before = contents(tmp_path)

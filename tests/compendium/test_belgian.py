@@ -108,6 +108,7 @@ def test_the_eight_days_have_68_units_and_96_periods(external):
     ("name", "best_known"),
     [("autumnwd", 22_992_287.64), ("springwe", 13_896_358.41), ("winterwd", 25_025_613.25)],
 )
+@pytest.mark.slow
 def test_the_dual_value_is_just_above_the_best_that_the_package_stores(external, name, best_known):
     """The package's iterative methods stop short of the greatest dual value, so theirs are lower bounds."""
     market = read_belgian_day(external("belgian") / f"belgian-{name}.json")

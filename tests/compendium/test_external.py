@@ -117,6 +117,7 @@ def test_the_real_rts_tables_have_this_content(external):
 
 
 @pytest.mark.parametrize("module", ["clearprice.compendium", "clearprice.cases.external"])
+@pytest.mark.slow
 def test_the_command_accepts_the_real_files(module, served, external, tmp_path):
     """The RTS day's source is not served, so that one set fails."""
     wanted = {name: own for name, own in data_sets().items() if name != IEEE_RTS}

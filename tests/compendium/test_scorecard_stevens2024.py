@@ -69,6 +69,7 @@ def test_the_worked_examples_differ_only_where_there_is_a_tie(rows):
     assert set(examples.index[examples["verdict"] != "reproduced"]) <= ties
 
 
+@pytest.mark.slow
 def test_a_misprinted_example_differs(tmp_path):
     folder = shutil.copytree(ROOT / "data/published", tmp_path / "published")
     examples = folder / "stevens2024_examples.csv"

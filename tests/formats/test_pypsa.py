@@ -112,6 +112,7 @@ def optimised(n):
 
 
 @pytest.mark.parametrize(("seed", "weights"), [(0, None), (1, "equal"), (2, "unequal"), (3, "unequal")])
+@pytest.mark.slow
 def test_a_convex_network_has_pypsas_nodal_prices(seed, weights):
     n = network(seed, weights=weights)
     comparison = cp.compare(cp.read(n), "ip,chp", gap=0)
@@ -122,6 +123,7 @@ def test_a_convex_network_has_pypsas_nodal_prices(seed, weights):
         assert outcome.prices[theirs.columns].to_numpy() == pytest.approx(theirs.to_numpy(), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_limits_that_vary_by_snapshot_give_pypsas_nodal_prices():
     n, rng = network(4), np.random.default_rng(4)
     assert cp.read(n).line_limits.empty
@@ -157,6 +159,7 @@ def test_files_and_tables_give_the_objects_market_and_leave_it_alone(tmp_path):
     assert json.loads(run.stdout)[0]["welfare"] == pytest.approx(cp.clear(market, gap=0).welfare)
 
 
+@pytest.mark.slow
 def test_a_solved_network_reads_as_it_did_before():
     n = network(1, committable=True)
     assert cp.read(n) == cp.read(optimised(n))

@@ -66,6 +66,7 @@ def test_a_line_with_a_capacity_and_no_circuits_is_a_controllable_link():
 
 
 @pytest.mark.parametrize("carriers", [["AC", "DC", "DC"], ["DC", "AC", "AC"], ["AC", "DC", "AC"]])
+@pytest.mark.slow
 def test_the_first_bus_of_an_area_decides_between_x_and_r(carriers):
     n = triangle(carriers=carriers)
     n.add("Bus", ["d", "e"], v_nom=380, carrier=["DC" if carriers[0] == "AC" else "AC", carriers[0]])
@@ -139,6 +140,7 @@ def test_a_rounding_error_is_judged_against_the_size_of_the_generator(p_min_pu):
         },
     ],
 )
+@pytest.mark.slow
 def test_a_committable_generator_may_be_out_for_the_whole_horizon(attributes):
     n = triangle()
     n.add("Generator", "out", bus="c", p_min_pu=0.4, **UNIT | attributes)

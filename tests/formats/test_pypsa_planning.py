@@ -147,11 +147,13 @@ def check_planned(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_an_optimised_network_has_pypsas_cost_and_prices(seed):
     n, _ = check_planned(seed)
     assert n.global_constraints["mu"].any()
 
 
+@pytest.mark.slow
 def test_an_optimised_file_keeps_its_labels_and_carriers_and_says_what_it_assumes(tmp_path):
     n = optimised(planned(4))
     n.model.solver_model = None

@@ -47,6 +47,7 @@ def assert_same_outcomes(case, rules, price, power, **options):
 
 
 @pytest.mark.parametrize(("price", "power"), UNITS)
+@pytest.mark.slow
 def test_every_table_of_a_rich_market_scales_with_its_units(price, power):
     case = with_extras(random_grid(7, units=4, periods=3), 7)
     scaled, usual = assert_same_outcomes(case, "ip,elmp,chp,join,aic,mmwp_elmp,markup", price, power)

@@ -58,6 +58,7 @@ def test_a_sum_in_which_the_networks_injections_cancel_minimises_its_objective(e
     assert objectives[0] <= min(objectives) + 1e-4
 
 
+@pytest.mark.slow
 def test_the_ieee_rts_day(external):
     chp = cp.compare(cp.read(external("ieee-rts-24")), "chp").outcomes["chp"]
     assert (chp.welfare, chp.gloc) == pytest.approx((51600.65, 869.80), abs=0.06)

@@ -92,6 +92,7 @@ def problem_3_on_gurobi(outcome, for_surplus):
 
 
 @pytest.mark.parametrize("seed", SEEDS[10:])
+@pytest.mark.slow
 def test_step_3_is_the_optimum_that_gurobi_finds(seed, solver):
     _, decoupled, for_surplus = outcomes(random_book(seed), solver=solver)
     assert distance(decoupled) == pytest.approx(problem_3_on_gurobi(decoupled, False), abs=2e-3, rel=1e-4)

@@ -37,6 +37,7 @@ def test_uniform_is_the_optimum_by_enumeration_with_the_tree_and_without(seed, m
 
 # Decoupling gains in these books, which a scan of seeds found. They have every kind of network.
 @pytest.mark.parametrize("number", [3, 4, 8, 10, 11, 12, 22])
+@pytest.mark.slow
 def test_decoupling_is_the_optimum_by_enumeration(number):
     case = book(number)
     first, decoupled, for_surplus = cp.compare(case, "uniform,decoupled,decoupled_surplus").outcomes.values()

@@ -143,6 +143,7 @@ def test_proposition_11_the_bound_holds_at_every_size(seed):
         assert cp.compare(larger, "chp", gap=1e-5).outcomes["chp"].gloc <= bound
 
 
+@pytest.mark.slow
 def test_proposition_11_does_not_hold_for_a_loose_elmp():
     case = cp.read("example:stevens-3")
     outcomes = cp.compare(replicated(case, 200), "chp,elmp", formulation="plain").outcomes

@@ -247,6 +247,7 @@ def test_a_worker_does_not_read_standard_input(tmp_path):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_a_killed_sweep_leaves_no_process_and_resumes(tmp_path, start, ending):
     (tmp_path / "script.py").write_text(f"import signal\nsignal.signal(2, signal.default_int_handler){HELD}")
     client = start("script.py", TMPDIR=str(tmp_path))
@@ -261,6 +262,7 @@ def test_a_killed_sweep_leaves_no_process_and_resumes(tmp_path, start, ending):
         assert [len(began(tmp_path, n)) for n in range(5)] == [1, 1, 2, 1, 1]
 
 
+@pytest.mark.slow
 def test_a_real_cluster_survives_the_death_of_one_of_its_two_workers(tmp_path, start, cluster):
     address, worker = cluster
     client = start("-c", HELD, ADDRESS=address)
@@ -285,6 +287,7 @@ def test_a_worker_with_other_source_is_refused(tmp_path, cluster, copy):
     assert list((tmp_path / "cache").iterdir()) == []
 
 
+@pytest.mark.slow
 def test_dask_may_be_installed_in_any_folder(tmp_path, start, cluster):
     address, worker = cluster
     worker()
@@ -298,6 +301,7 @@ def test_dask_may_be_installed_in_any_folder(tmp_path, start, cluster):
     assert start("-c", script).communicate()[0] == "{1: 2000}\n"
 
 
+@pytest.mark.slow
 def test_a_change_to_the_library_or_to_an_own_module_misses_the_cache(tmp_path, start, copy):
     def run(between=""):
         script = f"import sys, recipes, clearprice as cp\n{between}\n"
@@ -316,6 +320,7 @@ def test_a_change_to_the_library_or_to_an_own_module_misses_the_cache(tmp_path, 
     assert run() == ["22", "True"]
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_named(tmp_path):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))

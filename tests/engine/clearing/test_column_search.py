@@ -116,6 +116,7 @@ def test_a_search_with_no_time_still_finishes_its_first_dive(caplog):
     assert {record.doing for record in caplog.records if hasattr(record, "doing")} == {"diving"}
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
     market, found = cp.read("pglib:ferc/2015-01-01_lw", periods=8), []
     for threads in "13":

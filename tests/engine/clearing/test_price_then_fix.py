@@ -48,6 +48,7 @@ def test_it_agrees_too_where_most_commitments_cannot_balance(seed, highs):
         assert from_a_small_budget(auction, highs, gap=0)[0].cost == pytest.approx(optimum, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_ferc_day_beats_the_papers_lost_opportunity(ferc_day):
     comparison = cp.compare(ferc_day, ["ip", "chp"])
     ip, chp = comparison.outcomes.values()

@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 
 import clearprice as cp
@@ -33,6 +35,15 @@ def external():
         return external_folder() / name
 
     return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api, program = pytest.importorskip("playwright.sync_api"), shutil.which("chromium")
+    if program is None:
+        pytest.skip("Chromium is not installed")
+    with api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
 
 
 def pytest_addoption(parser):

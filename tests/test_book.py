@@ -1,6 +1,5 @@
 """The book: its settings on a repository of a few files, and the site of `make book` in a real browser."""
 
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -44,15 +43,6 @@ def build(folder):
     options = ["--quiet", "--fail-on-warning", "--conf-dir", ROOT / "book"]
     command = [sys.executable, "-m", "sphinx", *options, folder, folder / "build/book"]
     return subprocess.run(command, capture_output=True, text=True)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    api, program = pytest.importorskip("playwright.sync_api"), shutil.which("chromium")
-    if program is None:
-        pytest.skip("Chromium is not installed")
-    with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.fixture

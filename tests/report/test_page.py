@@ -1,7 +1,5 @@
 """report.html in a real browser, which may load nothing but that file."""
 
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,15 +10,6 @@ from markets import ODD_NAMES, with_odd_names
 MEGABYTE = 1e6
 # The pixels between the margins of a printed page.
 A4_TEXT = 688
-
-
-@pytest.fixture(scope="module")
-def browser():
-    api, program = pytest.importorskip("playwright.sync_api"), shutil.which("chromium")
-    if program is None:
-        pytest.skip("Chromium is not installed")
-    with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.fixture

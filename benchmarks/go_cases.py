@@ -8,8 +8,7 @@ Run it on an otherwise idle machine.
 
 The scorecard counts these cases, which take too long for `make all`. So each one's loss under the paper's
 thresholds goes to its row of figures/markup_go_cases_stand_in.csv, and the other rows stay. The optimum lies
-between the better dispatch of the two roundings and the bound of the relaxation. A row's `source` says
-whether this script wrote it.
+between the better dispatch of the two roundings and the bound of the relaxation.
 """
 
 import re
@@ -60,7 +59,6 @@ def save_loss(case: str, results: dict[str, dict[str, Any]]) -> None:
     row = {name: own[name] for name in ("binding_lines", "fractional_commitments", "alpha")}
     row["loss_at_least_percent"] = round(100 * (1 - own["welfare"] / best), 4)
     row["loss_at_most_percent"] = round(100 * (1 - own["welfare"] / bound), 4)
-    row["source"] = "benchmarks/go_cases.py"
 
     rows = pd.read_csv(LOSSES, index_col="grid").to_dict("index") if LOSSES.exists() else {}
     rows[f"{case} physical" if case == SCENARIO else f"pglib {case} own costs"] = row

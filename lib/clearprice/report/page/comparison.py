@@ -51,10 +51,13 @@ def section(run: Subject) -> dict[str, Any]:
         shown[run.measure.capitalize()] = _column(measured)
     for name, title in TITLES.items():
         shown[title] = _column(totals[name])
+    ties = list(_ties(run))
+    # A ranking of the rules would then show nothing but how ties were broken.
+    all_tie = 0 < len(ties) == comb(len(run.distinct), 2)
     return {
-        "findings": list(_findings(run, totals)),
+        "findings": list(_findings(run, totals, ties, all_tie)),
         "table": table(shown, run.in_money("Totals over all periods")),
-        "figures": list(_figures(run, totals)) if len(rules) > 1 and not _all_tie(run) else [],
+        "figures": list(_figures(run, totals)) if len(rules) > 1 and not all_tie else [],
     }
 
 
@@ -73,13 +76,15 @@ def _bound(run: Subject) -> str:
     return f"No dispatch can have more welfare (buyers' value less sellers' cost) than {run.money(bound)}."
 
 
-def _findings(run: Subject, totals: pd.DataFrame) -> Iterator[str]:
+def _findings(
+    run: Subject, totals: pd.DataFrame, ties: list[tuple[str, str]], all_tie: bool
+) -> Iterator[str]:
     supported = (totals[["gloc", "mwp"]] <= A_CENT).all(axis=None)
     if supported:
         yield "These prices support the dispatch: nobody loses money, and nobody would rather do otherwise."
-    for name in [] if _all_tie(run) else ["buyer_payments"] if supported else _IN_FINDINGS:
+    for name in [] if all_tie else ["buyer_payments"] if supported else _IN_FINDINGS:
         yield f"{_IN_FINDINGS[name]} is {_ranked(run, totals[name])}."
-    for one, other in _ties(run):
+    for one, other in ties:
         yield (
             f"The prices and the {run.measure} under {one} are the same as under {other}. The two dispatches "
             "are equally good, so any difference in their payments or flows comes from how a tie was broken."
@@ -103,11 +108,6 @@ def _ties(run: Subject) -> Iterator[tuple[str, str]]:
     for (rules, one), (others, other) in combinations(run.distinct, 2):
         if have_same_prices(one, other) and abs(one.welfare - other.welfare) <= A_CENT:
             yield rules, others
-
-
-def _all_tie(run: Subject) -> bool:
-    """Whether a ranking of the rules would show nothing but how ties were broken."""
-    return 0 < len(list(_ties(run))) == comb(len(run.distinct), 2)
 
 
 def _ranked(run: Subject, amounts: pd.Series) -> str:

@@ -26,7 +26,7 @@ def enter_examples(card: Scorecard) -> None:
     _table_4(card, third)
     _example_4(card)
     _section_5(card)
-    _proposition_11(card)
+    _proposition_11(card, third.allocation.market)
     _proposition_12(card)
 
 
@@ -107,9 +107,9 @@ def _seller_at_a_loss(first_bid: float) -> dict[str, float]:
     return {name: accounts[column]["seller"] for name, column in columns.items()}
 
 
-def _proposition_11(card: Scorecard) -> None:
+def _proposition_11(card: Scorecard, third: Market) -> None:
     """Its bound is stated for elmp too. Table 6 tests only chp, so here are ever more copies of Example 3."""
-    markets = {copies: replicated(read("example:stevens-3"), copies) for copies in (1, 5, 20)}
+    markets = {copies: replicated(third, copies) for copies in (1, 5, 20)}
     loc = {n: compare(own, "elmp", formulation="plain").outcomes["elmp"].gloc for n, own in markets.items()}
     bound = {n: gloc_bound(own) for n, own in markets.items()}
     found = "; ".join(

@@ -44,14 +44,15 @@ def enter_effects(card: Scorecard, tables: PaperScale) -> None:
     for number in card.numbers(*TABLES.values()):
         if number.row[0].isdigit():  # The others are from the text.
             card.enter(number, _counterpart(number, levels, changes), incomparable=OTHER_BOOKS)
-    for figure, table in TABLES.items():
+    for figure in TABLES:
         own = effects[effects["figure"] == figure]
+        published = _published_changes(card, figure, own.index)
         if figure in GUARANTEED:
             _never_falls(card, figure, changes[figure])
         else:
-            _sign(card, figure, own)
-        _size(card, figure, own)
-        if table == "Table 6":
+            _sign(card, figure, own, published)
+        _size(card, figure, own, published)
+        if figure in REJECTIONS:
             _range_of_the_abstract(card, figure, -own["percent"])
     _range_of_the_conclusions(card, effects)
     _revenue(card, changes)
@@ -106,15 +107,13 @@ def _never_falls(card: Scorecard, figure: str, changes: "pd.Series[float]") -> N
     )
 
 
-def _sign(card: Scorecard, figure: str, effect: pd.DataFrame) -> None:
-    published = _published_changes(card, figure, effect.index)
+def _sign(card: Scorecard, figure: str, effect: pd.DataFrame, published: "pd.Series[float]") -> None:
     holds = (effect["low"] * published > 0) & (effect["high"] * published > 0)
     reason = f"our mean change is {_by_size(effect['change'], '+,.1f')}, and not clearly of the paper's sign"
     card.test(TABLES[figure], figure, holds, SIZES, if_different=reason)
 
 
-def _size(card: Scorecard, figure: str, effect: pd.DataFrame) -> None:
-    published = _published_changes(card, figure, effect.index)
+def _size(card: Scorecard, figure: str, effect: pd.DataFrame, published: "pd.Series[float]") -> None:
     holds = published.between(effect["low"], effect["high"])
     shares = _by_size(effect["change"] / published, ".0%")
     reason = f"as a share of the paper's, our mean change is {shares}; the books are not the paper's"

@@ -9,9 +9,6 @@ from clearprice.cases import read
 from clearprice.comparing import compare
 from clearprice.results import Comparison
 
-# One amount of money counts as larger than another from this difference.
-CENT = 0.01
-
 
 def example(name: str, rules: str = "ip", **options: Any) -> Comparison:
     """A paper's worked example, cleared and priced."""

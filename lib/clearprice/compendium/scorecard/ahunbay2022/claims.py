@@ -13,7 +13,7 @@ import pandas as pd
 from clearprice.compendium.paper_scale import PaperScale
 from clearprice.compendium.scorecard.ahunbay2022.grids import COUNTERPARTS, results_of
 from clearprice.compendium.scorecard.card import Scorecard
-from clearprice.compendium.scorecard.common import CENT
+from clearprice.settlement.parties import A_CENT
 
 CASES = {
     "Table 4": ["rts24", "rts24_stand_in"],
@@ -51,14 +51,14 @@ class Less(NamedTuple):
 
     def holds(self, results: pd.DataFrame) -> bool:
         less, more = self.amounts(results)
-        return self.factor * less < more - CENT
+        return self.factor * less < more - A_CENT
 
     def share(self, results: pd.DataFrame) -> float:
         less, more = self.amounts(results)
         return less / more
 
     def can_be_tested(self, results: pd.DataFrame) -> bool:
-        return self.amounts(results)[1] > CENT
+        return self.amounts(results)[1] > A_CENT
 
     def is_in(self, results: pd.DataFrame) -> bool:
         return self.measure in results and {self.rule, self.than} <= set(results.index)
@@ -142,7 +142,7 @@ def _testable(card: Scorecard, table: str, name: str, ours: Results) -> tuple[Re
 
 def _test_result_1(card: Scorecard, table: str, ours: Results) -> None:
     pure = [results.loc[["chp", "ip", "min_mwp"], ["gloc", "mwp", "lloc"]] for results in ours.values()]
-    beaten = [(own > own.min() + CENT).any(axis=1).all() for own in pure]
+    beaten = [(own > own.min() + A_CENT).any(axis=1).all() for own in pure]
     why = "one rule is best in all three goals"
     card.test(table, "1: each pure rule is beaten on some goal", beaten, _named(ours), if_different=why)
     card.test(
@@ -209,7 +209,7 @@ def _test_relaxation(card: Scorecard, gloc: Mapping[str, "pd.Series[float]"]) ->
     card.test(
         "Section 6",
         "the relaxation is exact",
-        [printed < exact + CENT for printed, exact in pairs.values()],
+        [printed < exact + A_CENT for printed, exact in pairs.values()],
         _named(gloc),
         if_different=f"the printed model does not scale each step of an offer by the commitment; {amounts}",
     )

@@ -7,11 +7,12 @@ from clearprice.clearing import clear
 from clearprice.comparing import prices
 from clearprice.compendium.paper_scale import PaperScale
 from clearprice.compendium.scorecard.card import Scorecard
-from clearprice.compendium.scorecard.common import CENT, energies, example
+from clearprice.compendium.scorecard.common import energies, example
 from clearprice.compendium.scorecard.published import Number
 from clearprice.compendium.scorecard.verdicts import Erratum
 from clearprice.market import Market
 from clearprice.results import Comparison, Outcome
+from clearprice.settlement.parties import A_CENT
 
 
 def enter_examples(card: Scorecard, tables: PaperScale) -> None:
@@ -88,10 +89,10 @@ def _enter_example_5(card: Scorecard, comparison: Comparison) -> None:
     card.enter_all("Example 5", {"min_mwp": {"price": least.mean_price}})
     epsilon = ip.market.offers["quantity"].item() - ip.market.units["min_output"].item()
     cases = f"markets, with an epsilon of {epsilon:g}"
-    card.test("Example 5", "ip price", [ip.mean_price > 30 / epsilon - CENT], cases)
-    card.test("Example 5", "join price", [-CENT < join.mean_price < 10 + CENT], cases)
+    card.test("Example 5", "ip price", [ip.mean_price > 30 / epsilon - A_CENT], cases)
+    card.test("Example 5", "join price", [-A_CENT < join.mean_price < 10 + A_CENT], cases)
     under_join, under_least = (outcome.settlement["lloc"]["seller"] for outcome in (join, least))
-    card.test("Example 5", "join lloc", [under_join > under_least + CENT], cases)
+    card.test("Example 5", "join lloc", [under_join > under_least + A_CENT], cases)
 
 
 def _enter_appendix(card: Scorecard, values: pd.DataFrame) -> None:
@@ -111,7 +112,7 @@ def _enter_appendix(card: Scorecard, values: pd.DataFrame) -> None:
         card.test(
             row.partition(",")[0],
             name,
-            [abs(over_prices - in_market) < CENT],
+            [abs(over_prices - in_market) < A_CENT],
             "markets of our own, since the example has no numbers",
             if_different=f"the problem's value is {over_prices:.2f}, and the market adds {in_market:.2f}",
         )

@@ -5,9 +5,9 @@ import pandas as pd
 from clearprice.compendium.paper_scale import PaperScale
 from clearprice.compendium.scorecard.ahunbay2022.examples import why_by_construction
 from clearprice.compendium.scorecard.card import Scorecard
-from clearprice.compendium.scorecard.common import CENT
 from clearprice.compendium.scorecard.published import Number
 from clearprice.compendium.scorecard.verdicts import Erratum
+from clearprice.settlement.parties import A_CENT
 
 # Our case for each of the paper's that the authors' public code has.
 COUNTERPARTS = {"RTS": "rts24", "617-V": "go617_equal_reactances"}
@@ -50,7 +50,7 @@ def _below_the_least_gloc(card: Scorecard, number: Number) -> Erratum:
 
 
 def _nothing_to_remove(number: Number, results: pd.DataFrame) -> str:
-    is_implied = (number.row[1], number.column) == ("join", "mwp") and results["mwp"]["ip"] < CENT
+    is_implied = (number.row[1], number.column) == ("join", "mwp") and results["mwp"]["ip"] < A_CENT
     return "on our data ip needs no MWP, so by Proposition 5.1 nor does the join" if is_implied else ""
 
 
@@ -59,7 +59,7 @@ def _why_different(number: Number, results: pd.DataFrame) -> str:
     if rule == "min_mwp":
         return "very many prices share the least MWP, and each solver returns its own"
     why = "the paper's dispatch is not published, and the authors' public data are of a later date"
-    if results["mwp"]["ip"] < CENT:
+    if results["mwp"]["ip"] < A_CENT:
         why += "; on those data, ip needs no MWP"
     if rule == "chp":
         printed = results[number.column]["printed_relaxation"]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from clearprice.compendium.scorecard.ahunbay2023.numbers import tightest_exact
 from clearprice.compendium.scorecard.card import Scorecard
-from clearprice.compendium.scorecard.common import CENT
+from clearprice.settlement.parties import A_CENT
 
 Flags: TypeAlias = "pd.Series[bool]"
 Texts: TypeAlias = "pd.Series[str]"
@@ -62,7 +62,7 @@ def _judge_budget(card: Scorecard, runs: pd.DataFrame) -> None:
     card.test(
         TABLE,
         "no deficit",
-        runs.loc[is_search, "budget_surplus"] > -CENT,
+        runs.loc[is_search, "budget_surplus"] > -A_CENT,
         "searches on the stand-in days",
         by_construction="the mechanism raises its markup until there is no deficit",
     )
@@ -76,10 +76,10 @@ def _judge_budget(card: Scorecard, runs: pd.DataFrame) -> None:
 
 def _judge_mwp(card: Scorecard, runs: pd.DataFrame, under_ip: "pd.Series[float]") -> None:
     runs = runs.assign(ip=runs["grid"].map(under_ip)).dropna(subset="ip")
-    runs = runs[(runs["mwp"] > CENT) | (runs["ip"] > CENT)]
+    runs = runs[(runs["mwp"] > A_CENT) | (runs["ip"] > A_CENT)]
     share, cases = max(_shares_of_exact(card, "mwp")), "runs on stand-in days on which either needs any"
     tests = {
-        "less mwp": (runs["mwp"] < runs["ip"] - CENT, cases),
+        "less mwp": (runs["mwp"] < runs["ip"] - A_CENT, cases),
         "much less mwp": (runs["mwp"] <= share * runs["ip"], f"{cases}, for a share of {share:.0%}"),
     }
     for name, (holds, described) in tests.items():
@@ -91,7 +91,7 @@ def _judge_weak_balance(card: Scorecard, runs: pd.DataFrame) -> None:
     welfare = runs[runs["run"].str.endswith("search")].pivot_table("welfare", "grid", "balance")
     gain = (welfare["weak"] - welfare["strict"]).dropna()
     why = f"rounding is a heuristic, and on {gain.idxmin()} it does worse by {-gain.min():,.0f}"
-    card.test(TABLE, "weak balance", gain > -CENT, "stand-in days", if_different=why)
+    card.test(TABLE, "weak balance", gain > -A_CENT, "stand-in days", if_different=why)
 
 
 def _judge_speed(card: Scorecard, runs: pd.DataFrame, gap: float) -> None:

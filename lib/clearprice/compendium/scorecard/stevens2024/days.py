@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import pandas as pd
 
 from clearprice.compendium.paper_scale import PaperScale
-from clearprice.compendium.scorecard.common import CENT
+from clearprice.settlement.parties import A_CENT
 
 MMWP_RULES = ["mmwp", "mmwp_min_norm", "mmwp_elmp"]
 OTHER_RULES = ["ip", "chp", "elmp"]
 RULES = OTHER_RULES + MMWP_RULES
 # The paper does not say from what amount a seller's LOC counts, so its claims are tested from each of these.
-THRESHOLDS = [CENT, 0.1, 1, 10]
+THRESHOLDS = [A_CENT, 0.1, 1, 10]
 # The figures that depend on that amount.
 COUNTED = ("share_with_loc_percent", "mean_loc")
 

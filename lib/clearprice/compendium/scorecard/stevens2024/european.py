@@ -5,10 +5,10 @@ from functools import cache
 
 from clearprice.compendium.paper_scale import PaperScale
 from clearprice.compendium.scorecard.card import Scorecard
-from clearprice.compendium.scorecard.common import CENT
 from clearprice.compendium.scorecard.stevens2024 import rankings
 from clearprice.compendium.scorecard.stevens2024.days import MMWP_RULES, OTHER_RULES, Days
 from clearprice.compendium.scorecard.stevens2024.swapped_prices import swapped_prices
+from clearprice.settlement.parties import A_CENT
 
 PRIVATE = "the CWE data are not public"
 
@@ -41,9 +41,9 @@ def _judge_network(card: Scorecard, sets: Sequence[Days]) -> None:
     has_loc, no_shortfall = {}, {}
     for days in sets:
         loc = days.mean("loc", "network")
-        has_loc[days.name] = loc["ip"] < CENT < loc.drop("ip").min()
+        has_loc[days.name] = loc["ip"] < A_CENT < loc.drop("ip").min()
         shortfall = days.daily("rs_in_loc", "network") + days.daily("rs_outside_loc", "network")
-        no_shortfall[days.name] = shortfall.max().max() < CENT
+        no_shortfall[days.name] = shortfall.max().max() < A_CENT
     cases = f"sets of days with a network ({', '.join(has_loc)})"
     rankings.judge_by_case(card, "Table 2", "network loc", has_loc, cases)
     rankings.judge_by_case(card, "Table 2", "network rs", no_shortfall, cases)

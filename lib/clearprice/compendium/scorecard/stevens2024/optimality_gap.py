@@ -4,10 +4,10 @@ import pandas as pd
 
 from clearprice.compendium.paper_scale import PaperScale
 from clearprice.compendium.scorecard.card import Scorecard
-from clearprice.compendium.scorecard.common import CENT
 from clearprice.compendium.scorecard.stevens2024.days import MMWP_RULES, RULES
 from clearprice.compendium.scorecard.stevens2024.european import PRIVATE
 from clearprice.compendium.scorecard.stevens2024.sizes import FACTOR
+from clearprice.settlement.parties import A_CENT
 
 _STEPS = "steps to a cheaper dispatch of the RTS and Belgian stand-ins"
 
@@ -17,15 +17,15 @@ def enter_optimality_gap(card: Scorecard, tables: PaperScale) -> None:
     _enter_numbers(card, rts)
 
     dispatches = pd.concat([rts, belgian], ignore_index=True).sort_values("cost", ascending=False)
-    steps = dispatches.groupby("day")[["cost", *RULES]].diff().query(f"cost < -{CENT}")
+    steps = dispatches.groupby("day")[["cost", *RULES]].diff().query(f"cost < -{A_CENT}")
     identity = "these prices do not depend on the dispatch (Proposition 9)"
     for rule in ("chp", "elmp"):
         card.test(
-            "Table 5", rule, (steps[rule] - steps["cost"]).abs() < CENT, _STEPS, by_construction=identity
+            "Table 5", rule, (steps[rule] - steps["cost"]).abs() < A_CENT, _STEPS, by_construction=identity
         )
     rare = "it is only a possibility, and these steps do not show it"
     for table, rule in (("Table 5", "ip"), *(("Table A.1", rule) for rule in MMWP_RULES)):
-        card.test(table, rule, steps[rule] > CENT, _STEPS, one=True, if_different=rare)
+        card.test(table, rule, steps[rule] > A_CENT, _STEPS, one=True, if_different=rare)
     _judge_rise_under_ip(card, steps)
 
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 import pandas as pd
 
 from clearprice.compendium.scorecard.card import Scorecard
-from clearprice.compendium.scorecard.common import CENT
 from clearprice.compendium.scorecard.stevens2024.days import MMWP_RULES, THRESHOLDS, Days
 from clearprice.compendium.scorecard.stevens2024.sizes import judge_size
+from clearprice.settlement.parties import A_CENT
 
 LEAST_LOC = "chp minimises the LOC (Proposition 1)"
 NO_SHORTFALL = "these rules minimise the shortfall, and with firm demand a high price removes it"
@@ -32,10 +32,10 @@ def judge_means(card: Scorecard, table: str, sets: Sequence[Days], why_sizes_dif
     """The claims of Table 1 or 2, each on the means of each set of days."""
     cases = f"sets of days ({', '.join(days.name for days in sets)})"
     loc, rs = ({days.name: days.mean(figure) for days in sets} for figure in ("loc", "rs_in_loc"))
-    least = [own["chp"] <= own.min() + CENT for own in loc.values()]
+    least = [own["chp"] <= own.min() + A_CENT for own in loc.values()]
     card.test(table, "least loc", least, cases, by_construction=LEAST_LOC)
     left = [(days.daily("rs_in_loc") + days.daily("rs_outside_loc"))[MMWP_RULES].max().max() for days in sets]
-    card.test(table, "mmwp removes rs", [most < CENT for most in left], cases, by_construction=NO_SHORTFALL)
+    card.test(table, "mmwp removes rs", [most < A_CENT for most in left], cases, by_construction=NO_SHORTFALL)
 
     less_rs = {name: own["chp"] < min(own["ip"], own["elmp"]) for name, own in rs.items()}
     judge_by_case(card, table, "less rs", less_rs, cases)
@@ -66,9 +66,9 @@ def judge_single_days(card: Scorecard, table: str, sets: Sequence[Days]) -> None
     """The claims of Table C.1 or C.2, on all the days of the sets together."""
     loc = pd.concat(days.daily("loc") for days in sets)
     cases = f"days ({', '.join(days.name for days in sets)})"
-    card.test(table, "least loc", loc["chp"] <= loc.min(axis=1) + CENT, cases, by_construction=LEAST_LOC)
+    card.test(table, "least loc", loc["chp"] <= loc.min(axis=1) + A_CENT, cases, by_construction=LEAST_LOC)
     for name, figure, rule in (("elmp above ip", "loc", "elmp"), ("chp rs above ip", "rs_in_loc", "chp")):
-        above = {days.name: days.daily(figure)[rule] > days.daily(figure)["ip"] + CENT for days in sets}
+        above = {days.name: days.daily(figure)[rule] > days.daily(figure)["ip"] + A_CENT for days in sets}
         tallies = "; ".join(f"{own}: {holds.sum()} of {len(holds)}" for own, holds in above.items())
         rare = "it is only a possibility, and these days do not show it"
         card.test(table, name, pd.concat(above), f"days ({tallies})", one=True, if_different=rare)

@@ -10,9 +10,9 @@ from scipy.stats import binomtest
 
 from clearprice.compendium.paper_scale import PaperScale
 from clearprice.compendium.scorecard.card import Scorecard
-from clearprice.compendium.scorecard.common import CENT
 from clearprice.compendium.scorecard.published import Number
 from clearprice.compendium.scorecard.verdicts import Erratum
+from clearprice.settlement.parties import A_CENT
 
 OTHER_BOOKS = "we have not obtained the paper's books or their source; ours is from the stand-in books"
 SIZES = "sizes of the stand-in books"
@@ -100,7 +100,7 @@ def _never_falls(card: Scorecard, figure: str, changes: "pd.Series[float]") -> N
     card.test(
         TABLES[figure],
         figure,
-        changes > -CENT,
+        changes > -A_CENT,
         "stand-in books",
         by_construction=GUARANTEED[figure],
         if_different=f"it falls by up to {-changes.min():,.2f} euros, which the mechanism forbids",
@@ -139,7 +139,7 @@ def _range_of_the_conclusions(card: Scorecard, effects: pd.DataFrame) -> None:
 
 def _revenue(card: Scorecard, changes: pd.DataFrame) -> None:
     """Section 5.2 counts the books in which the auctioneer keeps more than 1% of the gain in welfare."""
-    has_revenue = changes["revenue"] > CENT
+    has_revenue = changes["revenue"] > A_CENT
     card.test(
         "Table 10", "revenue", has_revenue, "stand-in books", one=True, if_different="it never keeps a cent"
     )

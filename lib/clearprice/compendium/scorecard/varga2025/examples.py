@@ -7,11 +7,12 @@ import pandas as pd
 from clearprice.cases import read
 from clearprice.comparing import compare
 from clearprice.compendium.scorecard.card import Scorecard
-from clearprice.compendium.scorecard.common import CENT, energies, example
+from clearprice.compendium.scorecard.common import energies, example
 from clearprice.compendium.scorecard.verdicts import Erratum
 from clearprice.market import Market
 from clearprice.rules.book_outcome import BookOutcome
 from clearprice.settlement import settle
+from clearprice.settlement.parties import A_CENT
 
 
 def enter_examples(card: Scorecard) -> None:
@@ -54,7 +55,7 @@ def _example_2(card: Scorecard, uniform: BookOutcome, decoupled: BookOutcome) ->
     lowered = decoupled.prices.assign(zone=[printed.value, ours["price 2"]])
     kept = settle(decoupled.allocation, lowered, decoupled.buyer_prices)["profit"].sum()
     reason = f"at this price the bidders keep {kept:.0f}, where (18) asks for {uniform.welfare:.0f}"
-    card.enter(printed, least, erratum=Erratum(kept < uniform.welfare - CENT, reason))
+    card.enter(printed, least, erratum=Erratum(kept < uniform.welfare - A_CENT, reason))
 
 
 def _table_4(card: Scorecard, outcomes: dict[str, BookOutcome]) -> None:
